@@ -1,0 +1,1 @@
+"""The large-sample tests and their registry."""

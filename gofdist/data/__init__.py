@@ -1,0 +1,1 @@
+"""A file or a frame, and a formula, become covariate patterns."""

@@ -1,0 +1,79 @@
+"""Covariate patterns: the one form in which every method sees the data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gofdist.arrays import Floats, Ints
+
+_ARRAYS = ("design", "events", "trials", "strata")
+
+
+@dataclass(frozen=True, eq=False)
+class Patterns:
+    """The distinct rows of a design, in an order that does not depend on the file's.
+
+    Rows of `design` repeat only where `by` or `strata` keeps them apart. Every pattern has at
+    least one trial. With `strata`, the model has an intercept per stratum that `design` leaves
+    out, along with every column that those intercepts span.
+    """
+
+    design: Floats  # patterns x columns, C order, of full column rank
+    events: Ints
+    trials: Ints
+    columns: tuple[str, ...]  # as formulaic names them; "Intercept" is first when present
+    terms: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # term -> its columns
+    # The data's own variables (of the formula, `by` and `strata`) that are constant within every
+    # pattern: float64 for numbers, str for labels.
+    covariates: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    factors: tuple[str, ...] = ()  # the covariates that the model treats as categorical
+    strata: Ints | None = None  # each pattern's stratum, numbered from 0
+    model: str = ""
+    event: str | None = None  # the label counted as the event, when the response has labels
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def n_patterns(self) -> int:
+        return len(self.trials)
+
+    @property
+    def n_subjects(self) -> int:
+        return int(self.trials.sum())
+
+    def to_stored(self) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+        """JSON values and numeric arrays, from which `from_stored` makes the same patterns."""
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        arrays = {name: array for name in _ARRAYS if (array := values.pop(name)) is not None}
+        values["terms"] = [[term, list(columns)] for term, columns in self.terms.items()]
+        values["covariates"] = []
+        for index, (name, column) in enumerate(self.covariates.items()):
+            labels = None
+            if column.dtype.kind != "f":
+                distinct, column = np.unique(column, return_inverse=True)
+                labels = distinct.tolist()
+            values["covariates"].append([name, labels])
+            arrays[f"covariate_{index}"] = column
+        return values, arrays
+
+    @classmethod
+    def from_stored(cls, values: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> Self:
+        covariates = {}
+        for index, (name, labels) in enumerate(values["covariates"]):
+            column = arrays[f"covariate_{index}"]
+            covariates[name] = column if labels is None else np.array(labels)[column]
+        return cls(
+            design=arrays["design"],
+            events=arrays["events"],
+            trials=arrays["trials"],
+            strata=arrays.get("strata"),
+            columns=tuple(values["columns"]),
+            terms={term: tuple(columns) for term, columns in values["terms"]},
+            covariates=covariates,
+            factors=tuple(values["factors"]),
+            model=values["model"],
+            event=values["event"],
+            warnings=tuple(values["warnings"]),
+        )

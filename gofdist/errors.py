@@ -1,0 +1,36 @@
+"""The errors that gofdist raises, each with the exit status of the command."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class GofdistError(Exception):
+    """The base of every error that gofdist raises on purpose."""
+
+    exit_status = 1
+
+
+class InputError(GofdistError, ValueError):
+    """The data, model, option or job cannot be used. The message names the cause and the cure."""
+
+    exit_status = 2
+
+
+class RunFailed(GofdistError, RuntimeError):
+    """The work could not be finished. Results already in a store are kept."""
+
+
+class RunStopped(GofdistError):
+    """The run was interrupted. With a store, the same call resumes it."""
+
+    exit_status = 75
+
+
+def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one suggested."""
+    names = list(known)
+    by_lower = {candidate.lower(): candidate for candidate in names}
+    near = difflib.get_close_matches(str(name).lower()[:200], by_lower, n=1)
+    hint = f" Did you mean {by_lower[near[0]]!r}?" if near else ""
+    listed = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
+    return InputError(f"Unknown {what} {name!r}.{hint} Choose from: {listed or '(none)'}.")

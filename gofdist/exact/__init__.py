@@ -1,0 +1,1 @@
+"""Inference conditional on the sufficient statistics."""

@@ -1,0 +1,32 @@
+"""Numbers as people read them, for messages and tables."""
+
+import math
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    """Fixed decimals for ordinary sizes, and scientific notation for the very small or large."""
+    if value is None or math.isnan(value):
+        return "-"
+    if value == 0 or 10.0 ** (1 - digits) <= abs(value) < 1e7:
+        return f"{value:.{digits}f}"
+    return f"{value:.{max(digits - 2, 1)}e}"
+
+
+def count(value: float | None) -> str:
+    if value is None:
+        return "-"
+    return f"{int(value):,}" if value < 1e15 else f"{value:.2e}"
+
+
+def duration(seconds: float) -> str:
+    for unit, size, least in (("years", 31_557_600, 2), ("days", 86_400, 2), ("h", 3600, 1.5)):
+        if seconds >= least * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds / 60:.1f} min" if seconds >= 100 else f"{seconds:.2g} s"
+
+
+def memory(size: float) -> str:
+    for unit, scale in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
+        if size >= 0.9995 * scale:
+            return f"{size / scale:.3g} {unit}"
+    return f"{size / 1e3:.3g} kB"

@@ -1,0 +1,1 @@
+"""The public functions and job files: a job becomes a Plan, and a store a result."""

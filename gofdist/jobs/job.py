@@ -1,0 +1,46 @@
+"""A job, and what each kind of job provides."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Protocol, cast
+
+from gofdist.data.patterns import Patterns
+from gofdist.result import Result
+from gofdist.runtime.plan import Layout, Plan
+from gofdist.validate import one_of
+
+KINDS = ("exact", "coefficients", "residuals", "check", "study")
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """All that decides an answer. A store keeps it, and refuses a job that differs."""
+
+    kind: str
+    settings: Mapping[str, Any]  # checked JSON values with defaults filled in, keyed as the flags
+    patterns: Patterns | None = None
+    # Users' own functions, by the names that `settings` gives them. A store cannot keep these.
+    functions: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Kind(Protocol):
+    """The module `gofdist.jobs.<kind>`."""
+
+    GROWABLE: frozenset[str]  # settings that may be raised to extend a stored run
+
+    def from_file(self, keys: dict[str, Any], folder: Path) -> Job:
+        """The job of a job file's keys, less `kind` and those that say where it runs."""
+
+    def make_plan(self, job: Job) -> Plan[Result]: ...
+
+    def restore_plan(self, job: Job, layout: Layout) -> Plan[Result]:
+        """The plan that a store holds. It is cheap until its task function is asked for."""
+
+    def forecast(self, job: Job) -> Result:
+        """What `gofdist plan` prints."""
+
+
+def kind_named(name: object) -> Kind:
+    return cast(Kind, import_module(f"gofdist.jobs.{one_of('kind', name, KINDS)}"))

@@ -1,0 +1,60 @@
+"""What every result shares: strict JSON, a readable repr, a notebook view and a plot."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def unlisted(default: Any = None) -> Any:
+    """A field that serves tables and plots but is not a JSON key."""
+    return field(default=default, repr=False, compare=False, metadata={"unlisted": True})
+
+
+def strict_json(value: Any) -> Any:
+    """Plain lists, dicts and scalars, with None for what is undefined or infinite."""
+    if is_dataclass(value):
+        listed = (item.name for item in fields(value) if "unlisted" not in item.metadata)
+        return {name: strict_json(getattr(value, name)) for name in listed}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): strict_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict_json(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result:
+    """The base of results. Subclasses are declared with the same dataclass options."""
+
+    _view: ClassVar[str]  # the module of report.views, and of report.plots, that shows it
+    warnings: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        keys = strict_json(self)
+        keys["warnings"] = keys.pop("warnings")
+        return keys
+
+    def plot(self) -> "Figure":
+        """A matplotlib figure of the result."""
+        from gofdist.report import display
+
+        return display.figure(self)
+
+    def __repr__(self) -> str:
+        from gofdist.report import display
+
+        return display.text(self)
+
+    def _repr_html_(self) -> str:
+        from gofdist.report import display
+
+        return display.html_fragment(self)

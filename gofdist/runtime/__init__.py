@@ -1,0 +1,1 @@
+"""Runs a Plan on Dask and keeps its results in Zarr. Knows no statistics."""

@@ -1,0 +1,21 @@
+"""What tests of every layer share."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+EXAMPLES = ROOT / "gofdist" / "data" / "examples"
+COMMAND = [sys.executable, "-m", "gofdist"]
+
+
+def reference(name):
+    """The records of a file of values from independent programs."""
+    return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
+
+
+def gofdist_command(*arguments, **options):
+    """Run the real command in a process of its own."""
+    words = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(words, capture_output=True, text=True, timeout=300, **options)
