@@ -1,0 +1,89 @@
+"""The `gofdist` command: its list of subcommands, its messages and its exit statuses."""
+
+import logging
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from gofdist.errors import GofdistError
+from gofdist.version import __version__
+
+# In working order. Each is `command` in the module of its name, which is loaded when it is used.
+COMMANDS = {
+    "check": "Run the large-sample tests of fit.",
+    "exact": "Test the fit exactly.",
+    "coefficients": "Give exact estimates, limits and p-values for the terms.",
+    "residuals": "Find the patterns that misfit, exactly.",
+    "partition": "Fit the partition model, to see where the fit fails.",
+    "examples": "Write the example data and job files to a folder.",
+    "plan": "Give a job's size, tasks, memory and time, without running it.",
+    "run": "Run a job file into a store, or resume it.",
+    "submit": "Send a job file to a batch system.",
+    "status": "Show how far a stored run has got.",
+    "report": "Show a stored result, or write it as HTML or CSV.",
+}
+
+
+class _Messages(logging.Handler):
+    """Prints to standard error. On a terminal, each line of progress replaces the last."""
+
+    overwritable = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        passing = getattr(record, "passing", False) and sys.stderr.isatty()
+        try:
+            self.clear()
+            click.echo(prefix + record.getMessage(), err=True, nl=not passing)
+        except OSError:  # a closed terminal or a full log must not end the run
+            return
+        self.overwritable = passing
+
+    def clear(self) -> None:
+        if self.overwritable:
+            click.echo("\r\x1b[K", err=True, nl=False)
+            self.overwritable = False
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return import_module(f"gofdist.cli.{cmd_name}").command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        logger, messages = logging.getLogger("gofdist"), _Messages()
+        logger.setLevel(logging.INFO)
+        logger.addHandler(messages)
+        try:
+            return super().invoke(ctx)
+        except GofdistError as error:
+            status = error.exit_status
+            text = str(error) if status == 75 else f"Error: {error}"
+        except KeyboardInterrupt:
+            status, text = 75, "Stopped."
+        except MemoryError:
+            status, text = 1, "Error: The machine ran out of memory."
+        finally:
+            logger.removeHandler(messages)
+        messages.clear()
+        click.echo(text, err=True)
+        ctx.exit(status)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="gofdist")
+def main() -> None:
+    """Does this logistic regression model fit?
+
+    Exit status: 0 done, 1 the run failed, 2 bad input, 75 stopped and can be resumed.
+    """

@@ -1,0 +1,52 @@
+"""Flags that several commands share. Each arrives as the keyword argument of the same name."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    """One decorator for several, listed by `--help` in the order given."""
+
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+store_option = click.option(
+    "--store", metavar="PATH", help="Save results here as they finish. The same command resumes."
+)
+
+run_options = together(
+    store_option,
+    click.option(
+        "--workers", type=int, metavar="N", help="Local threads. [default: the usable cores]"
+    ),
+    click.option("--scheduler", metavar="ADDRESS_OR_FILE", help="Run on this Dask scheduler."),
+    click.option("--cluster", metavar="PROFILE", help="Start workers on a batch system."),
+    click.option("--dashboard", is_flag=True, help="Serve Dask's dashboard on loopback."),
+)
+
+random_options = together(
+    click.option("--seed", type=int, metavar="S", help="Seed of random draws. [default: 1]"),
+    click.option("--draws", type=int, metavar="N", help="Number of random draws."),
+    click.option(
+        "--budget",
+        type=float,
+        metavar="SECONDS",
+        help="Core-seconds of counted work that guide the choice of method. [default: 60]",
+    ),
+)
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+output_options = together(
+    json_option,
+    click.option("--report", metavar="FILE.html", help="Also write a self-contained page."),
+)
