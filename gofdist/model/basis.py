@@ -1,0 +1,60 @@
+"""Weighted Gram-Schmidt, on matrices that hold one column of the design in each row.
+
+Working in an orthonormal basis is what makes results independent of a covariate's units.
+"""
+
+import math
+
+import numpy as np
+
+from gofdist.arrays import Floats
+from gofdist.compiled import kernel
+from gofdist.model.vectors import add_scaled, copy_into, dot, multiply
+
+# A column counts as new if this share of its length lies outside the span of those before it.
+DESIGN_TOLERANCE = 1e-13  # a design, whose aliased columns were dropped when it was built
+ADDED_TOLERANCE = 1e-8  # columns that a test adds, which are often aliased
+
+
+@kernel
+def project_out(basis: Floats, column: Floats, weights: Floats) -> tuple[float, float]:
+    """Leave in `column` its residual from an orthonormal basis.
+
+    Returns its weighted sum of squares before and after.
+    """
+    weighted = np.empty(len(column))
+    multiply(column, weights, weighted)
+    before = after = dot(weighted, column)
+    for _ in range(2):
+        start = after
+        for j in range(len(basis)):
+            add_scaled(column, -dot(weighted, basis[j]), basis[j])
+        multiply(column, weights, weighted)
+        after = dot(weighted, column)
+        if after > 0.01 * start:  # little cancelled, so one pass was accurate
+            break
+    return before, after
+
+
+@kernel
+def extend_basis(
+    basis: Floats, rank: int, columns: Floats, weights: Floats, relative: float, absolute: float
+) -> int:
+    """Add to the first `rank` rows of `basis` what is new in `columns`; return the new rank."""
+    for j in range(len(columns)):
+        column = basis[rank]
+        copy_into(column, columns[j])
+        before, after = project_out(basis[:rank], column, weights)
+        if after > relative * relative * before and after > absolute * absolute:
+            scale = 1.0 / math.sqrt(after)
+            for i in range(len(column)):
+                column[i] *= scale
+            rank += 1
+    return rank
+
+
+@kernel
+def orthonormal(columns: Floats, weights: Floats, relative: float, absolute: float) -> Floats:
+    """A basis of the columns' span, orthonormal under the weights."""
+    basis = np.empty(columns.shape)
+    return basis[: extend_basis(basis, np.int64(0), columns, weights, relative, absolute)]

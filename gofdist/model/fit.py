@@ -1,0 +1,140 @@
+"""The maximum likelihood fit of a logistic model to covariate patterns."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gofdist.arrays import Bools, Floats
+from gofdist.data.patterns import Patterns
+from gofdist.errors import InputError
+from gofdist.model import newton
+from gofdist.model.basis import DESIGN_TOLERANCE, orthonormal
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Under separation, fitted values are the exact limits: 0 or 1, with an infinite `eta`."""
+
+    columns: Floats  # the design's transpose
+    events: Floats
+    trials: Floats
+    eta: Floats
+    probabilities: Floats
+    complements: Floats  # 1 - probabilities, accurate when that is tiny
+    separated: bool
+
+    @property
+    def separated_patterns(self) -> Bools:
+        return np.isinf(self.eta)
+
+    @property
+    def separation(self) -> str | None:
+        if not self.separated:
+            return None
+        return "complete" if self.separated_patterns.all() else "quasi-complete"
+
+    @property
+    def rank(self) -> int:
+        return len(self.columns)
+
+    @property
+    def weights(self) -> Floats:
+        return self.trials * self.probabilities * self.complements
+
+    @cached_property
+    def minus_twice_log_likelihood(self) -> float:
+        """Of one Bernoulli trial per subject, so that the data's layout does not matter."""
+        return newton.minus_twice_log_likelihood(self.eta, self.events, self.trials)
+
+    @property
+    def aic(self) -> float:
+        return self.minus_twice_log_likelihood + 2 * self.rank
+
+    @property
+    def bic(self) -> float:
+        return self.minus_twice_log_likelihood + math.log(self.trials.sum()) * self.rank
+
+    @property
+    def coefficients(self) -> Floats:
+        """NaN for those that separation leaves without a finite estimate."""
+        return self._estimates[0]
+
+    @property
+    def standard_errors(self) -> Floats:
+        return self._estimates[1]
+
+    @property
+    def eta_standard_errors(self) -> Floats:
+        """For each pattern; NaN where it is separated."""
+        return self._estimates[2]
+
+    @cached_property
+    def _estimates(self) -> tuple[Floats, Floats, Floats]:
+        finite = ~self.separated_patterns
+        eta_errors = np.full(len(finite), np.nan)
+        if not finite.any() or not self.rank:
+            return np.full(self.rank, np.nan), np.full(self.rank, np.nan), eta_errors
+        design, root = self.columns.T[finite], np.sqrt(self.weights[finite])
+        lengths = np.linalg.norm(design * root[:, None], axis=0)
+        lengths[lengths == 0] = 1
+        weighted = np.column_stack([design / lengths, self.eta[finite]]) * root[:, None]
+        triangle = np.linalg.qr(weighted, mode="r")
+        left, values, right = np.linalg.svd(triangle[:, :-1], full_matrices=False)
+        used = values > (1e-11 * values[0] if self.separated else 0)
+        factor = right[used].T / values[used] / lengths[:, None]  # covariance = factor @ factor.T
+        coefficients = factor @ (left[:, used].T @ triangle[:, -1])
+        errors = np.linalg.norm(factor, axis=1)
+        unbounded = (right[used] ** 2).sum(axis=0) < 1 - 1e-12
+        coefficients[unbounded] = errors[unbounded] = np.nan
+        eta_errors[finite] = np.linalg.norm(design @ factor, axis=1)
+        return coefficients, errors, eta_errors
+
+    def separating_terms(self, terms: Mapping[str, Sequence[int]]) -> list[str]:
+        """Terms that together separate the same patterns, and of which none can be spared."""
+        needed = [term for term in terms if term != "Intercept" and term != "1"]
+        used = np.ones(self.rank, dtype=bool)
+        for term in reversed(needed.copy()):
+            fewer = used.copy()
+            fewer[list(terms[term])] = False
+            smaller = fit_arrays(self.columns[fewer].T, self.events, self.trials)
+            if np.array_equal(smaller.separated_patterns, self.separated_patterns):
+                used = fewer
+                needed.remove(term)
+        return needed
+
+
+def fit_arrays(design: ArrayLike, events: ArrayLike, trials: ArrayLike) -> Fit:
+    """Fit `events` out of `trials` on a design of patterns x columns."""
+    columns = np.array(np.transpose(design), dtype=np.float64, order="C")
+    successes, sizes = np.array(events, dtype=np.float64), np.array(trials, dtype=np.float64)
+    eta, probabilities, complements = np.zeros((3, len(sizes)))
+    basis = orthonormal(columns, sizes, DESIGN_TOLERANCE, 0.0)
+    outcome = newton.CONVERGED
+    # `maximise` begins with the same climb; trying it first spares most users the rest's compiling.
+    if not newton.climb(basis, successes, sizes, eta, newton.FULL_ACCURACY):
+        eta[:] = 0
+        outcome = newton.maximise(basis, successes, sizes, eta, newton.FULL_ACCURACY)
+    if outcome == newton.NOT_CONVERGED:
+        raise InputError(
+            "The fit did not converge, although the data are not separated. Look for a covariate "
+            "with extreme values, or for columns that are nearly copies of each other."
+        )
+    newton.fill_probabilities(eta, probabilities, complements)
+    separated = outcome == newton.SEPARATED
+    return Fit(columns, successes, sizes, eta, probabilities, complements, separated)
+
+
+def full_design(patterns: Patterns) -> Floats:
+    """The design, followed by an indicator for each stratum if there are strata."""
+    if patterns.strata is None:
+        return patterns.design
+    indicators = patterns.strata[:, None] == np.arange(patterns.strata.max() + 1)
+    return np.hstack([patterns.design, indicators])
+
+
+def fit_model(patterns: Patterns) -> Fit:
+    return fit_arrays(full_design(patterns), patterns.events, patterns.trials)
