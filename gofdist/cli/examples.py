@@ -1,0 +1,31 @@
+"""`gofdist examples`: the example data and job files, for a user with no checkout."""
+
+import json
+from pathlib import Path
+
+import click
+
+from gofdist.data.datasets import write_examples
+
+
+@click.command("examples")
+@click.argument("folder", default="gofdist-examples", type=click.Path(path_type=Path))
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def command(folder: Path, as_json: bool) -> None:
+    """Write the example data, their credit and the job files to FOLDER.
+
+    FOLDER is gofdist-examples unless you name another. No file is overwritten.
+    """
+    written, differing = write_examples(folder)
+    warnings = [
+        f"{folder / name} is not the example of that name, and was left as it is."
+        for name in differing
+    ]
+    for warning in warnings:
+        click.echo(f"Warning: {warning}", err=True)
+    if as_json:
+        click.echo(json.dumps({"folder": str(folder), "written": written, "warnings": warnings}))
+        return
+    click.echo(f"Wrote {len(written)} file{'s' * (len(written) != 1)} to {folder}.")
+    click.echo("CREDITS.md gives the source of each data set. In that folder, try:\n")
+    click.echo('    gofdist exact tolazamide.csv "diseased/animals ~ gender + species + dose"')

@@ -1,0 +1,281 @@
+"""From the cells of one column to numbers or labels, with nothing misread in silence."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from gofdist.data import numerals
+from gofdist.data.column import Column, number_label, tidy
+from gofdist.data.options import DataOptions
+from gofdist.errors import InputError
+
+# What the model needs of a column. An outcome is read as labels are, but without remark.
+Role = Literal["any", "numbers", "labels", "outcome"]
+
+_ALWAYS_MISSING = {"na", "n/a", "#n/a", "n.a.", "<na>", "nan", "-nan", "null", "#null!", ".", "\\n"}
+# These could be real labels, such as a treatment of 'none' or a stain of '-'.
+_MISSING_AMONG_NUMBERS = {"-", "--", "---", "\u2013", "\u2014", "?", "none", "missing"}
+_LETTER_CODE = re.compile(r"\.[a-z_]")  # the special missing values of Stata and SAS
+_PLAIN = re.compile(r"[0-9.eE+\- ]*")
+_EITHER_MARK = re.compile(r" *[+-]?[1-9]\d{0,2}\.\d{3} *")
+_GENOTYPE = re.compile(r"([a-z])/?\1", re.IGNORECASE)
+_DIGITS = re.compile(r"[+-]?\d[\d.,]*")
+_DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}\b|\d{1,2}:\d\d")
+_EXACT_INTEGERS = 2.0**53
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a column's reader must know of the table around it."""
+
+    options: DataOptions
+    is_typed: bool  # the source tells numbers from text, as a frame does and a CSV file does not
+    delimiter: str
+    marks_elsewhere: Callable[[], set[str]]
+    place: Callable[[int], str]
+    warnings: list[str]
+
+
+def read_column(name: str, cells: Sequence[Any] | Column, role: Role, source: Source) -> Column:
+    """Cells are strings, or in a workbook or frame also numbers, Booleans, dates and None."""
+    if isinstance(cells, Column):
+        if cells.labels is None:
+            return _checked_numbers(name, cells, role, source)
+        if role != "numbers":
+            return _without_labels(cells, source.options.missing)
+        cells = [None if math.isnan(at) else cells.labels[int(at)] for at in cells.values]
+    if (plain := _plain_numbers(cells, source)) is not None:
+        return _checked_numbers(name, plain, role, source)
+    return _CellReader(name, cells, role, source).read()
+
+
+def is_total_word(text: object) -> bool:
+    return isinstance(text, str) and _TOTAL.match(tidy(text)) is not None
+
+
+_TOTAL = re.compile(
+    r"\W*(grand |sub-?)?(totals?|totale?|totaal|totalt|sum|summe|somme|suma|gesamt|insgesamt)\b",
+    re.IGNORECASE,
+)
+
+
+def _plain_numbers(cells: Sequence[Any], source: Source) -> Column | None:
+    """The usual case, done quickly: nothing but digits and points that are surely decimal."""
+    if source.is_typed or source.options.decimal_mark == ",":
+        return None
+    try:
+        if not _PLAIN.fullmatch("".join(cells)):
+            return None
+        values = np.array(list(map(float, cells)))
+    except (TypeError, ValueError):
+        return None
+    if source.delimiter != ",":
+        dotted = next((cell for cell in cells if "." in cell), "")
+        if _EITHER_MARK.fullmatch(dotted):
+            return None
+    return Column(values) if max(map(len, cells)) < 16 or abs(values).max() < 1e15 else None
+
+
+def _without_labels(column: Column, missing: Sequence[str]) -> Column:
+    codes = [at for at, label in enumerate(column.labels or ()) if label in missing]
+    if not codes:
+        return column
+    values = np.where(np.isin(column.values, codes), np.nan, column.values)
+    return Column(values, column.labels, tuple(missing))
+
+
+def _checked_numbers(name: str, column: Column, role: Role, source: Source) -> Column:
+    values, missing_as = column.values, column.missing_as
+    for text in source.options.missing:
+        found = numerals.readings(text)
+        if found and (coded := values == next(iter(found.values()))).any():
+            values, missing_as = np.where(coded, np.nan, values), (*missing_as, text)
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    if role == "labels" and _EXACT_INTEGERS <= max(-low, high) < np.inf:
+        raise InputError(f"{name} holds codes too long to tell apart as numbers. Store it as text.")
+    if role == "any":
+        code = _missing_code(values, low, high)
+        if code is not None:
+            source.warnings.append(
+                f"{name} holds {code}, which was read as a number. If it stands for a missing "
+                f"value, give --missing={code}."
+            )
+        if len(column.code_names) > 2 and np.isin([low, high], list(column.code_names)).all():
+            source.warnings.append(
+                f"{name} has value labels, and was read as its numeric codes. For a factor, "
+                f"write factor({name})."
+            )
+    return Column(values, None, missing_as, column.code_names)
+
+
+def _missing_code(values: Any, low: float, high: float) -> str | None:
+    """A value such as -999 that stands far from all others."""
+    for end in (low, high):
+        if end in (-9, -99, -999, -9999, 99, 999, 9999, 99999):
+            others = values[(values != end) & ~np.isnan(values)]
+            if len(others) > 2 and (np.abs(others).max() < abs(end) / 5 or end < 0 <= others.min()):
+                return number_label(float(end))
+    return None
+
+
+class _CellReader:
+    """Works on a column's distinct cells, so that a long column costs little."""
+
+    def __init__(self, name: str, cells: Sequence[Any], role: Role, source: Source) -> None:
+        self.name, self.cells, self.role, self.source = name, cells, role, source
+        try:
+            self.counts = Counter(cells)
+        except TypeError:
+            raise InputError(f"{name} must hold one number or label in each row.") from None
+        self.numbers: dict[Any, float] = {}
+        self.texts: dict[Any, str] = {}
+        self.missing_as: list[str] = []
+        for cell in self.counts:
+            if isinstance(cell, bool | np.bool_):
+                self.texts[cell] = str(cell)
+            elif hasattr(cell, "__float__") and not isinstance(cell, str):
+                if not math.isnan(cell):
+                    self.numbers[cell] = float(cell)
+            elif cell is not None and (text := tidy(str(cell))):
+                self.texts[cell] = text
+        given = {text.casefold() for text in source.options.missing}
+        self._drop(lambda text: text in given if given else _is_missing(text))
+
+    def read(self) -> Column:
+        found = {text: numerals.readings(text) for text in self.texts.values()}
+        found = {text: readings for text, readings in found.items() if readings}
+        words = {text.casefold() for text in self.texts.values() if text not in found}
+        has_numbers = bool(found or self.numbers)
+        is_labelled = self.role == "labels" and "none" in words
+        if has_numbers and not is_labelled and not self.source.options.missing:
+            doubtful = _MISSING_AMONG_NUMBERS
+            if self.role in ("any", "numbers") or words <= doubtful:
+                self._drop(doubtful.__contains__)
+                words -= doubtful
+        if words:
+            self._refuse_words(found, has_numbers)
+            return self._labels()
+        if self.role == "labels" and any(text.isdigit() and len(text) > 15 for text in found):
+            return self._labels()
+        if found and self.source.is_typed and not self.numbers and self.role == "any":
+            self.source.warnings.append(
+                f"{self.name} holds numbers stored as text, so it is a factor. Convert it to "
+                f"numbers, or write factor({self.name})."
+            )
+            return self._labels()
+        mark = self._decimal_mark(found)
+        numbers = self.numbers | {cell: found[text][mark] for cell, text in self.texts.items()}
+        return _checked_numbers(self.name, self._column(numbers, None), self.role, self.source)
+
+    def _drop(self, is_missing: Callable[[str], bool]) -> None:
+        for cell, text in list(self.texts.items()):
+            if is_missing(text.casefold()):
+                self.missing_as.append(self.texts.pop(cell))
+
+    def _column(self, values: dict[Any, float], labels: tuple[str, ...] | None) -> Column:
+        array = np.array([values.get(cell, np.nan) for cell in self.cells], dtype=np.float64)
+        return Column(array, labels, tuple(dict.fromkeys(self.missing_as)))
+
+    def _where(self, text: str) -> str:
+        row = next(at for at, cell in enumerate(self.cells) if self.texts.get(cell) == text)
+        return f"{text[:60]!r} in {self.source.place(row)}"
+
+    def _refuse_words(self, found: dict[str, numerals.Readings], has_numbers: bool) -> None:
+        words = list(dict.fromkeys(text for text in self.texts.values() if text not in found))
+        as_factor = f" If it holds labels, write factor({self.name})." * (self.role == "any")
+        if self.role == "numbers" or (self.role == "any" and has_numbers):
+            cure = "Correct the cell, or give --missing if it stands for a missing value."
+            if is_total_word(words[0]):
+                cure = "Remove the row of totals."
+            raise InputError(
+                f"{self.name} must hold numbers, but has {self._where(words[0])}. {cure}{as_factor}"
+            )
+        if self.role == "any" and (kind := _disguised_numbers(words)):
+            raise InputError(
+                f"{self.name} holds {kind}, such as {self._where(words[0])}. Make them plain "
+                f"numbers.{as_factor}"
+            )
+        doubtful = [
+            w for w in words if _is_missing(w.casefold()) or w.casefold() in ("?", "missing")
+        ]
+        doubtful += [w for w in words if set(w) <= set("-\u2013\u2014") and "+" not in words]
+        if has_numbers and len(words) == 1 and len(found) + len(self.numbers) > 1:
+            doubtful = words
+        if doubtful and self.role != "outcome":
+            self.source.warnings.append(
+                f"{self.name} has {self._where(doubtful[0])}, which was kept as a label. If it "
+                "stands for a missing value, name it with --missing."
+            )
+
+    def _labels(self) -> Column:
+        texts = self.texts | {cell: number_label(value) for cell, value in self.numbers.items()}
+        spellings: dict[str, Counter[str]] = {}
+        for cell, text in texts.items():
+            spellings.setdefault(text.casefold(), Counter())[text] += self.counts[cell]
+        varied = [sorted(counter) for counter in spellings.values() if len(counter) > 1]
+        # In AA, Aa and aa the case is the meaning.
+        is_meant = len(spellings) == 1 or any(_GENOTYPE.fullmatch(same[0]) for same in varied)
+        if not varied or self.source.options.keep_case or (is_meant and self.role != "outcome"):
+            labels = sorted(set(texts.values()))
+        else:
+            usual = {
+                key: max(sorted(seen), key=seen.__getitem__) for key, seen in spellings.items()
+            }
+            texts = {cell: usual[text.casefold()] for cell, text in texts.items()}
+            labels = [usual[key] for key in sorted(usual)]
+            self.source.warnings.append(
+                f"In {self.name}, labels that differ only in letter case were taken as one, such "
+                f"as {varied[0][0]!r} and {varied[0][1]!r}. To keep them apart, give --keep-case."
+            )
+        codes = {label: float(code) for code, label in enumerate(labels)}
+        return self._column({cell: codes[text] for cell, text in texts.items()}, tuple(labels))
+
+    def _decimal_mark(self, found: dict[str, numerals.Readings]) -> str:
+        given, source = self.source.options.decimal_mark, self.source
+        unclear = [text for text, readings in found.items() if numerals.is_ambiguous(readings)]
+        proofs = Counter(next(iter(readings)) for readings in found.values() if len(readings) == 1)
+        mark = given or (proofs.most_common(1)[0][0] if proofs else None)
+        if mark is None and unclear:
+            mark = numerals.likely_mark(found, source.marks_elsewhere(), source.delimiter)
+            if mark is None:
+                point, comma = (number_label(found[unclear[0]][sign]) for sign in ".,")
+                raise InputError(
+                    f"{self.name} has {self._where(unclear[0])}, which could be {point} or "
+                    f"{comma}. Give --decimal-mark point for the first, or --decimal-mark comma."
+                )
+        mark = mark or "."
+        for text, readings in found.items():
+            if mark not in readings:
+                raise InputError(
+                    f"{self.name} has {self._where(text)}, but its decimal mark is {mark!r}. "
+                    "Write all its numbers one way, or check --decimal-mark."
+                )
+        if not given and (grouped := [text for text in unclear if mark not in text]):
+            value, other = found[grouped[0]][mark], "comma" if mark == "." else "point"
+            source.warnings.append(
+                f"In {self.name}, {grouped[0]!r} was read as {number_label(value)}. If it is a "
+                f"decimal, give --decimal-mark {other}."
+            )
+        return mark
+
+
+def _is_missing(text: str) -> bool:
+    return text in _ALWAYS_MISSING or _LETTER_CODE.fullmatch(text) is not None
+
+
+def _disguised_numbers(words: Sequence[str]) -> str | None:
+    """What a column holds if its labels are really measurements, such as '5 mg' or '12%'."""
+    if all(_DATE.match(word) for word in words):
+        return "dates or times"
+    shapes = {_DIGITS.sub("\0", word.casefold()) for word in words}
+    if len(words) > 1 and len(shapes) == 1:
+        before, _, after = shapes.pop().partition("\0")
+        is_unit = "\0" not in after and not re.search(r"\w", before) and after not in ("th", "")
+        if is_unit or (not after and re.fullmatch(r"-?[$\u20ac\xa3\xa5] ?", before)):
+            return "numbers with a unit"
+    return None

@@ -1,0 +1,208 @@
+"""The design matrix, coded and named as formulaic does it.
+
+A row has at most one entry in each block of columns, so the design is kept as that entry's place
+and value. Rows are pooled in this form, and only the patterns are ever written out in full.
+"""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache, reduce
+from typing import Any
+
+import numpy as np
+
+from gofdist.arrays import Floats, Ints
+from gofdist.data import limits
+from gofdist.data.column import Column
+from gofdist.data.formula import Formula, Variable
+from gofdist.errors import InputError, unknown_name
+
+INTERCEPT = "Intercept"
+
+# For each term, its blocks; for each block, its variables and whether each omits its baseline.
+Coding = tuple[tuple[tuple[tuple[int, bool], ...], ...], ...]
+
+
+@dataclass(frozen=True)
+class Block:
+    term: str
+    names: tuple[str, ...]
+    places: Ints | None = None  # each row's column, or -1 for none; None if there is no factor
+    values: Floats | None = None  # None stands for ones
+
+    @property
+    def is_intercept(self) -> bool:
+        return self.places is None and self.values is None
+
+
+@dataclass(frozen=True)
+class Design:
+    n_rows: int
+    blocks: tuple[Block, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for block in self.blocks for name in block.names)
+
+    def keys(self) -> list[Any]:
+        """Arrays that are equal in two rows just when the design is. Patterns sort by them."""
+        keys: list[Any] = []
+        for block in self.blocks:
+            if block.places is not None and block.values is not None:
+                absent = (block.places < 0) | (block.values == 0)
+                keys += [np.where(absent, -1, block.places), np.where(absent, 0, block.values)]
+            elif not block.is_intercept:
+                keys.append(block.values if block.places is None else block.places)
+        return keys
+
+    def rounded(self, decimals: int) -> "Design":
+        blocks = (
+            block if block.values is None else replace(block, values=_round(block.values, decimals))
+            for block in self.blocks
+        )
+        return Design(self.n_rows, tuple(blocks))
+
+    def matrix(self, rows: Ints | None = None) -> Floats:
+        """These rows, or all of them, in full."""
+        chosen = slice(None) if rows is None else rows
+        shape = (self.n_rows if rows is None else len(rows), len(self.names))
+        limits.require("cells in the design", shape[0] * shape[1], limits.DESIGN_CELLS)
+        matrix, start = np.zeros(shape), 0
+        for block in self.blocks:
+            values = np.ones(shape[0]) if block.values is None else block.values[chosen] + 0.0
+            if block.places is None:
+                matrix[:, start] = values
+            else:
+                places = block.places[chosen]
+                present = np.flatnonzero(places >= 0)
+                matrix[present, start + places[present]] = values[present]
+            start += len(block.names)
+        return matrix
+
+
+def simulated_design(formula: Formula, columns: Mapping[str, Any]) -> Design:
+    """The design of arrays of numbers of one length, with nothing dropped and nothing checked."""
+    given = {name: Column(np.asarray(array, dtype=np.float64)) for name, array in columns.items()}
+    variables = [evaluate_variable(variable, given) for variable in formula.variables]
+    return build_design(formula, variables, len(next(iter(given.values())).values))
+
+
+def evaluate_variable(variable: Variable, columns: Mapping[str, Column]) -> Column:
+    expression = variable.expression
+    if expression.is_name and expression.tree.value in columns:
+        return columns[expression.tree.value]
+    used = {name: columns[name].shown() for name in expression.variables if name in columns}
+    return Column(nearest_decimals(expression.evaluate(used)))
+
+
+def build_design(formula: Formula, variables: Sequence[Column], n_rows: int) -> Design:
+    """The design, given the values of `formula.variables`."""
+    columns = [
+        _as_factor(variable, column) if variable.is_factor or column.labels else column
+        for variable, column in zip(formula.variables, variables, strict=True)
+    ]
+    is_factor = tuple(column.labels is not None for column in columns)
+    names = [variable.name for variable in formula.variables]
+    blocks = [Block(INTERCEPT, (INTERCEPT,))] if formula.intercept else []
+    width = len(blocks)
+    coding = _coding(formula.terms, is_factor, formula.intercept)
+    for term, term_coding in zip(formula.terms, coding, strict=True):
+        term_name = ":".join(names[position] for position in term)
+        for members in term_coding:
+            parts = [(names[at], columns[at], reduced) for at, reduced in members]
+            width += math.prod(len(c.labels) - reduced for _, c, reduced in parts if c.labels)
+            limits.require("columns in the design", width, limits.DESIGN_COLUMNS)
+            blocks.append(_block(term_name, parts))
+    return Design(n_rows, tuple(blocks))
+
+
+def _as_factor(variable: Variable, column: Column) -> Column:
+    factor = column.as_factor()
+    labels = factor.labels or ()
+    limits.require(
+        f"levels in {variable.name}",
+        len(labels),
+        limits.LEVELS,
+        "For an intercept per matched set or subject, use --strata.",
+    )
+    if variable.baseline is None:
+        return factor
+    baseline = factor.level(str(variable.baseline))
+    if baseline is None:
+        raise unknown_name(f"level in {variable.name}:", variable.baseline, labels)
+    codes = np.where(factor.values == baseline, 0, factor.values + (factor.values < baseline))
+    return Column(codes, (labels[baseline], *labels[:baseline], *labels[baseline + 1 :]))
+
+
+def _block(term: str, parts: Sequence[tuple[str, Column, bool]]) -> Block:
+    places: Any = None
+    pieces, numbers, stride = [], [], 1
+    for name, column, reduced in parts:
+        if column.labels is None:
+            pieces.append([name])
+            numbers.append(column.values)
+            continue
+        pieces.append([f"{name}[{'T.' * reduced}{label}]" for label in column.labels[reduced:]])
+        codes = column.values.astype(np.int64) - reduced
+        if places is not None:
+            codes = np.where((places < 0) | (codes < 0), -1, places + stride * codes)
+        places, stride = codes, stride * len(pieces[-1])
+    values = numbers[0] if numbers else None
+    if len(numbers) > 1:
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = nearest_decimals(reduce(np.multiply, numbers))
+        if np.isinf(values).any():
+            raise InputError(f"The term {term} overflows. Rescale its columns.")
+    # The first variable's levels change fastest.
+    names = tuple(":".join(reversed(chosen)) for chosen in itertools.product(*reversed(pieces)))
+    return Block(term, names, places, values)
+
+
+@lru_cache(maxsize=256)
+def _coding(
+    terms: tuple[tuple[int, ...], ...], is_factor: tuple[bool, ...], intercept: bool
+) -> Coding:
+    """Which factors omit their baseline in which terms, so that no column repeats others."""
+    if not any(is_factor) or (intercept and all(len(term) == 1 for term in terms)):
+        return tuple((tuple((at, is_factor[at]) for at in term),) for term in terms)
+
+    import formulaic
+    import pandas as pd
+
+    # The choice depends on the kinds of the variables alone, so a stand-in of two rows settles it.
+    kinds = (pd.Categorical(["a", "b"]) if factor else [0.0, 1.0] for factor in is_factor)
+    stand_in = pd.DataFrame({f"v{at}": column for at, column in enumerate(kinds)})
+    words = [":".join(f"v{at}" for at in term) for term in terms]
+    matrix = formulaic.Formula(["1"] * intercept + words).get_model_matrix(stand_in, context={})
+    structure: Any = matrix.model_spec.structure
+    return tuple(
+        tuple(
+            tuple((int(member.factor.expr[1:]), member.reduced) for member in block.factors)
+            for block in term.scoped_terms
+        )
+        for term in structure[intercept:]
+    )
+
+
+def nearest_decimals(values: Floats) -> Floats:
+    """Undo the rounding error of arithmetic on decimals, so that 0.1 + 0.2 pools with 0.3."""
+    largest = float(np.abs(values).max(initial=0))
+    if not 1e-10 < largest < 1e11:
+        return values
+    decimals = 11 - math.ceil(math.log10(largest))
+    for sample in (values[:16], values):  # most columns that are not decimals show it at once
+        rounded = np.round(sample, decimals)
+        if np.any(np.abs(rounded - sample) > np.minimum(1e-13 * largest, 1e-9 * np.abs(sample))):
+            return values
+    return rounded
+
+
+def _round(values: Floats, decimals: int) -> Floats:
+    """Halves go away from zero, as on paper, even where the nearest double falls just short."""
+    with np.errstate(over="ignore"):
+        scaled = np.abs(values) * 10.0**decimals
+        whole = np.floor(scaled + np.minimum(scaled * 4e-16, 0.01) + 0.5)
+        rounded = whole / 10.0**decimals if decimals >= 0 else whole * 10.0**-decimals
+    return np.where(scaled < 2.0**52, np.copysign(rounded, values), values)

@@ -1,0 +1,171 @@
+"""A fitted statsmodels model in place of data and formula. statsmodels itself is not imported."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gofdist.arrays import Floats, Ints
+from gofdist.data.assemble import Rows
+from gofdist.data.column import Column
+from gofdist.data.design import INTERCEPT, Block, Design, nearest_decimals
+from gofdist.data.expression import NAME
+from gofdist.data.frames import cells_of_series, read_frame
+from gofdist.data.options import DataOptions
+from gofdist.data.response import weighted, whole_counts
+from gofdist.errors import InputError
+
+_ACCEPTED = "gofdist takes a statsmodels Logit, or a binomial GLM with the logit link"
+
+
+def rows_of_fitted_model(fitted: Any, formula: str | None, options: DataOptions) -> Rows:
+    if formula is not None or options.weights is not None or options.event is not None:
+        raise InputError(
+            "A fitted model brings its own formula, weights and event. Leave them out, or give "
+            "the data in its place."
+        )
+    model = getattr(fitted, "model", fitted)
+    _refuse_other_models(model, fitted)
+    exog = np.asarray(model.exog, dtype=np.float64)
+    events, trials = _counts(model)
+    kept = np.flatnonzero(trials > 0)
+    if not len(kept) or not np.isfinite(exog).all():
+        raise InputError("The fitted model has missing values or no subjects.")
+    names = list(map(str, model.exog_names))
+    terms = _term_of_each_column(model, names)
+    covariates, factors = _covariates(model, dict(zip(names, exog.T, strict=True)), terms, options)
+    outcome = model.endog_names
+    first = outcome if isinstance(outcome, str) else outcome[0]
+    # From labels statsmodels makes two columns, and takes the first for the event.
+    label = None if isinstance(outcome, str) else re.fullmatch(r".+\[(.+)\]", first)
+    return Rows(
+        design=_design(exog[kept], names, terms),
+        events=events[kept],
+        trials=trials[kept],
+        covariates={name: column.take(kept) for name, column in covariates.items()},
+        factors=factors,
+        grouped=bool(np.any(getattr(model, "n_trials", 1) * getattr(model, "var_weights", 1) > 1)),
+        model=str(getattr(model, "formula", None) or f"{first} ~ {' + '.join(names)}"),
+        event=label[1] if label else None,
+        warnings=(),
+    )
+
+
+def _refuse_other_models(model: Any, fitted: Any) -> None:
+    ancestry = [kind.__name__ for kind in type(model).__mro__]
+    results = type(fitted).__name__
+    kind = next(k.__name__ for k in (*type(model).__mro__, object) if _is_statsmodels(k))
+    family = getattr(model, "family", None)
+    problem = None
+    if (
+        "PenalizedMixin" in ancestry
+        or results.startswith(("L1", "Regularized"))
+        or getattr(fitted, "regularized", False)
+    ):
+        problem = "was fitted with a penalty"
+    elif kind == "Probit":
+        problem = "has the probit link"
+    elif kind not in ("Logit", "GLM"):
+        problem = f"is of the class {kind}"
+    elif kind == "GLM" and type(family).__name__ != "Binomial":
+        problem = f"has the {type(family).__name__} family"
+    elif kind == "GLM" and (link := type(model.family.link).__name__.lower()) != "logit":
+        problem = f"has the {link} link"
+    elif any(np.any(getattr(model, name, None)) for name in ("offset", "exposure")):
+        problem = "has an offset"
+    elif getattr(fitted, "constraints", None) is not None:
+        problem = "was fitted under constraints"
+    if problem:
+        raise InputError(f"This model {problem}. {_ACCEPTED}, with no offset or penalty.")
+
+
+def _is_statsmodels(kind: type) -> bool:
+    return kind is object or kind.__module__.startswith("statsmodels.")
+
+
+def _place(row: int) -> str:
+    return f"row {row + 1} of the fitted model"
+
+
+def _counts(model: Any) -> tuple[Ints, Ints]:
+    """statsmodels keeps counts as proportions, with the trials apart or as variance weights."""
+    proportions = np.asarray(model.endog, dtype=np.float64)
+    ones = np.ones(len(proportions))
+    sizes = ones * getattr(model, "n_trials", 1) * getattr(model, "var_weights", 1)
+    trials = whole_counts(sizes, "the number of trials", _place)
+    counts = np.where(trials > 0, proportions * trials, 0)
+    counts = np.where(
+        np.isclose(counts, np.rint(counts), rtol=1e-14, atol=0), np.rint(counts), counts
+    )
+    events = whole_counts(counts, "the number of events", _place)
+    if (events > trials).any():
+        raise InputError("The fitted model's response exceeds 1. Fit it to 0 and 1, or to counts.")
+    weights = Column(ones * getattr(model, "freq_weights", 1))
+    return weighted(events, trials, weights, "freq_weights", _place)
+
+
+def _term_of_each_column(model: Any, names: list[str]) -> list[str]:
+    """'C(race)[T.2]:age' belongs to 'C(race):age', whichever library read the formula."""
+    if getattr(model, "formula", None) is None:
+        return names
+    return [re.sub(r"\[.*?\](?=:|$)", "", name) for name in names]
+
+
+def _design(exog: Floats, names: list[str], terms: list[str]) -> Design:
+    blocks = [
+        Block(term, (name,), values=nearest_decimals(_as_written(column)))
+        for term, name, column in zip(terms, names, exog.T, strict=True)
+    ]
+    constant = np.flatnonzero((exog == 1).all(axis=0))
+    if len(constant):
+        del blocks[constant[0]]
+        blocks.insert(0, Block(INTERCEPT, (INTERCEPT,)))
+    return Design(len(exog), tuple(blocks))
+
+
+def _as_written(column: Floats) -> Floats:
+    """A column that was in single precision gets its decimals back, as it does in a frame."""
+    with np.errstate(over="ignore"):
+        single = column.astype(np.float32)
+    is_single = (single == column).all() and (column * 1024 % 1).any()
+    cells = cells_of_series(single) if is_single else None
+    return cells.values if isinstance(cells, Column) else column
+
+
+def _covariates(
+    model: Any, columns: Mapping[str, Floats], terms: list[str], options: DataOptions
+) -> tuple[dict[str, Column], tuple[str, ...]]:
+    """The data's own variables, and which of them are factors."""
+    extra = [*options.by, *options.strata]
+    frame = _used_frame(model)
+    if frame is None:
+        if extra:
+            raise InputError(
+                "by and strata name columns of a frame, which this fitted model does not keep. "
+                "Give the data and a formula in its place."
+            )
+        return {name: Column(values) for name, values in columns.items() if np.ptp(values)}, ()
+    table = read_frame(frame, DataOptions(keep_case=True, missing=[""]))
+    words = (word for term in terms for word in (term, *re.findall(NAME, term)))
+    used = [word for word in dict.fromkeys(words) if word in table.names]
+    covariates = {name: table.column(name, "outcome") for name in used}
+    covariates |= {name: table.column(name, "labels") for name in extra}
+    for name in extra:
+        if np.isnan(covariates[name].values).any():
+            raise InputError(f"{name} has missing values. Fit the model without those rows.")
+    covariates = {name: c for name, c in covariates.items() if not np.isnan(c.values).any()}
+    declared = re.findall(rf"\bC\(({NAME})[,)]", " ".join(terms))
+    is_factor = (name for name in used if name in covariates)
+    return covariates, tuple(n for n in is_factor if n in declared or covariates[n].labels)
+
+
+def _used_frame(model: Any) -> Any:
+    """The rows of the user's frame that the fit used, or None if they cannot be told."""
+    frame = getattr(model.data, "frame", None)
+    if not hasattr(frame, "iloc"):
+        return None
+    dropped = getattr(model.data, "missing_row_idx", None) or []
+    frame = frame.iloc[np.setdiff1d(np.arange(len(frame)), dropped)]
+    labels = model.data.row_labels
+    return frame if labels is not None and frame.index.equals(labels) else None

@@ -1,0 +1,197 @@
+"""Workbooks, Parquet, and the files of Stata, SAS and SPSS, each through its usual library."""
+
+import io
+import tempfile
+import warnings as python_warnings
+import zipfile
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from importlib import import_module
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from gofdist.data import limits
+from gofdist.data.column import Column, matches
+from gofdist.data.frames import read_frame
+from gofdist.data.layout import HEAD_ROWS, Row, find_header, split_body
+from gofdist.data.options import DataOptions
+from gofdist.data.table import Cells, DataTable
+from gofdist.errors import InputError, unknown_name
+
+Sheets = dict[str, Callable[[], Any]]  # name -> its rows, from the top
+CodeNames = Mapping[str, Mapping[float, str]]
+
+
+def read_format(
+    kind: str, content: bytes, name: str, options: DataOptions, wanted: Sequence[str]
+) -> DataTable:
+    try:
+        with python_warnings.catch_warnings():
+            python_warnings.simplefilter("ignore")  # of styles and such, which we do not read
+            if kind in _WORKBOOKS:
+                return _read_sheet(_WORKBOOKS[kind](content), name, options, wanted)
+            frame, code_names = _TABLES[kind](content, options)
+    except InputError:
+        raise
+    except Exception as error:  # each library has errors of its own for a damaged file
+        raise InputError(
+            f"Cannot read {name} as {kind}: {str(error)[:200] or type(error).__name__}. It may be "
+            "damaged or have a password; save it again, or as CSV."
+        ) from error
+    table = read_frame(frame, options)
+
+    def cells(position: int) -> Cells:
+        found = table.cells(position)
+        names = code_names.get(table.names[position])
+        return replace(found, code_names=names) if names and isinstance(found, Column) else found
+
+    return replace(table, cells=cells, is_file=True)
+
+
+def _optional(module: str, kind: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError:
+        package = module.partition(".")[0]
+        raise InputError(
+            f"Reading {kind} files needs the package {package}. Install it with: "
+            f"python -m pip install {package}"
+        ) from None
+
+
+def _read_sheet(
+    sheets: Sheets, name: str, options: DataOptions, wanted: Sequence[str]
+) -> DataTable:
+    def below_skipped(title: str, most: int) -> list[Row]:
+        skip = options.skip or 0
+        return [list(row) for row in islice(sheets[title](), skip, skip + most)]
+
+    titles = [_named_sheet(options.sheet, list(sheets))] if options.sheet else list(sheets)
+    fixed = options.skip is not None
+    headers = {
+        title: find_header(below_skipped(title, HEAD_ROWS), wanted, fixed) for title in titles
+    }
+    best = max(header.merit for header in headers.values())
+    titles = [title for title, header in headers.items() if header.merit == best and header.width]
+    if not titles:
+        raise InputError(f"{name} is empty.")
+    if len(titles) > 1:
+        raise InputError(
+            f"Several sheets of {name} could hold the data: {', '.join(titles)}. Choose one with "
+            "--sheet."
+        )
+    rows = below_skipped(titles[0], limits.ROWS + HEAD_ROWS + 1)
+    start = headers[titles[0]].position + 1
+    first = (options.skip or 0) + start + 1
+    warnings: list[str] = []
+    names, columns, numbers = split_body(
+        rows[start - 1],
+        rows[start:],
+        range(first, first + len(rows)),
+        row_word="row",
+        delimiter="",
+        warnings=warnings,
+    )
+    return DataTable(tuple(names), columns.__getitem__, numbers, options, warnings=warnings)
+
+
+def _named_sheet(sheet: str, titles: Sequence[str]) -> str:
+    if found := matches(sheet, titles):
+        return titles[found[0]]
+    if sheet.isdecimal() and 1 <= int(sheet) <= len(titles):
+        return titles[int(sheet) - 1]
+    raise unknown_name("sheet", sheet, titles)
+
+
+def _as_shown(cell: Any) -> Any:
+    """Excel computes with 15 digits, so that its 0.1 + 0.2 is 0.3."""
+    if isinstance(cell, bool):
+        return str(cell).upper()
+    return float(f"{cell:.15g}") if isinstance(cell, float) else cell
+
+
+def _xlsx(content: bytes) -> Sheets:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            raise InputError(
+                "This is a ZIP archive, but not an .xlsx workbook. Unpack it, or save the data as "
+                ".xlsx or CSV."
+            )
+        unpacked = sum(member.file_size for member in archive.infolist())
+    limits.require("bytes in the unpacked workbook", unpacked, limits.FILE_BYTES)
+    openpyxl = _optional("openpyxl", "Excel")
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+
+    def rows_of(sheet: Any) -> Callable[[], Any]:
+        sheet.reset_dimensions()  # some programs record a wrong size, which would lose rows
+        return lambda: (map(_as_shown, row) for row in sheet.iter_rows(values_only=True))
+
+    return {sheet.title: rows_of(sheet) for sheet in book.worksheets}
+
+
+def _xls(content: bytes) -> Sheets:
+    xlrd = _optional("xlrd", "Excel 97")
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_ERROR:  # its value is a code that would pass for a number
+            return xlrd.error_text_from_code[cell.value]
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        return _as_shown(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)
+
+    def rows_of(sheet: Any) -> Callable[[], Any]:
+        return lambda: (map(value, row) for row in sheet.get_rows())
+
+    return {sheet.name: rows_of(sheet) for sheet in book.sheets()}
+
+
+def _parquet(content: bytes, options: DataOptions) -> tuple[Any, CodeNames]:
+    file = _optional("pyarrow.parquet", "Parquet").ParquetFile(io.BytesIO(content))
+    limits.require("rows in the data", file.metadata.num_rows, limits.ROWS)
+    frame = file.read().to_pandas()
+    return frame.reset_index(drop=not any(frame.index.names)), {}
+
+
+def _stata(content: bytes, options: DataOptions) -> tuple[Any, CodeNames]:
+    import pandas as pd
+
+    def read(labelled: bool) -> Any:
+        return pd.read_stata(io.BytesIO(content), convert_categoricals=labelled)
+
+    frame = read(labelled=False)
+    try:
+        labelled = read(labelled=True)
+    except ValueError:  # two codes share a label; the codes alone still serve
+        return frame, {}
+    names = {}
+    for key in labelled.select_dtypes("category"):
+        pairs = set(zip(frame[key].dropna(), labelled[key].dropna(), strict=True))
+        names[key] = {float(code): label for code, label in pairs if isinstance(label, str)}
+    return frame, names
+
+
+def _readstat(function: str, kind: str) -> Callable[[bytes, DataOptions], tuple[Any, CodeNames]]:
+    def read(content: bytes, options: DataOptions) -> tuple[Any, CodeNames]:
+        reader = getattr(_optional("pyreadstat", kind), function)
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "data"
+            path.write_bytes(content)
+            frame, about = reader(
+                path, **({"encoding": options.encoding} if options.encoding else {})
+            )
+        return frame, about.variable_value_labels
+
+    return read
+
+
+_WORKBOOKS = {"Excel": _xlsx, "Excel 97": _xls}
+_TABLES = {
+    "Parquet": _parquet,
+    "Stata": _stata,
+    "SAS": _readstat("read_sas7bdat", "SAS"),
+    "SAS transport": _readstat("read_xport", "SAS"),
+    "SPSS": _readstat("read_sav", "SPSS"),
+    "SPSS portable": _readstat("read_por", "SPSS"),
+}

@@ -1,0 +1,117 @@
+"""How data are read and pooled: the options that every analysis shares."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any, Self
+
+from gofdist import validate
+from gofdist.errors import InputError, unknown_name
+
+DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
+DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+TOTALS = ("auto", "drop", "keep")
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataOptions:
+    """Checked on creation. `by`, `strata` and `missing` take one value or several."""
+
+    by: Sequence[str] = ()
+    weights: str | None = None
+    event: str | None = None
+    decimals: int | None = None
+    strata: Sequence[str] = ()
+    delimiter: str | None = None
+    decimal_mark: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    skip: int | None = None
+    missing: Sequence[str] = ()
+    totals: str = "auto"
+    keep_case: bool = False
+
+    def __post_init__(self) -> None:
+        for name, check in _CHECKS.items():
+            given = getattr(self, name)
+            default = getattr(DataOptions, name)
+            value = default if given is None or given is default else check(name, given)
+            object.__setattr__(self, name, value)
+
+    @classmethod
+    def from_keys(cls, keys: Mapping[str, Any]) -> Self:
+        """The options of keyword arguments or of a job file. None stands for the default."""
+        for key in keys:
+            if key not in KEYS:
+                raise unknown_name("option", key, KEYS)
+        return cls(**keys)
+
+    def settings(self) -> dict[str, Any]:
+        """The options as JSON values."""
+        values = {key: getattr(self, key) for key in KEYS}
+        return {key: list(item) if type(item) is tuple else item for key, item in values.items()}
+
+
+KEYS = tuple(item.name for item in fields(DataOptions))
+
+
+def _text(name: str, value: object) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{name} must be text, not {value!r}.")
+    return value
+
+
+def _label(name: str, value: object) -> str:
+    """A cell's value, which a job file or a Python call may give as a number or a Boolean."""
+    if hasattr(value, "item") and getattr(value, "ndim", 1) == 0:
+        value = value.item()
+    if not isinstance(value, str | Real):
+        raise InputError(f"{name} must be a label or a number, not {value!r}.")
+    return str(value).strip()
+
+
+def _labels(name: str, value: object) -> tuple[str, ...]:
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return tuple(_label(name, item) for item in value)
+    return (_label(name, value),)
+
+
+def _columns(name: str, value: object) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(validate.names(name, value)))
+
+
+def _delimiter(name: str, value: object) -> str:
+    mark = DELIMITERS.get(_text(name, value).lower(), str(value))
+    if len(mark) != 1 or mark.isalnum() or mark in '"\r\n\0':
+        raise InputError(
+            f"{name} must be comma, semicolon, tab, space, pipe or one such character, "
+            f"not {value!r}."
+        )
+    return mark
+
+
+def _encoding(name: str, value: object) -> str:
+    try:
+        "a".encode(_text(name, value))
+    except (LookupError, ValueError) as error:
+        raise InputError(
+            f"Unknown {name} {value!r}. Usual ones are utf-8, utf-16, cp1252 and cp1250."
+        ) from error
+    return str(value)
+
+
+_CHECKS: dict[str, Any] = {
+    "by": _columns,
+    "weights": _text,
+    "event": _label,
+    "decimals": lambda name, value: validate.whole_number(name, value, -15, 15),
+    "strata": _columns,
+    "delimiter": _delimiter,
+    "decimal_mark": lambda name, value: DECIMAL_MARKS[validate.one_of(name, value, DECIMAL_MARKS)],
+    "encoding": _encoding,
+    "sheet": _label,
+    "skip": lambda name, value: validate.whole_number(name, value, 0, 10**6),
+    "missing": _labels,
+    "totals": lambda name, value: validate.one_of(name, value, TOTALS),
+    "keep_case": validate.true_or_false,
+}

@@ -1,0 +1,153 @@
+"""Data and a model become patterns."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gofdist.arrays import Bools
+from gofdist.data.assemble import Rows, assemble
+from gofdist.data.cells import Role
+from gofdist.data.column import Column, number_label
+from gofdist.data.design import build_design, evaluate_variable
+from gofdist.data.formula import Formula, parse_formula
+from gofdist.data.options import DataOptions
+from gofdist.data.patterns import Patterns
+from gofdist.data.reader import read_table
+from gofdist.data.response import read_response, weighted
+from gofdist.data.table import DataTable
+from gofdist.data.totals import without_totals
+from gofdist.errors import InputError
+
+_DEFAULTS = DataOptions()
+
+
+def prepare(data: Any, model: str | None = None, options: DataOptions = _DEFAULTS) -> Patterns:
+    """The patterns of a path, "-", a frame or a mapping with a formula, or of a fitted model."""
+    if any(kind.__module__.startswith("statsmodels.") for kind in type(data).__mro__):
+        from gofdist.data.fitted import rows_of_fitted_model
+
+        return assemble(rows_of_fitted_model(data, model, options), options)
+    if model is None:
+        raise InputError("Give a model with the data, such as 'y ~ x' or 'events/trials ~ x'.")
+    formula = parse_formula(model)
+    table = read_table(data, options, wanted=tuple(_roles(formula, options)))
+    if formula.has_dot:
+        taken = {table.position(name) for name in _roles(replace(formula, variables=()), options)}
+        others = (name for at, name in enumerate(table.names) if name and at not in taken)
+        formula = parse_formula(model, tuple(others))
+    return assemble(_rows(table, formula, options), options)
+
+
+def _roles(formula: Formula, options: DataOptions) -> dict[str, Role]:
+    """How each column that is used must be read. A later use overrides an earlier one."""
+    counts = formula.response.form != "binary"
+    roles: dict[str, Role] = dict.fromkeys([*options.strata, *options.by], "labels")
+    for variable in sorted(formula.variables, key=lambda variable: not variable.is_factor):
+        expression = variable.expression
+        role: Role = "labels" if variable.is_factor else "any"
+        if not expression.is_name:
+            role = "labels" if expression.has_labels else "numbers"
+        roles |= dict.fromkeys(expression.variables, role)
+    for part in formula.response.parts:
+        has_labels = part.has_labels or (part.is_name and not counts)
+        roles |= dict.fromkeys(part.variables, "outcome" if has_labels else "numbers")
+    return roles | ({options.weights: "numbers"} if options.weights else {})
+
+
+def _rows(table: DataTable, formula: Formula, options: DataOptions) -> Rows:
+    response, roles = formula.response, _roles(formula, options)
+    _check_uses(table, formula, options)
+    counted = [*response.columns, *filter(None, [options.weights])]
+    table = without_totals(table, counted, grouped=len(counted) > 1)
+    columns = {name: table.column(name, role) for name, role in roles.items()}
+    warnings = list(table.warnings)
+    rows = np.arange(table.n_rows)
+
+    def place(row: int) -> str:
+        return table.place(int(rows[row]))
+
+    def keep(chosen: Bools) -> None:
+        nonlocal rows
+        rows = rows[chosen]
+        columns.update({name: column.take(chosen) for name, column in columns.items()})
+
+    if (complete := _complete_rows(columns, warnings)) is not None:
+        keep(complete)
+    events, trials, event = read_response(response, columns, options.event, place)
+    if options.weights:
+        events, trials = weighted(events, trials, columns[options.weights], options.weights, place)
+    if not (occupied := trials > 0).all():
+        if not occupied.any():
+            raise InputError("The data hold no subjects: every row has no trials or no weight.")
+        if not options.weights:  # a table of frequencies has empty cells as a matter of course
+            warnings.append(f"Dropped {_rows_phrase(int((~occupied).sum()))} with no trials.")
+        keep(occupied)
+        events, trials = events[occupied], trials[occupied]
+
+    variables = [evaluate_variable(variable, columns) for variable in formula.variables]
+    for variable, column in zip(formula.variables, variables, strict=True):
+        if not (finite := np.isfinite(column.values)).all():
+            row = int(np.argmin(finite))
+            inputs = (name for name in variable.expression.variables if not columns[name].labels)
+            found = (
+                f"{name} is {number_label(float(columns[name].values[row]))}" for name in inputs
+            )
+            raise InputError(
+                f"{variable.name} is not a finite number in {place(row)}, where "
+                f"{' and '.join(found)}. Correct the value, or change the term."
+            )
+    if options.strata:  # they span the intercept, so factors omit their baselines
+        formula = replace(formula, intercept=True)
+    declared = {v.expression.tree.value for v in formula.variables if v.is_factor}
+    return Rows(
+        design=build_design(formula, variables, len(rows)),
+        events=events,
+        trials=trials,
+        covariates={
+            name: columns[name] for name in (*formula.columns, *options.by, *options.strata)
+        },
+        factors=tuple(name for name in formula.columns if name in declared or columns[name].labels),
+        grouped=response.form != "binary",
+        model=formula.text,
+        event=event,
+        warnings=warnings,
+    )
+
+
+def _check_uses(table: DataTable, formula: Formula, options: DataOptions) -> None:
+    response = formula.response
+    outcome = {table.position(name) for name in response.parts[0].variables}
+    for name in (*formula.columns, *options.by, *options.strata):
+        if table.position(name) in outcome and response.parts[0].is_name:
+            raise InputError(f"{name} is the response, so it cannot also explain or group it.")
+    if options.weights and table.position(options.weights) in map(table.position, response.columns):
+        raise InputError(
+            f"{options.weights} is already in the response. Leave out --weights: it counts how "
+            "often a whole row occurred."
+        )
+
+
+def _complete_rows(columns: Mapping[str, Column], warnings: list[str]) -> Bools | None:
+    """The rows with no missing value, or None if that is all of them."""
+    gaps = {name: np.isnan(column.values) for name, column in columns.items()}
+    gaps = {name: gap for name, gap in gaps.items() if gap.any()}
+    if not gaps:
+        return None
+    complete = ~np.logical_or.reduce(list(gaps.values()))
+    counts = []
+    for name, gap in gaps.items():
+        spellings = ", ".join(map(repr, columns[name].missing_as[:4]))
+        counts.append(f"{int(gap.sum()):,} in {name}" + (f" ({spellings})" if spellings else ""))
+    if not complete.any():
+        raise InputError(f"Every row has a missing value: {', '.join(counts)}.")
+    dropped = _rows_phrase(int((~complete).sum()))
+    warnings.append(
+        f"Dropped {dropped} of {len(complete):,} with missing values: {', '.join(counts)}."
+    )
+    return complete
+
+
+def _rows_phrase(count: int) -> str:
+    return f"{count:,} row{'s' * (count != 1)}"

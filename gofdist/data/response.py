@@ -1,0 +1,122 @@
+"""Events and trials, from any form of response."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from gofdist.arrays import Bools, Floats, Ints
+from gofdist.data import limits
+from gofdist.data.column import Column, number_label
+from gofdist.data.design import nearest_decimals
+from gofdist.data.expression import Expression
+from gofdist.data.formula import Response
+from gofdist.errors import InputError
+
+Place = Callable[[int], str]  # a row's position -> where the user finds it
+
+# Pairs whose second label is the event beyond doubt. With 'dead' and 'alive' it could be either.
+_PAIRS = (
+    ("0", "1"),
+    ("no", "yes"),
+    ("n", "y"),
+    ("false", "true"),
+    ("f", "t"),
+    ("negative", "positive"),
+    ("absent", "present"),
+)
+
+
+def read_response(
+    response: Response, columns: Mapping[str, Column], event: str | None, place: Place
+) -> tuple[Ints, Ints, str | None]:
+    """Each row's events and trials, and the label that counts as the event if there is one."""
+    n_rows = len(columns[response.columns[0]].values)
+    parts = [_evaluate(part, columns, n_rows) for part in response.parts]
+    names = [part.text for part in response.parts]
+    if response.form == "binary":
+        _refuse(~np.isfinite(parts[0].values), parts[0].values, names[0], place, "")
+        events, label = _binary(parts[0], names[0], event, place)
+        return events, np.ones(n_rows, dtype=np.int64), label
+    if event is not None:
+        raise InputError("--event is for a response with one row per subject, not for counts.")
+    roles = ("events", response.form)
+    names = [
+        name if part.is_name else f"the number of {role} in {name}"
+        for name, part, role in zip(names, response.parts, roles, strict=True)
+    ]
+    events, second = (whole_counts(parts[at].values, names[at], place) for at in (0, 1))
+    if response.form == "failures":
+        return events, events + second, None
+    if (events > second).any():
+        row = int(np.argmax(events > second))
+        raise InputError(
+            f"There are more events than trials in {place(row)}: {names[0]} is {events[row]} and "
+            f"{names[1]} is {second[row]}. If the second counts failures, write "
+            "cbind(events, failures)."
+        )
+    return events, second, None
+
+
+def weighted(
+    events: Ints, trials: Ints, weights: Column, name: str, place: Place
+) -> tuple[Ints, Ints]:
+    frequencies = whole_counts(weights.values, f"the weight {name}", place)
+    limits.require("subjects", int(weights.values @ trials), limits.SUBJECTS)
+    return events * frequencies, trials * frequencies
+
+
+def whole_counts(values: Floats, name: str, place: Place) -> Ints:
+    whole = np.rint(values)
+    if not ((whole == values) & (whole >= 0) & (whole <= limits.SUBJECTS)).all():
+        _refuse(~(np.abs(values) <= limits.SUBJECTS), values, name, place, "That is not a count.")
+        _refuse(values < 0, values, name, place, "A count cannot be negative.")
+        cure = "Counts and weights must be whole numbers, not proportions or percentages."
+        _refuse(np.abs(values - whole) > 1e-9, values, name, place, cure)
+    return whole.astype(np.int64)
+
+
+def _refuse(bad: Bools, values: Floats, name: str, place: Place, cure: str) -> None:
+    if bad.any():
+        row = int(np.argmax(bad))
+        value = number_label(float(values[row]))
+        raise InputError(f"In {place(row)}, {name} is {value}. {cure}".strip())
+
+
+def _evaluate(part: Expression, columns: Mapping[str, Column], n_rows: int) -> Column:
+    if part.is_name:
+        return columns[part.tree.value]
+    values = part.evaluate({name: columns[name].shown() for name in part.variables})
+    if values.dtype.kind != "f":
+        raise InputError(f"The response {part.text} must give numbers.")
+    return Column(nearest_decimals(np.broadcast_to(values, n_rows)))
+
+
+def _binary(column: Column, name: str, event: str | None, place: Place) -> tuple[Ints, str | None]:
+    values = column.values
+    if event is None and column.labels is None and ((values == 0) | (values == 1)).all():
+        return values.astype(np.int64), column.code_names.get(1.0)
+    factor = column.as_factor()
+    labels = factor.labels or ()
+    listed = ", ".join(labels[:8]) + (f", ... ({len(labels):,} in all)" if len(labels) > 8 else "")
+    if len(labels) > 2 or (event is None and (values != np.rint(values)).any()):
+        rarest = int(np.argmin(np.bincount(factor.values.astype(np.int64))))
+        where = place(int(np.argmax(factor.values == rarest)))
+        raise InputError(
+            f"The response {name} must hold two outcomes, but holds {listed}; {labels[rarest]} is "
+            f"in {where}. For counts, write events/trials ~ ...; to count one value against "
+            "the rest, write I(y == 'value') ~ ...; name a code for no answer with --missing."
+        )
+    if event is None:
+        found = {label.casefold() for label in labels}
+        event = next((pair[1] for pair in _PAIRS if found <= set(pair)), None)
+        if event is None:
+            raise InputError(
+                f"The response {name} holds {listed}. Say which is the event with --event, "
+                f"as in --event {labels[-1]!r}."
+            )
+        if event not in found:
+            return np.zeros(len(values), dtype=np.int64), event
+    level = factor.level(event)
+    if level is None:
+        raise InputError(f"The event {event!r} does not occur in {name}, which holds {listed}.")
+    return (factor.values == level).astype(np.int64), labels[level]

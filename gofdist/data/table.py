@@ -1,0 +1,73 @@
+"""A table as it was found, whose columns are read only when the model uses them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from gofdist.data import limits, numerals
+from gofdist.data.cells import Role, Source, read_column
+from gofdist.data.column import Column, matches, tidy
+from gofdist.data.expression import quoted
+from gofdist.data.options import DataOptions
+from gofdist.errors import InputError, unknown_name
+
+Cells = Sequence[Any] | Column
+
+_SAMPLE_ROWS = 500
+
+
+@dataclass(frozen=True)
+class DataTable:
+    names: tuple[str, ...]
+    cells: Callable[[int], Cells]  # of the column at a position
+    row_numbers: Sequence[int]  # as the user counts them
+    options: DataOptions
+    row_word: str = "row"
+    is_typed: bool = False
+    is_file: bool = True
+    delimiter: str = ""
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        limits.require("rows in the data", self.n_rows, limits.ROWS)
+        limits.require("columns in the data", len(self.names), limits.COLUMNS)
+        if self.n_rows == 0:
+            raise InputError("The data have no rows.")
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.row_numbers)
+
+    def place(self, row: int) -> str:
+        return f"{self.row_word} {self.row_numbers[row]}"
+
+    def position(self, name: str) -> int:
+        if self.names.count(name) == 1:
+            return self.names.index(name)
+        found = matches(name, self.names)
+        if not found:
+            raise unknown_name("column", name, map(quoted, filter(None, self.names)))
+        if len(found) > 1:
+            numbers = " and ".join(str(at + 1) for at in found[:5])
+            raise InputError(f"Columns {numbers} are each called {name!r}. Rename all but one.")
+        return found[0]
+
+    def column(self, name: str, role: Role = "any") -> Column:
+        source = Source(
+            self.options, self.is_typed, self.delimiter, self._marks, self.place, self.warnings
+        )
+        return read_column(name, self.cells(self.position(name)), role, source)
+
+    def without_last_row(self) -> "DataTable":
+        def shortened(position: int) -> Cells:
+            cells = self.cells(position)
+            return cells.take(slice(-1)) if isinstance(cells, Column) else cells[:-1]
+
+        return replace(self, cells=shortened, row_numbers=self.row_numbers[:-1])
+
+    def _marks(self) -> set[str]:
+        """The decimal marks that the table's first rows prove."""
+        columns = (self.cells(position) for position in range(len(self.names)))
+        sample = (cells[:_SAMPLE_ROWS] for cells in columns if not isinstance(cells, Column))
+        texts = {cell for cells in sample for cell in cells if isinstance(cell, str)}
+        return numerals.proven_marks(numerals.readings(tidy(text)) for text in texts)

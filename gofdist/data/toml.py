@@ -1,0 +1,53 @@
+"""Job files and cluster profiles, as any editor saves them."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from gofdist.data import limits
+from gofdist.data.decoding import as_utf8, read_bytes
+from gofdist.errors import InputError
+
+# "C:\new\trial.csv" is valid TOML, but holds a line feed and a tab in place of its backslashes.
+_WINDOWS_PATH = re.compile(r'^([ \t]*[\w-]+[ \t]*=[ \t]*)"([^"\n]*\\[^"\n]*)"', re.MULTILINE)
+_PATH_START = re.compile(r"[A-Za-z]:\\|\.\.?\\")
+_PATH_KEYS = ("data", "store")
+
+
+def read_toml(path: str | Path) -> dict[str, Any]:
+    content, _ = as_utf8(read_bytes(path, limits.TOML_BYTES), str(path))
+    text = _WINDOWS_PATH.sub(_keep_backslashes, content.decode())
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}.{_advice(text, error)}") from None
+
+
+def _keep_backslashes(match: re.Match[str]) -> str:
+    key, value = match.groups()
+    is_path = _PATH_START.match(value) or key.strip(" \t=") in _PATH_KEYS
+    already_escaped = "\\" not in re.sub(r"\\\\|\\u[0-9a-fA-F]{4}", "", value)
+    if not is_path or already_escaped:
+        return match[0]
+    return key + '"' + value.replace("\\", "\\\\") + '"'
+
+
+def _advice(text: str, error: Exception) -> str:
+    place = re.search(r"at line (\d+)", str(error))
+    line = (text.split("\n")[int(place[1]) - 1] if place else text.rpartition("\n")[2]).strip(" ")
+    if re.search("[\u2018\u2019\u201c\u201d\u201e]", line):
+        cure = ' Replace the curly quotes with straight ones (").'
+    elif re.search("[\xa0\u2009\u200b\u202f]", line):
+        cure = " The line holds a non-breaking or invisible space: type it again."
+    elif "\\" in line:
+        cure = " Put text with backslashes in single quotes."
+    elif re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
+        cure = " Write true and false in lower case."
+    elif re.search(r"=\s*-?\d+,\d", line):
+        cure = " Write numbers with a decimal point and no thousands separator."
+    elif re.search(r"=\s*[^\W\d]", line):
+        cure = " Put text in quotes."
+    else:
+        cure = ""
+    return f" The line is {line[:120]!r}.{cure}" if line else ""

@@ -1,0 +1,104 @@
+"""A last row of totals, which must not be taken for a group."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gofdist.data.cells import is_total_word
+from gofdist.data.column import Column, folded, tidy
+from gofdist.data.table import Cells, DataTable
+from gofdist.errors import InputError
+
+_WEAK_WORDS = ("all", "overall", "combined", "pooled")  # ALL is also a leukaemia
+_WIDEST = 200
+
+
+def without_totals(table: DataTable, counted: Sequence[str], grouped: bool) -> DataTable:
+    """Drop a last row of totals. `counted` names the columns of the response and the weights."""
+    if table.options.totals == "keep" or table.n_rows < 2:
+        return table
+    if table.options.totals == "drop":
+        return table.without_last_row()
+    sums = grouped and all(_is_sum(table, name) for name in counted)
+    if not sums and not table.is_file:
+        return table
+    used = {table.position(name) for name in counted}
+    others = [table.cells(at) for at in range(min(len(table.names), _WIDEST)) if at not in used]
+    last = [_last(cells) for cells in others]
+    word = next(
+        (
+            tidy(cell)
+            for cell, cells in zip(last, others, strict=True)
+            if isinstance(cell, str)
+            and (is_total_word(cell) or (sums and folded(cell) in _WEAK_WORDS))
+            and _is_alone(cells)
+        ),
+        None,
+    )
+    if word is None and not sums:
+        return table
+    place = table.place(table.n_rows - 1)
+    has_gap = any(cell is None and _is_alone(at) for cell, at in zip(last, others, strict=True))
+    if word is not None and not grouped:
+        sums = any(_is_sum(table, name) for name in counted)
+    if (word is not None) + sums + has_gap >= 2:
+        table.warnings.append(
+            f"Left out {place}, which holds the totals of the rows above. To keep it, give "
+            "--totals keep."
+        )
+        return table.without_last_row()
+    sign = f"is labelled {word!r}" if word else f"has the sums of {' and '.join(counted)}"
+    doubt = f"The last row ({place}) {sign}, so it may be a row of totals."
+    # Among a few rows or small counts, one is often the sum of the others by chance.
+    is_striking = table.n_rows > 3 and _largest(table, counted) >= 20
+    if word is not None or (table.is_file and is_striking):
+        raise InputError(f"{doubt} Give --totals drop to leave it out, or --totals keep.")
+    if is_striking or (table.is_file and table.n_rows > 2):
+        table.warnings.append(f"{doubt} It was kept; --totals drop leaves it out.")
+    return table
+
+
+def _numbers(table: DataTable, name: str) -> Any:
+    cells = table.cells(table.position(name))
+    if isinstance(cells, Column) and cells.labels is None:
+        return cells.values
+    try:
+        return replace(table, warnings=[]).column(name, "numbers").values
+    except InputError:
+        return np.zeros(1)
+
+
+def _is_sum(table: DataTable, name: str) -> bool:
+    values = _numbers(table, name)
+    with np.errstate(all="ignore"):
+        could_be = len(values) > 2 and not values[-1] < values[:-1].max()
+        return bool(could_be and values[-1] == np.nansum(values[:-1]))
+
+
+def _largest(table: DataTable, counted: Sequence[str]) -> float:
+    return max(_numbers(table, name)[-1] for name in counted)
+
+
+def _last(cells: Cells) -> Any:
+    return _cell(cells, -1)
+
+
+def _cell(cells: Cells, row: int) -> Any:
+    """A cell as text or a number, or None if it is blank."""
+    if not isinstance(cells, Column):
+        cell = cells[row]
+        return (cell.strip() or None) if isinstance(cell, str) else cell
+    value = cells.values[row]
+    if math.isnan(value):
+        return None
+    return value if cells.labels is None else cells.labels[int(value)]
+
+
+def _is_alone(cells: Cells) -> bool:
+    """Whether no other row has what the last one has."""
+    last = _last(cells)
+    n_rows = len(cells.values if isinstance(cells, Column) else cells)
+    return all(_cell(cells, row) != last for row in range(n_rows - 1))
