@@ -107,16 +107,19 @@ class Fit:
         return needed
 
 
-def fit_arrays(design: ArrayLike, events: ArrayLike, trials: ArrayLike) -> Fit:
-    """Fit `events` out of `trials` on a design of patterns x columns."""
+def fit_arrays(
+    design: ArrayLike, events: ArrayLike, trials: ArrayLike, offset: Floats | None = None
+) -> Fit:
+    """Fit `events` out of `trials` on a design of patterns x columns. `eta` includes `offset`."""
     columns = np.array(np.transpose(design), dtype=np.float64, order="C")
     successes, sizes = np.array(events, dtype=np.float64), np.array(trials, dtype=np.float64)
     eta, probabilities, complements = np.zeros((3, len(sizes)))
+    eta[:] = start = 0.0 if offset is None else offset
     basis = orthonormal(columns, sizes, DESIGN_TOLERANCE, 0.0)
     outcome = newton.CONVERGED
     # `maximise` begins with the same climb; trying it first spares most users the rest's compiling.
     if not newton.climb(basis, successes, sizes, eta, newton.FULL_ACCURACY):
-        eta[:] = 0
+        eta[:] = start
         outcome = newton.maximise(basis, successes, sizes, eta, newton.FULL_ACCURACY)
     if outcome == newton.NOT_CONVERGED:
         raise InputError(
