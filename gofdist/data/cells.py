@@ -17,7 +17,7 @@ from gofdist.errors import InputError
 # What the model needs of a column. An outcome is read as labels are, but without remark.
 Role = Literal["any", "numbers", "labels", "outcome"]
 
-_ALWAYS_MISSING = {"na", "n/a", "#n/a", "n.a.", "<na>", "nan", "-nan", "null", "#null!", ".", "\\n"}
+ALWAYS_MISSING = {"na", "n/a", "#n/a", "n.a.", "<na>", "nan", "-nan", "null", "#null!", ".", "\\n"}
 # These could be real labels, such as a treatment of 'none' or a stain of '-'.
 _MISSING_AMONG_NUMBERS = {"-", "--", "---", "\u2013", "\u2014", "?", "none", "missing"}
 _LETTER_CODE = re.compile(r"\.[a-z_]")  # the special missing values of Stata and SAS
@@ -265,7 +265,7 @@ class _CellReader:
 
 
 def _is_missing(text: str) -> bool:
-    return text in _ALWAYS_MISSING or _LETTER_CODE.fullmatch(text) is not None
+    return text in ALWAYS_MISSING or _LETTER_CODE.fullmatch(text) is not None
 
 
 def _disguised_numbers(words: Sequence[str]) -> str | None:

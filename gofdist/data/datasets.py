@@ -34,7 +34,7 @@ def load_dataset(name: str) -> "DataFrame":
     """
     import pandas as pd
 
-    return pd.read_csv(example_path(name), float_precision="round_trip")
+    return pd.read_csv(example_path(name))
 
 
 def write_examples(folder: Path) -> tuple[list[str], list[str]]:

@@ -3,17 +3,16 @@
 import csv
 import io
 import re
-import warnings as python_warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import islice
 
 from gofdist.data import limits
-from gofdist.data.column import Column
 from gofdist.data.decoding import as_utf8
 from gofdist.data.layout import HEAD_ROWS, Header, find_header, header_names, is_blank, split_body
 from gofdist.data.options import DataOptions
-from gofdist.data.table import Cells, DataTable
+from gofdist.data.table import DataTable
 from gofdist.errors import InputError
 
 _DELIMITERS = ",\t;| "
@@ -45,21 +44,25 @@ def read_delimited(
 
     stream.seek(start)
     above = skipped + sum(1 for _ in islice(stream, header.position))
-    start = stream.tell()
     rows = _rows(map(bytes.decode, stream), delimiter, above)
     header_line, header_row = next(rows)
     limits.require("columns in the data", len(header_row), limits.COLUMNS)
-    if len(content) > _LARGE and options.decimal_mark != ",":
-        body = stream.tell()
-        names = header_names(header_row)
-        if columns := _read_regular(stream, head[header.position + 1 :], len(names), delimiter):
-            first = columns[0]
-            n_rows = len(first.values if isinstance(first, Column) else first)
-            lines = range(header_line + 1, header_line + 1 + n_rows)
-            return _table(names, columns, lines, delimiter, options, warnings)
+    table = partial(
+        DataTable, options=options, row_word="line", delimiter=delimiter, warnings=warnings
+    )
+    if len(content) > _LARGE:
+        from gofdist.data.bulk import read_regular
+
+        names, body = header_names(header_row), stream.tell()
+        lines = head[header.position + 1 :]
+        sample = [cell for line in lines for cell in _cells_of_line(line, delimiter)]
+        if regular := read_regular(stream, len(names), delimiter, sample, options):
+            columns, n_rows = regular
+            numbers = range(header_line + 1, header_line + 1 + n_rows)
+            return table(tuple(names), columns, numbers, sample=sample)
         stream.seek(body)
     numbered = list(rows)
-    names, cells, numbers = split_body(
+    names, cells, kept = split_body(
         header_row,
         [row for _, row in numbered],
         [line for line, _ in numbered],
@@ -67,26 +70,7 @@ def read_delimited(
         delimiter=delimiter,
         warnings=warnings,
     )
-    return _table(names, cells, numbers, delimiter, options, warnings)
-
-
-def _table(
-    names: Sequence[str],
-    columns: Sequence[Cells],
-    lines: Sequence[int],
-    delimiter: str,
-    options: DataOptions,
-    warnings: list[str],
-) -> DataTable:
-    return DataTable(
-        tuple(names),
-        columns.__getitem__,
-        lines,
-        options,
-        row_word="line",
-        delimiter=delimiter,
-        warnings=warnings,
-    )
+    return table(tuple(names), cells.__getitem__, kept)
 
 
 def _find_layout(
@@ -151,44 +135,3 @@ def _refuse_swallowed_rows(row: Sequence[str], delimiter: str, line: int) -> Non
                 f"A quote in line {line} is not closed there, and takes in the rows below it. "
                 "Close it or remove it."
             )
-
-
-def _read_regular(
-    stream: io.BytesIO, sample: Sequence[str], width: int, delimiter: str
-) -> list[Cells] | None:
-    """The columns of a long file by pandas, or None if its rows need a closer look."""
-    import pandas as pd
-
-    from gofdist.data.frames import cells_of_series
-
-    if delimiter == ";" or (delimiter != "," and any("," in line for line in sample)):
-        return None
-    start = stream.tell()
-    try:
-        with python_warnings.catch_warnings():
-            python_warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            frame = pd.read_csv(
-                stream,
-                sep=r"\s+" if delimiter == " " else delimiter,
-                header=None,
-                keep_default_na=False,
-                na_values=[""],
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                float_precision="round_trip",
-            )
-    except ValueError:
-        return None
-    content = stream.getvalue()
-    end = len(content)
-    while content[end - 1 : end] == b"\n":
-        end -= 1
-    n_lines = content.count(b"\n", start, end) + 1
-    if frame.shape[1] != width or len(frame) != n_lines + max(len(content) - end - 1, 0):
-        return None
-    frame = frame.iloc[:n_lines]
-    if frame.iloc[:, -1].isna().any():  # perhaps a short or blank line
-        is_full = content.count(delimiter.encode(), start, end) == n_lines * (width - 1)
-        if delimiter == " " or not is_full or frame.isna().all(axis=1).any():
-            return None
-    return [cells_of_series(frame[label]) for label in frame.columns]

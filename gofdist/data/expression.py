@@ -113,7 +113,8 @@ def parse_tree(text: str) -> tuple[Node, str]:
 
 @lru_cache(maxsize=1024)
 def _parse(text: str) -> tuple[Node, str]:
-    words, hidden = [], {}
+    words = []
+    hidden: dict[str, Node] = {}
     for match in _TOKEN.finditer(text):
         kind, word = match.lastgroup, match[0]
         if kind == "other":

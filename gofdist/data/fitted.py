@@ -162,7 +162,7 @@ def _covariates(
 
 def _used_frame(model: Any) -> Any:
     """The rows of the user's frame that the fit used, or None if they cannot be told."""
-    frame = getattr(model.data, "frame", None)
+    frame: Any = getattr(model.data, "frame", None)
     if not hasattr(frame, "iloc"):
         return None
     dropped = getattr(model.data, "missing_row_idx", None) or []

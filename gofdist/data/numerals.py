@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable, Mapping
 
+from gofdist.data.column import tidy
+
 Readings = dict[str, float]  # decimal mark -> the value under it, for each mark that fits
 
 
@@ -41,9 +43,10 @@ def is_ambiguous(found: Readings) -> bool:
     return len(found) == 2 and found["."] != found[","]
 
 
-def proven_marks(cells: Iterable[Readings]) -> set[str]:
+def proven_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell needs, as 1,5 needs the comma."""
-    return {next(iter(found)) for found in cells if len(found) == 1}
+    every = (readings(tidy(cell)) for cell in cells)
+    return {next(iter(found)) for found in every if len(found) == 1}
 
 
 def likely_mark(cells: Mapping[str, Readings], elsewhere: set[str], delimiter: str) -> str | None:

@@ -75,7 +75,7 @@ def independent_columns(design: Floats, anchors: Ints | None = None) -> Bools:
         return np.zeros(0, dtype=bool)
     # Powers of two scale without rounding.
     scale = np.ldexp(1.0, -np.clip(np.frexp(_largest(design))[1], -1000, 1000))
-    triangle = np.zeros((0, n_columns))
+    triangle: Any = np.zeros((0, n_columns))
     for start in range(0, n_rows, _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
         part = design[rows] * scale

@@ -6,7 +6,7 @@ from typing import Any
 
 from gofdist.data import limits, numerals
 from gofdist.data.cells import Role, Source, read_column
-from gofdist.data.column import Column, matches, tidy
+from gofdist.data.column import Column, matches
 from gofdist.data.expression import quoted
 from gofdist.data.options import DataOptions
 from gofdist.errors import InputError, unknown_name
@@ -26,6 +26,7 @@ class DataTable:
     is_typed: bool = False
     is_file: bool = True
     delimiter: str = ""
+    sample: Sequence[str] = ()  # some cells as written, where `cells` gives them as numbers
     warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -70,4 +71,4 @@ class DataTable:
         columns = (self.cells(position) for position in range(len(self.names)))
         sample = (cells[:_SAMPLE_ROWS] for cells in columns if not isinstance(cells, Column))
         texts = {cell for cells in sample for cell in cells if isinstance(cell, str)}
-        return numerals.proven_marks(numerals.readings(tidy(text)) for text in texts)
+        return numerals.proven_marks([*texts, *self.sample])

@@ -1,0 +1,73 @@
+"""The quick way through a long text file: pandas reads it if every line is a full row."""
+
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import pandas as pd
+
+from gofdist.data import numerals
+from gofdist.data.cells import ALWAYS_MISSING
+from gofdist.data.frames import cells_of_series
+from gofdist.data.options import DataOptions
+from gofdist.data.table import Cells
+
+# Before 3.1, pandas reads the nearest double only on request; since then, asking is deprecated.
+_IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+_PRECISION: dict[str, Any] = {} if _IS_EXACT else {"float_precision": "round_trip"}
+_MISSING = ["NaN", *ALWAYS_MISSING, *map(str.upper, ALWAYS_MISSING)]
+
+
+def read_regular(
+    stream: io.BytesIO, width: int, delimiter: str, sample: Sequence[str], options: DataOptions
+) -> tuple[Callable[[int], Cells], int] | None:
+    """The columns and the number of rows, or None if the rows need a closer look."""
+    content, start = stream.getvalue(), stream.tell()
+    mark = options.decimal_mark or _decimal_mark(content, start, delimiter, sample)
+    if mark is None or mark == delimiter:
+        return None
+    end = len(content)
+    while content[end - 1 : end] == b"\n":
+        end -= 1
+    n_lines = content.count(b"\n", start, end) + 1
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            frame = pd.read_csv(
+                stream,
+                sep=r"\s+" if delimiter == " " else delimiter,
+                decimal=mark,
+                header=None,
+                keep_default_na=False,
+                na_values=["", *(options.missing or _MISSING)],
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                **_PRECISION,
+            )
+    except (ValueError, OverflowError):
+        return None
+    if frame.shape[1] != width or len(frame) != n_lines + max(len(content) - end - 1, 0):
+        return None
+    frame = frame.iloc[:n_lines]
+    if frame.iloc[:, -1].isna().any():  # perhaps a short or blank line
+        is_full = content.count(delimiter.encode(), start, end) == n_lines * (width - 1)
+        if not is_full or frame.isna().all(axis=1).any():
+            return None
+
+    @cache
+    def cells(position: int) -> Cells:
+        series = frame[position]
+        return cells_of_series(series.astype(str) if series.dtype == bool else series)
+
+    return cells, n_lines
+
+
+def _decimal_mark(content: bytes, start: int, delimiter: str, sample: Sequence[str]) -> str | None:
+    """The mark to give pandas. It leaves cells that do not fit it as text, for a closer look."""
+    proven = {"."} if delimiter == "," else numerals.proven_marks(sample)
+    if proven:
+        return proven.pop() if len(proven) == 1 else None
+    has_point, has_comma = (content.find(sign, start) >= 0 for sign in (b".", b","))
+    return None if has_point and (has_comma or delimiter == ";") else "."
