@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from gofdist.errors import GofdistError
+from gofdist.runtime.stop import Stop
 from gofdist.version import __version__
 
 # In working order. Each is `command` in the module of its name, which is loaded when it is used.
@@ -24,6 +25,8 @@ COMMANDS = {
     "status": "Show how far a stored run has got.",
     "report": "Show a stored result, or write it as HTML or CSV.",
 }
+
+_UNLISTED = ("drive",)  # for the scripts that `submit` writes
 
 
 class _Messages(logging.Handler):
@@ -52,7 +55,7 @@ class _Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in COMMANDS:
+        if cmd_name not in (*COMMANDS, *_UNLISTED):
             return None
         return import_module(f"gofdist.cli.{cmd_name}").command
 
@@ -65,7 +68,8 @@ class _Commands(click.Group):
         logger.setLevel(logging.INFO)
         logger.addHandler(messages)
         try:
-            return super().invoke(ctx)
+            with Stop().listening():
+                return super().invoke(ctx)
         except GofdistError as error:
             status = error.exit_status
             text = str(error) if status == 75 else f"Error: {error}"

@@ -1,11 +1,15 @@
 """Runs a job, from its plan to its result."""
 
 import os
+from pathlib import Path
 from typing import Any
 
-from gofdist.jobs.job import Job, kind_named
+from gofdist.errors import RunStopped
+from gofdist.jobs.job import Job, timed_plan
 from gofdist.result import Result
-from gofdist.runtime.inline import run_inline
+from gofdist.runtime.driver import run_in_memory, run_in_store
+from gofdist.runtime.stop import Stop
+from gofdist.runtime.venue import Venue
 
 
 def execute(
@@ -18,5 +22,27 @@ def execute(
     client: Any = None,
     dashboard: bool = False,
 ) -> Result:
-    """The result of a job."""
-    return run_inline(kind_named(job.kind).make_plan(job))
+    """The result of a job. With a store, results are saved as they finish and a rerun resumes."""
+    profile = None
+    if cluster is not None:
+        from gofdist.jobs.files import read_profile
+
+        profile = read_profile(cluster)
+    venue = Venue(workers, scheduler, profile, client, dashboard)
+    if store is None:
+        plan, seconds = timed_plan(job)
+        return run_in_memory(plan, venue, seconds)
+    from gofdist.runtime.store.manifest import store_path
+
+    return _execute_stored(job, store_path(store), venue)
+
+
+def _execute_stored(job: Job, path: Path, venue: Venue) -> Result:
+    from gofdist.jobs.stored import opened
+
+    stop = Stop()
+    try:
+        with stop.listening(), opened(job, path) as (plan, store):
+            return run_in_store(plan, store, venue, stop)
+    except KeyboardInterrupt:
+        raise RunStopped("Stopped. The same command resumes.") from None

@@ -1,5 +1,6 @@
 """A job, and what each kind of job provides."""
 
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -44,3 +45,10 @@ class Kind(Protocol):
 
 def kind_named(name: object) -> Kind:
     return cast(Kind, import_module(f"gofdist.jobs.{one_of('kind', name, KINDS)}"))
+
+
+def timed_plan(job: Job) -> tuple[Plan[Result], float]:
+    """A new plan for a job, and the seconds that it took to make."""
+    kind = kind_named(job.kind)
+    started = time.perf_counter()
+    return kind.make_plan(job), time.perf_counter() - started

@@ -41,6 +41,12 @@ class MemoryResults:
     def read(self, output: str, region: Region = ()) -> NDArray[Any]:
         return self._arrays[output][region]
 
+    def save_if_due(self, seconds_left: float | None) -> None:
+        """There is nowhere to save to."""
+
+    def save(self) -> None:
+        """There is nowhere to save to."""
+
 
 def compute_inline(plan: Plan[Any], results: MemoryResults) -> None:
     """Run the tasks that are not done."""

@@ -1,0 +1,16 @@
+"""`gofdist status`."""
+
+import click
+
+from gofdist.cli.options import json_option
+from gofdist.cli.output import emit
+
+
+@click.command("status")
+@click.argument("store")
+@json_option
+def command(store: str, as_json: bool) -> None:
+    """Show how far a stored run has got, and its result so far. The run may still be going."""
+    from gofdist.jobs.runs import open_run
+
+    emit(open_run(store), as_json)

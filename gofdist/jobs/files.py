@@ -1,0 +1,91 @@
+"""Job files and cluster profiles."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gofdist.data.toml import read_toml
+from gofdist.errors import InputError
+from gofdist.jobs.job import KINDS, Job, kind_named
+from gofdist.runtime.batch.profile import Profile
+from gofdist.runtime.venue import MOST_THREADS
+from gofdist.validate import true_or_false, whole_number
+
+
+@dataclass(frozen=True)
+class JobFile:
+    """A job, and the keys of its file that do not change its answer."""
+
+    job: Job
+    store: Path
+    workers: int | None = None
+    dashboard: bool = False
+    json: bool = False
+    report: Path | None = None
+
+
+def _path(name: str, value: object) -> Path:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in str(value):
+        raise InputError(f"{name} must be a path, not {value!r}.")
+    return Path(os.path.expanduser(value))
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def read_profile(profile: object) -> Profile:
+    path = _path("cluster", profile)
+    keys = read_toml(path)
+    with _naming(path):
+        return Profile.from_keys(keys)
+
+
+def read_job(job: object) -> JobFile:
+    """The job of a job file, or the job that a store holds."""
+    path = _path("job", job)
+    if path.is_dir():
+        from gofdist.jobs.stored import stored_job
+        from gofdist.runtime.store.manifest import read_manifest
+
+        return JobFile(stored_job(read_manifest(path)), store=path)
+    keys = read_toml(path)
+    with _naming(path):
+        return _from_keys(keys, path)
+
+
+def _from_keys(written: dict[str, Any], path: Path) -> JobFile:
+    keys = {key.replace("-", "_"): value for key, value in written.items()}
+    if len(keys) < len(written):
+        raise InputError("A key is given twice, once with '-' and once with '_'. Keep one.")
+    if "kind" not in keys:
+        raise InputError(
+            f'A job needs a kind, as in kind = "exact". Choose from: {", ".join(KINDS)}.'
+        )
+    # A profile holds shell commands and a scheduler can send code, and a job file must run neither.
+    for key in ("scheduler", "cluster"):
+        if key in keys:
+            raise InputError(f"A job file cannot choose the {key}. Give --{key} to the command.")
+    kind = kind_named(keys.pop("kind"))
+    store, report = (
+        path.parent / _path(key, keys.pop(key)) if key in keys else None
+        for key in ("store", "report")
+    )
+    if report is not None and report.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"report must name an .html file, not {report.name!r}.")
+    workers = keys.pop("workers", None)
+    return JobFile(
+        store=store or Path(f"{path.stem}.zarr"),
+        workers=None if workers is None else whole_number("workers", workers, most=MOST_THREADS),
+        dashboard=true_or_false("dashboard", keys.pop("dashboard", False)),
+        json=true_or_false("json", keys.pop("json", False)),
+        report=report,
+        job=kind.from_file(keys, path.parent),
+    )

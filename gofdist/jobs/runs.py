@@ -1,0 +1,146 @@
+"""Runs job files, and opens stores."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, ClassVar
+
+from gofdist.jobs.execute import execute
+from gofdist.jobs.files import JobFile, read_job
+from gofdist.jobs.job import kind_named
+from gofdist.jobs.stored import stored_job
+from gofdist.result import Result
+from gofdist.runtime.batch.record import queued_driver
+from gofdist.runtime.store.lock import is_locked
+from gofdist.runtime.store.manifest import (
+    PRIVATE,
+    StoreDamaged,
+    read_manifest,
+    read_state,
+    store_path,
+)
+from gofdist.runtime.store.reader import StoredResults
+
+_MOST_REREADS = 5
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RunStatus(Result):
+    """How far a stored run has got. Other attributes, such as `pvalue`, are those of `result`."""
+
+    _view: ClassVar[str] = "status"
+
+    state: str  # running, stopped, failed or done
+    kind: str
+    tasks_done: int
+    tasks_total: int
+    seconds: float
+    seconds_left: float | None  # at the last driver's pace, for the tasks planned so far
+    error: str | None
+    batch_job: str | None  # the id of the submitted driver, while it waits or runs
+    result: Any  # of the job's kind, from the tasks that are done
+
+    def to_dict(self) -> dict[str, Any]:
+        return Result.to_dict(replace(self, result=None)) | {"result": self.result.to_dict()}
+
+    def plot(self) -> Any:
+        return self.result.plot()
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "result":
+            raise AttributeError(name)
+        return getattr(self.result, name)
+
+
+def run(
+    job: str | os.PathLike[str],
+    *,
+    store: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | os.PathLike[str] | None = None,
+    cluster: str | os.PathLike[str] | None = None,
+    client: Any = None,
+    dashboard: bool = False,
+) -> Any:
+    """Run a job file, and return the result of its kind. The same call again resumes.
+
+    Results are saved in `store`, by default JOB.zarr in the current folder. `job` may also be a
+    store, which is resumed from the job and data that it holds. The tasks run on `workers` local
+    threads, a Dask `scheduler`, the batch system of a `cluster` profile, or a Dask `client`.
+
+    Raises RunStopped on Ctrl-C or SIGTERM, and RunFailed if the work cannot be finished.
+    """
+    elsewhere = {"scheduler": scheduler, "cluster": cluster, "client": client}
+    return run_file(read_job(job), store, workers, dashboard, **elsewhere)
+
+
+def run_file(
+    file: JobFile,
+    store: str | os.PathLike[str] | None,
+    workers: int | None,
+    dashboard: bool,
+    **elsewhere: Any,
+) -> Result:
+    """Arguments win over the file's keys."""
+    if all(choice is None for choice in elsewhere.values()):
+        workers = file.workers if workers is None else workers
+        dashboard = dashboard or file.dashboard
+    store = file.store if store is None else store
+    return execute(file.job, store=store, workers=workers, dashboard=dashboard, **elsewhere)
+
+
+def open_run(store: str | os.PathLike[str]) -> RunStatus:
+    """The state of a store and its result so far. It only reads, so a driver may be at work.
+
+    Every saved task is checked against its checksum, and one that fails is left out.
+    """
+    path = store_path(store)
+    for _ in range(_MOST_REREADS):
+        try:
+            return _read_status(path)
+        except StoreDamaged:  # or a live driver has just replaced its plan
+            continue
+    return _read_status(path)
+
+
+def _read_status(path: Path) -> RunStatus:
+    # In this order, a driver that starts or ends meanwhile is never taken for a stopped one.
+    batch_job = queued_driver(path)
+    live = is_locked(path / PRIVATE)
+    last = read_state(path)
+    manifest = read_manifest(path)
+    job = stored_job(manifest)
+    plan = kind_named(job.kind).restore_plan(job, manifest.layout())
+    saved = StoredResults(manifest, plan)
+    n_done = int(saved.done.sum())
+    ended = last.get("state") if last.get("revision") == manifest.revision else None
+    if ended == "done" and n_done == plan.n_tasks:
+        state = "done"
+    elif ended == "failed":
+        state = "failed"
+    else:
+        state = "running" if live or batch_job else "stopped"
+    warnings = []
+    if saved.n_damaged:
+        warnings.append(
+            f"Saved tasks that failed their checksums were left out: {saved.n_damaged:,}."
+            " Resuming the run computes them again."
+        )
+    if state != "done":
+        warnings.append(
+            f"The run is unfinished: this result rests on {n_done:,} of {plan.n_tasks:,} tasks."
+        )
+    result = plan.reduce(saved)
+    result = replace(result, warnings=[*result.warnings, *warnings])
+    return RunStatus(
+        state=state,
+        kind=job.kind,
+        tasks_done=n_done,
+        tasks_total=plan.n_tasks,
+        seconds=saved.seconds,
+        seconds_left=0.0 if state == "done" else last.get("seconds_left") or None,
+        error=last.get("error") if state == "failed" else None,
+        batch_job=batch_job,
+        result=result,
+        warnings=result.warnings,
+    )

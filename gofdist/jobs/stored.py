@@ -1,0 +1,99 @@
+"""A job in a store: how it is kept there, and whether another job may resume it."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from gofdist.data.patterns import Patterns
+from gofdist.errors import InputError
+from gofdist.jobs.job import Job, kind_named, timed_plan
+from gofdist.result import Result
+from gofdist.runtime.plan import Plan
+from gofdist.runtime.store.inputs import Arrays, digests
+from gofdist.runtime.store.manifest import Manifest, find_manifest
+from gofdist.runtime.store.writer import StoreWriter, locked
+
+_ABSENT = object()
+
+
+def _to_stored(job: Job) -> tuple[dict[str, Any], Arrays]:
+    values, arrays = (None, {}) if job.patterns is None else job.patterns.to_stored()
+    record = {"kind": job.kind, "settings": dict(job.settings), "patterns": values}
+    return json.loads(json.dumps(record)), arrays
+
+
+def stored_job(manifest: Manifest) -> Job:
+    values = manifest.job["patterns"]
+    patterns = None if values is None else Patterns.from_stored(values, manifest.data())
+    return Job(manifest.job["kind"], manifest.job["settings"], patterns)
+
+
+def _differences(name: str, old: Any, new: Any) -> Iterator[str]:
+    """Each field that differs, by its dotted name."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in old | new:
+            inner = f"{name}.{key}" if name else key
+            yield from _differences(inner, old.get(key, _ABSENT), new.get(key, _ABSENT))
+    elif old != new:
+        texts = ["not set" if value in (_ABSENT, None) else repr(value) for value in (old, new)]
+        if texts[0] != texts[1]:
+            too_long = max(map(len, texts)) > 100
+            yield f"{name} differs" if too_long else f"{name} was {texts[0]} and is now {texts[1]}"
+
+
+def _data_differences(manifest: Manifest, values: Any, arrays: Arrays) -> Iterator[str]:
+    old, new = manifest.job["patterns"] or {}, values or {}
+    if old.get("model", "").replace(" ", "") != new.get("model", "").replace(" ", ""):
+        yield from _differences("model", old.get("model"), new.get("model"))
+        return
+    yield from _differences("event", old.get("event"), new.get("event"))
+    labelled_alike = all(old.get(key) == new.get(key) for key in ("columns", "covariates"))
+    if not labelled_alike or digests(arrays) != manifest.attributes["data"]:
+        yield "the data differ"
+
+
+def _raised(job: Job, old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        key: new[key]
+        for key in kind_named(job.kind).GROWABLE
+        if all(isinstance(side.get(key), int | float) for side in (old, new))
+        and new[key] > old[key]
+    }
+
+
+def resumed(job: Job, manifest: Manifest) -> Job:
+    """The stored job with the settings that `job` raises. Any other difference is refused."""
+    record, arrays = _to_stored(job)
+    settings = manifest.job["settings"]
+    found = list(_differences("kind", manifest.job["kind"], job.kind))
+    if not found:
+        # The stored settings are the ones to keep: the order of their keys may number the tasks.
+        settings = settings | _raised(job, settings, record["settings"])
+        found = list(_differences("", settings, record["settings"]))
+        found += _data_differences(manifest, record["patterns"], arrays)
+    if found:
+        listed = "; ".join(list(dict.fromkeys(found))[:5])
+        raise InputError(
+            f"The store {manifest.path} holds a different job: {listed}."
+            " Undo the change to resume it, or choose another --store."
+        )
+    return replace(job, settings=settings)
+
+
+@contextmanager
+def opened(job: Job, path: Path) -> Iterator[tuple[Plan[Result], StoreWriter]]:
+    """Hold the job's store, new or resumed, with the plan that it follows."""
+    # A new job is planned first, so that one which is refused leaves no folder behind.
+    planned = None if find_manifest(path) else timed_plan(job)
+    with locked(path) as lock:
+        if manifest := find_manifest(path):
+            job = resumed(job, manifest)
+            plan, seconds = kind_named(job.kind).restore_plan(job, manifest.layout()), 0.0
+        else:
+            plan, seconds = planned or timed_plan(job)
+        store = StoreWriter(path, lock, *_to_stored(job), plan)
+        store.seconds += seconds
+        yield plan, store

@@ -1,0 +1,1 @@
+"""Worker jobs and driver jobs on a batch system."""

@@ -1,0 +1,105 @@
+"""A scheduler in this process, with its workers in batch jobs and TLS between them."""
+
+import logging
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+from distributed import Client, Security
+
+from gofdist.errors import InputError, RunFailed
+from gofdist.runtime.batch.pool import Pool
+from gofdist.runtime.batch.profile import Profile
+from gofdist.runtime.batch.record import batch_folder
+from gofdist.runtime.batch.scripts import worker_script
+from gofdist.runtime.batch.systems import BATCH_SYSTEMS, job_number
+from gofdist.runtime.clusters import Cluster, own_scheduler
+from gofdist.runtime.store.disk import writing_to
+
+# Every time limit that strikes counts as a failure of the tasks which the worker held.
+_CONFIG = {"distributed.scheduler.allowed-failures": 3}
+
+
+class _BatchCluster(Cluster):
+    def __init__(self, client: Client, pool: Pool, profile: Profile, cores: int) -> None:
+        super().__init__(client, profile.wait)
+        self._pool, self._jobs, self._cores = pool, profile.jobs, cores
+
+    def threads(self, n_left: int) -> int:
+        if self._pool.failure is not None:
+            raise self._pool.failure
+        self._pool.wanted = min(self._jobs, -(-n_left // self._cores))
+        return super().threads(n_left)
+
+    def _why_none(self) -> str:
+        return (
+            "If the jobs are still queued, raise workers.wait in the profile. If they run, set"
+            f" `interface` to a network that the nodes share. {self._pool.explain()}"
+        )
+
+
+@contextmanager
+def _folder(store: Path | None) -> Iterator[Path]:
+    """A shared place for logs and keys. Without a store, it is kept only after a failure."""
+    with writing_to(store or Path.cwd()):
+        if store is None:
+            folder = Path(tempfile.mkdtemp(prefix="gofdist-cluster-", dir=Path.cwd()))
+        else:
+            (folder := batch_folder(store)).mkdir(exist_ok=True)
+    failed = False
+    try:
+        yield folder
+    except RunFailed:
+        failed = True
+        raise
+    finally:
+        if store is None and not failed:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def _session(folder: Path, security: Security) -> Iterator[Path]:
+    """A folder with this run's keys, which only the user can read."""
+    for stale in folder.glob("session-*"):
+        shutil.rmtree(stale, ignore_errors=True)
+    with writing_to(folder):
+        session = Path(tempfile.mkdtemp(prefix="session-", dir=folder))
+    try:
+        keys = security.get_tls_config_for_role("worker")
+        for name, text in {"key.pem": keys["key"], "certificate.pem": keys["cert"]}.items():
+            created = os.O_WRONLY | os.O_CREAT | os.O_EXCL
+            with writing_to(folder), open(os.open(session / name, created, 0o600), "w") as file:
+                file.write(text)
+        yield session
+    finally:
+        shutil.rmtree(session, ignore_errors=True)
+
+
+@contextmanager
+def batch_cluster(profile: Profile, store: Path | None, dashboard: bool) -> Iterator[Cluster]:
+    if profile.workers is None:
+        raise InputError("The profile has no [workers] table. Add one, or use `gofdist submit`.")
+    security = Security.temporary()
+    options = {"protocol": "tls", "port": 0, "interface": profile.interface, "security": security}
+    with ExitStack() as stack:
+        client = stack.enter_context(own_scheduler(options, _CONFIG, dashboard))
+        folder = stack.enter_context(_folder(store))
+        session = stack.enter_context(_session(folder, security))
+        scheduler = client.cluster.scheduler
+
+        def connected() -> set[str]:
+            return {job_number(worker.name) for worker in list(scheduler.running)}
+
+        script = worker_script(profile, scheduler.address, session)
+        pool = Pool(BATCH_SYSTEMS[profile.system], script, folder, connected)
+        stack.enter_context(closing(pool))
+        logging.getLogger("gofdist").info(
+            "Asking %s for up to %d worker jobs. Their logs are in %s.",
+            profile.system,
+            profile.jobs,
+            folder,
+        )
+        yield _BatchCluster(client, pool, profile, profile.workers.cores)

@@ -1,0 +1,127 @@
+"""Takes a plan through its rounds to its answer, in memory or in a store."""
+
+import logging
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from gofdist.errors import GofdistError, RunStopped
+from gofdist.runtime.inline import MemoryResults, compute_inline
+from gofdist.runtime.plan import Plan
+from gofdist.runtime.stop import Stop
+from gofdist.runtime.venue import Venue
+
+if TYPE_CHECKING:
+    from gofdist.runtime.clusters import Cluster
+    from gofdist.runtime.dispatch import Sink
+    from gofdist.runtime.store.writer import StoreWriter
+
+Answer = TypeVar("Answer")
+
+_MOST_REPAIRS = 3
+
+
+class _Rounds(ExitStack):
+    """Runs rounds of tasks on one cluster, which starts only when a round needs it."""
+
+    def __init__(self, venue: Venue, stop: Stop, store: Path | None = None) -> None:
+        super().__init__()
+        self._venue, self._stop, self._store = venue, stop, store
+        self._cluster: Cluster | None = None
+
+    def compute(self, plan: Plan[Any], sink: "Sink") -> None:
+        if sink.done.all():
+            return
+        from gofdist.runtime.dispatch import Dispatch
+
+        if self._cluster is None:
+            self.enter_context(self._stop.listening())
+        started = time.perf_counter()
+        function = plan.task_function()
+        sink.seconds += time.perf_counter() - started
+        if self._cluster is None:
+            self._cluster = self.enter_context(self._venue.open(self._store))
+        with self._cluster.sharing(function) as name, self._stop.deferred():
+            del function  # where it was sent away, the driver need not hold its arrays
+            try:
+                Dispatch(self._cluster, name, plan, sink).run(self._stop)
+            finally:
+                sink.save()
+
+    def close_gently(self) -> None:
+        """A signal must not cut short the cancelling of batch jobs."""
+        with self._stop.deferred():
+            self.close()
+
+
+def run_in_memory(plan: Plan[Answer], venue: Venue, seconds: float = 0.0) -> Answer:
+    """The answer of a plan, with no store. `seconds` were spent on making the plan."""
+    results = MemoryResults(plan)
+    results.seconds = seconds
+    rounds = _Rounds(venue, Stop())
+    try:
+        while True:
+            if venue.is_plain and len(results.done) - results.done.sum() <= 1:
+                compute_inline(plan, results)
+            else:
+                rounds.compute(plan, results)
+            if (grown := plan.grow(results)) is None:
+                return plan.reduce(results)
+            plan = grown
+            results.extend(plan)
+    except KeyboardInterrupt:
+        raise RunStopped("Stopped. Nothing was saved: with --store, a run can resume.") from None
+    finally:
+        rounds.close_gently()
+
+
+def run_in_store(plan: Plan[Answer], store: "StoreWriter", venue: Venue, stop: Stop) -> Answer:
+    """The answer of a plan, computing only the tasks that the store lacks."""
+    rounds = _Rounds(venue, stop, store.path)
+    try:
+        store.record("running")
+        answer = _finish(plan, store, rounds, stop)
+        store.record("done")
+        return answer
+    except (KeyboardInterrupt, RunStopped) as error:
+        with stop.deferred():
+            store.abandon("stopped")
+        kind = type(error) if isinstance(error, RunStopped) else RunStopped
+        raise kind(
+            f"Stopped with {store.done.sum():,} of {len(store.done):,} tasks saved in {store.path}."
+            " The same command resumes."
+        ) from None
+    except Exception as error:
+        ours = isinstance(error, GofdistError)
+        store.abandon("failed", str(error) if ours else f"{type(error).__name__}: {error}")
+        raise
+    finally:
+        rounds.close_gently()
+
+
+def _finish(plan: Plan[Answer], store: "StoreWriter", rounds: _Rounds, stop: Stop) -> Answer:
+    from gofdist.runtime.store.manifest import StoreDamaged
+
+    repairs = 0
+    while True:
+        if store.n_damaged:
+            logging.getLogger("gofdist").warning(
+                "Saved tasks that failed their checksums are being computed again: %d.",
+                store.n_damaged,
+            )
+            store.n_damaged = 0
+        rounds.compute(plan, store)
+        try:
+            if store.lost:
+                raise StoreDamaged(f"The disk of {store.path} keeps losing results. Use another.")
+            if (grown := plan.grow(store)) is None:
+                return plan.reduce(store)
+        except StoreDamaged:
+            if (repairs := repairs + 1) > _MOST_REPAIRS:
+                raise
+            store.verify()
+            continue
+        plan = grown
+        with stop.deferred():
+            store.extend(plan)

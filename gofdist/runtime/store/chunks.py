@@ -1,0 +1,181 @@
+"""A Zarr array that is read and written in whole chunks, and that notices a lost one."""
+
+import itertools
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.storage import LocalStore, MemoryStore, StorePath
+
+from gofdist.runtime.plan import Output, Region
+from gofdist.runtime.store.disk import sync, write_json
+
+Index = tuple[int, ...]
+Bounds = list[tuple[int, int]]
+
+_CACHE_BYTES = 8_000_000
+_WHOLE_ARRAY_CHUNK = 2**20  # values
+
+
+def describe(output: Output, attributes: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The Zarr metadata of an output."""
+    files: dict[str, Any] = {}
+    text = output.dtype == "str"
+    zarr.create_array(
+        MemoryStore(files),
+        shape=output.shape,
+        chunks=tuple(max(1, size) for size in output.chunks),
+        dtype=str if text else output.dtype,
+        fill_value="" if text else np.array(output.fill).astype(output.dtype)[()],
+        compressors=[ZstdCodec(level=1), Crc32cCodec()],
+        chunk_key_encoding={"name": "default", "separator": "."},  # no folder per chunk
+        dimension_names=output.dimensions or None,
+        attributes=dict(attributes or {}),
+    )
+    return json.loads(files["zarr.json"].to_bytes())
+
+
+def _open(folder: Path, metadata: dict[str, Any]) -> Any:
+    # A chunk of fill values is written too, so that a missing file always means a loss.
+    config: Any = {"write_empty_chunks": True}
+    place = StorePath(LocalStore(folder))
+    return zarr.Array(zarr.AsyncArray(dict(metadata), place, config))  # type: ignore[call-overload]
+
+
+def write_metadata(folder: Path, metadata: dict[str, Any]) -> None:
+    folder.mkdir(exist_ok=True)
+    write_json(folder / "zarr.json", metadata)
+
+
+def write_whole(folder: Path, values: NDArray[Any], dimensions: tuple[str, ...]) -> dict[str, Any]:
+    """Write an array of numbers or text at once, and return its metadata."""
+    text = values.dtype.kind in "OTU"
+    row = max(1, int(np.prod(values.shape[1:])))
+    chunks = (*(min(n, _WHOLE_ARRAY_CHUNK // row) for n in values.shape[:1]), *values.shape[1:])
+    dtype = "str" if text else values.dtype.name
+    metadata = describe(Output(dimensions, values.shape, chunks, dtype, fill=0))
+    write_metadata(folder, metadata)
+    if values.size:
+        _open(folder, metadata)[...] = values.astype(str) if values.dtype.kind == "O" else values
+    sync(*folder.iterdir(), folder)
+    return metadata
+
+
+def bounds(region: Region, shape: tuple[int, ...]) -> Bounds:
+    """The start and stop of a region on every axis."""
+    given = [part.indices(size)[:2] for part, size in zip(region, shape, strict=False)]
+    return given + [(0, size) for size in shape[len(given) :]]
+
+
+class ChunkedArray:
+    """Changes gather in memory until `save`, so that many small tasks cost one write.
+
+    A chunk that is missing or fails its checksum reads as fill values. If it was sound before,
+    `lost` is set.
+    """
+
+    def __init__(self, folder: Path, metadata: dict[str, Any]) -> None:
+        self._folder = folder
+        self._changed: dict[Index, NDArray[Any]] = {}
+        self.forget()
+        self.resize(metadata)
+
+    def resize(self, metadata: dict[str, Any]) -> None:
+        self._array = _open(self._folder, metadata)
+        self.shape: tuple[int, ...] = self._array.shape
+        self.dtype = self._array.dtype
+        self.fill = self._array.fill_value
+        self._chunks: tuple[int, ...] = self._array.chunks
+        self._chunk_bytes = int(np.prod(self._chunks)) * self.dtype.itemsize
+
+    def forget(self) -> None:
+        """Trust nothing that was read or saved before."""
+        self._cache: dict[Index, NDArray[Any]] = {}
+        self._sound: set[Index] = set()
+        self._unreadable: set[Index] = set()
+        self.lost = False
+
+    @property
+    def unsaved_bytes(self) -> int:
+        return len(self._changed) * self._chunk_bytes
+
+    def read(self, region: Region) -> NDArray[Any]:
+        box = bounds(region, self.shape)
+        values = np.empty([max(0, stop - start) for start, stop in box], self.dtype)
+        for index, in_chunk, in_values in self._pieces(box):
+            values[in_values] = self._chunk(index)[in_chunk]
+        return values
+
+    def was_readable(self, region: Region) -> bool:
+        """Whether the chunks of a region that has just been read were all there and sound."""
+        return not self._unreadable or not any(
+            index in self._unreadable for index, _, _ in self._pieces(bounds(region, self.shape))
+        )
+
+    def write(self, region: Region, values: Any) -> NDArray[Any]:
+        """Put values in a region, and return them as they will be read."""
+        box = bounds(region, self.shape)
+        values = np.ascontiguousarray(values, self.dtype).reshape([b - a for a, b in box])
+        for index, in_chunk, in_values in self._pieces(box):
+            self._changed[index] = chunk = self._chunk(index)
+            chunk[in_chunk] = values[in_values]
+        return values
+
+    def save(self) -> None:
+        if not self._changed:
+            return
+        for index, chunk in list(self._changed.items()):
+            self._array.set_basic_selection(self._extent(index), chunk[self._inside(index)])
+            sync(self._file(index))
+            self._sound.add(index)
+            del self._changed[index]
+        sync(self._folder)
+
+    def _pieces(self, box: Bounds) -> Iterator[tuple[Any, ...]]:
+        """For each chunk that a box meets: its index, and the overlap within it and the box."""
+        axes = []
+        for (start, stop), size in zip(box, self._chunks, strict=True):
+            axis = []
+            for block in range(start // size, -(-stop // size)):
+                edge = block * size
+                low, high = max(start, edge), min(stop, edge + size)
+                axis.append(
+                    (block, slice(low - edge, high - edge), slice(low - start, high - start))
+                )
+            axes.append(axis)
+        return (tuple(zip(*piece, strict=True)) for piece in itertools.product(*axes))
+
+    def _chunk(self, index: Index) -> NDArray[Any]:
+        chunk = self._changed.get(index)
+        if chunk is None:
+            chunk = self._cache.pop(index, None)
+            self._cache[index] = chunk = self._load(index) if chunk is None else chunk
+            if len(self._cache) > max(2, _CACHE_BYTES // self._chunk_bytes):
+                del self._cache[next(iter(self._cache))]
+        return chunk
+
+    def _load(self, index: Index) -> NDArray[Any]:
+        chunk = np.full(self._chunks, self.fill, self.dtype)
+        try:
+            self._file(index).stat()  # Zarr would pass a missing chunk off as fill values
+            chunk[self._inside(index)] = self._array.get_basic_selection(self._extent(index))
+            self._sound.add(index)
+        except (OSError, RuntimeError, ValueError):
+            self._unreadable.add(index)
+            self.lost |= index in self._sound
+        return chunk
+
+    def _file(self, index: Index) -> Path:
+        return self._folder / ".".join(["c", *map(str, index)])
+
+    def _extent(self, index: Index) -> Region:
+        axes = zip(index, self._chunks, self.shape, strict=True)
+        return tuple(slice(at * size, min((at + 1) * size, end)) for at, size, end in axes)
+
+    def _inside(self, index: Index) -> Region:
+        return tuple(slice(part.stop - part.start) for part in self._extent(index))
