@@ -26,7 +26,8 @@ def read_regular(
     """The columns and the number of rows, or None if the rows need a closer look."""
     content, start = stream.getvalue(), stream.tell()
     mark = options.decimal_mark or _decimal_mark(content, start, delimiter, sample)
-    if mark is None or mark == delimiter:
+    header = content[content.rfind(b"\n", 0, start - 1) + 1 : start]
+    if mark is None or mark == delimiter or content.find(b"\n" + header, start) >= 0:
         return None
     end = len(content)
     while content[end - 1 : end] == b"\n":
@@ -53,7 +54,7 @@ def read_regular(
     frame = frame.iloc[:n_lines]
     if frame.iloc[:, -1].isna().any():  # perhaps a short or blank line
         is_full = content.count(delimiter.encode(), start, end) == n_lines * (width - 1)
-        if not is_full or frame.isna().all(axis=1).any():
+        if delimiter == " " or not is_full or frame.isna().all(axis=1).any():
             return None
 
     @cache

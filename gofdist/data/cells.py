@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from gofdist.data import numerals
-from gofdist.data.column import Column, number_label, tidy
+from gofdist.data.column import Column, loose, number_label, tidy
 from gofdist.data.options import DataOptions
 from gofdist.errors import InputError
 
@@ -26,6 +26,7 @@ _EITHER_MARK = re.compile(r" *[+-]?[1-9]\d{0,2}\.\d{3} *")
 _GENOTYPE = re.compile(r"([a-z])/?\1", re.IGNORECASE)
 _DIGITS = re.compile(r"[+-]?\d[\d.,]*")
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}\b|\d{1,2}:\d\d")
+_TRUTH = {"true": "1", "false": "0"}
 _EXACT_INTEGERS = 2.0**53
 
 
@@ -147,6 +148,8 @@ class _CellReader:
         self._drop(lambda text: text in given if given else _is_missing(text))
 
     def read(self) -> Column:
+        if self.role == "numbers":
+            self.texts = {cell: _TRUTH.get(text.lower(), text) for cell, text in self.texts.items()}
         found = {text: numerals.readings(text) for text in self.texts.values()}
         found = {text: readings for text, readings in found.items() if readings}
         words = {text.casefold() for text in self.texts.values() if text not in found}
@@ -232,6 +235,15 @@ class _CellReader:
                 f"In {self.name}, labels that differ only in letter case were taken as one, such "
                 f"as {varied[0][0]!r} and {varied[0][1]!r}. To keep them apart, give --keep-case."
             )
+        alike: dict[str, str] = {}
+        for label in labels:
+            other = alike.setdefault(loose(label), label)
+            if other.casefold() != label.casefold():
+                self.source.warnings.append(
+                    f"In {self.name}, {other!r} and {label!r} were kept as two labels. If they "
+                    "are one, spell them alike."
+                )
+                break
         codes = {label: float(code) for code, label in enumerate(labels)}
         return self._column({cell: codes[text] for cell, text in texts.items()}, tuple(labels))
 

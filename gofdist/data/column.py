@@ -1,5 +1,7 @@
 """One column of data, as numbers or as labels."""
 
+import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,6 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gofdist.arrays import Floats
+
+_WORD_BREAK = re.compile(r"(?:[ _]|\.(?!\d))+")
+# Invisible characters go, and the full-width ones of East Asian keyboards become ASCII.
+_PLAIN_FORMS: dict[int, int | None] = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_PLAIN_FORMS |= dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
 
 
 @dataclass(frozen=True)
@@ -53,10 +60,17 @@ def number_label(value: float) -> str:
 
 
 def matches(wanted: str, names: Sequence[str]) -> list[int]:
-    """Where a name occurs: as it is spelled if possible, or else in another letter case."""
-    exact = [at for at, name in enumerate(names) if name == wanted]
-    key = folded(wanted)
-    return exact or [at for at, name in enumerate(names) if folded(name) == key]
+    """Where a name occurs: as it is spelled if possible, or else as nearly so as it does."""
+    for form in (str, folded, loose):
+        key = form(wanted)
+        if found := [at for at, name in enumerate(names) if form(name) == key]:
+            break
+    return found
+
+
+def loose(name: str) -> str:
+    """The same for 'Cell Count', 'cell_count' and R's 'Cell.Count'."""
+    return _WORD_BREAK.sub(" ", folded(name)).strip()
 
 
 def folded(name: str) -> str:
@@ -64,15 +78,10 @@ def folded(name: str) -> str:
 
 
 def tidy(text: str) -> str:
-    """Text without stray or invisible spaces, with each accented letter in one form."""
+    """Text without stray or invisible spaces, with each letter in one form."""
     if not text.isascii():
-        import unicodedata
-
-        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+        text = unicodedata.normalize("NFC", text).translate(_PLAIN_FORMS)
     return " ".join(text.split())
-
-
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
 
 
 def _as_number(label: str) -> float:

@@ -12,10 +12,12 @@ from gofdist.errors import InputError
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_AS_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "backslashreplace") for byte in range(128, 256)
+}
 
 
 def read_bytes(path: str | Path, most: int) -> bytes:
@@ -38,6 +40,8 @@ def read_bytes(path: str | Path, most: int) -> bytes:
 def as_utf8(content: bytes, name: str, encoding: str | None = None) -> tuple[bytes, bool]:
     """The text in UTF-8 with Unix line ends, and whether its code page had to be guessed."""
     guessed = False
+    if content.startswith(codecs.BOM_UTF8):
+        encoding = None
     encoding = _marked_encoding(content) or encoding
     if encoding or not content.isascii():
         try:
@@ -45,13 +49,19 @@ def as_utf8(content: bytes, name: str, encoding: str | None = None) -> tuple[byt
         except UnicodeError as error:
             if encoding:
                 raise InputError(f"{name} is not valid {encoding} text: {error}.") from None
-            content, guessed = content.decode("cp1252", "backslashreplace").encode(), True
+            # Byte by byte, for a file may be UTF-8 but for a line that was added in Windows.
+            text = content.decode("utf-8", "surrogateescape").translate(_AS_WINDOWS_1252)
+            content, guessed = text.removeprefix("\ufeff").encode(), True
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if content.endswith((b"\x1a", b"\0")):  # old DOS programs end a file so
         content = content.rstrip(b"\x1a\0")
     if b"\0" in content:
-        raise InputError(f"{name} is not a text file, nor in another format that gofdist reads.")
+        line = content.count(b"\n", 0, content.index(b"\0")) + 1
+        raise InputError(
+            f"{name} has a zero byte in line {line}. It is damaged, or is not text, nor in another "
+            "format that gofdist reads."
+        )
     return content, guessed
 
 

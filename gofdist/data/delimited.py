@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import islice
@@ -83,11 +82,13 @@ def _find_layout(
     for delimiter in options.delimiter or present:
         rows = [_cells_of_line(line, delimiter) for line in head]
         header = find_header(rows, wanted, fixed=options.skip is not None)
-        widths = Counter(len(row) for row in rows[header.position :] if not is_blank(row))
+        if len(present) == 1:
+            return delimiter, header
+        widths = {len(row) for row in rows[header.position :] if not is_blank(row)}
         is_even = len(widths) == 1
         if header.found == len(set(wanted)) > 1 and is_even:
             return delimiter, header
-        merit = (*header.merit, is_even, delimiter != " ", max(widths.values(), default=0))
+        merit = (*header.merit, is_even, delimiter != " ", header.width)
         if best is None or merit > best[0]:
             best = merit, delimiter, header
     assert best is not None

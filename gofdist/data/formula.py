@@ -189,7 +189,7 @@ def _expand(placeholders: str, original: str) -> list[tuple[int, ...]]:
         f"Cannot read the terms {original[:200]!r}. Join them with + * or :, close every bracket, "
         "put arithmetic inside I(), and put a name that holds spaces in `backticks`."
     )
-    if power := re.search(r"(?:^|[^(] |^\( )v\d+ (?:\^|\*\*) ", f"+ {placeholders}"):
+    if power := re.search(r"(?:v\d+|\( v\d+ \)) (?:\^|\*\*)", placeholders):
         raise InputError(
             f"In {original[:200]!r}, {power[0].split()[-1]} crosses terms and takes no power. "
             "For a square, write I(x**2)."

@@ -80,6 +80,8 @@ def cells_of_series(series: Any) -> Cells:
 
 
 def _numbers(array: Any) -> Cells:
+    if array.dtype.kind == "b":
+        return Column(array.astype(np.float64), code_names={0.0: "False", 1.0: "True"})
     if array.dtype.kind == "f" and array.dtype.itemsize < 8:
         # In single precision 0.1 is 0.10000000149; its shortest spelling is what was meant.
         distinct, positions = np.unique(array, return_inverse=True)

@@ -7,7 +7,7 @@ from itertools import zip_longest
 from typing import Any
 
 from gofdist.data import numerals
-from gofdist.data.column import folded, tidy
+from gofdist.data.column import loose, tidy
 from gofdist.errors import InputError
 
 Row = Sequence[Any]  # strings, and in a sheet also numbers and None
@@ -31,11 +31,13 @@ def find_header(rows: Sequence[Row], wanted: Sequence[str], fixed: bool = False)
 
     With `fixed`, it is the first row that is not blank.
     """
-    keys = set(map(folded, wanted))
+    keys = set(map(loose, wanted))
+    if rows and len(keys) > 1 and set(wanted).issubset(rows[0]) and len(rows[0]) == len(rows[-1]):
+        return Header(0, len(keys), _width(rows[0]))
     filled = [at for at, row in enumerate(rows[:HEAD_ROWS]) if not is_blank(row)]
     best = None
     for at in filled[:1] if fixed else filled:
-        found = len(keys.intersection(folded(cell) for cell in rows[at] if isinstance(cell, str)))
+        found = len(keys.intersection(loose(cell) for cell in rows[at] if isinstance(cell, str)))
         header = Header(at, found, _width(rows[at]))
         below = next((_width(rows[later]) for later in filled if later > at), 0)
         # A title can hold the names too, but its words seldom match the cells below in number.
@@ -52,7 +54,7 @@ def find_header(rows: Sequence[Row], wanted: Sequence[str], fixed: bool = False)
 
 def header_names(row: Row) -> list[str]:
     names = ["" if cell is None else tidy(str(cell)) for cell in row[: _width(row)]]
-    if all(numerals.readings(name) for name in names):
+    if all(not name[:1].isalpha() and numerals.readings(name) for name in names):
         raise InputError(
             "The data have no header: the first row holds only numbers. Add a row of column names."
         )

@@ -11,13 +11,13 @@ from gofdist.data.assemble import Rows, assemble
 from gofdist.data.cells import Role
 from gofdist.data.column import Column, number_label
 from gofdist.data.design import build_design, evaluate_variable
-from gofdist.data.formula import Formula, parse_formula
+from gofdist.data.formula import Formula, Variable, parse_formula
 from gofdist.data.options import DataOptions
 from gofdist.data.patterns import Patterns
 from gofdist.data.reader import read_table
-from gofdist.data.response import read_response, weighted
+from gofdist.data.response import Place, read_response, weighted
 from gofdist.data.table import DataTable
-from gofdist.data.totals import without_totals
+from gofdist.data.totals import refuse_total_groups, without_totals
 from gofdist.errors import InputError
 
 _DEFAULTS = DataOptions()
@@ -78,6 +78,8 @@ def _rows(table: DataTable, formula: Formula, options: DataOptions) -> Rows:
     events, trials, event = read_response(response, columns, options.event, place)
     if options.weights:
         events, trials = weighted(events, trials, columns[options.weights], options.weights, place)
+    if options.totals == "auto" and len(counted) > 1:
+        refuse_total_groups(columns, events, trials, place)
     if not (occupied := trials > 0).all():
         if not occupied.any():
             raise InputError("The data hold no subjects: every row has no trials or no weight.")
@@ -88,16 +90,7 @@ def _rows(table: DataTable, formula: Formula, options: DataOptions) -> Rows:
 
     variables = [evaluate_variable(variable, columns) for variable in formula.variables]
     for variable, column in zip(formula.variables, variables, strict=True):
-        if not (finite := np.isfinite(column.values)).all():
-            row = int(np.argmin(finite))
-            inputs = (name for name in variable.expression.variables if not columns[name].labels)
-            found = (
-                f"{name} is {number_label(float(columns[name].values[row]))}" for name in inputs
-            )
-            raise InputError(
-                f"{variable.name} is not a finite number in {place(row)}, where "
-                f"{' and '.join(found)}. Correct the value, or change the term."
-            )
+        _require_finite(variable, column, columns, place)
     if options.strata:  # they span the intercept, so factors omit their baselines
         formula = replace(formula, intercept=True)
     declared = {v.expression.tree.value for v in formula.variables if v.is_factor}
@@ -147,6 +140,23 @@ def _complete_rows(columns: Mapping[str, Column], warnings: list[str]) -> Bools 
         f"Dropped {dropped} of {len(complete):,} with missing values: {', '.join(counts)}."
     )
     return complete
+
+
+def _require_finite(
+    variable: Variable, column: Column, columns: Mapping[str, Column], place: Place
+) -> None:
+    finite = np.isfinite(column.values)
+    if finite.all():
+        return
+    row = int(np.argmin(finite))
+    numeric = (name for name in variable.expression.variables if not columns[name].labels)
+    found = [f"{name} is {number_label(float(columns[name].values[row]))}" for name in numeric]
+    if variable.expression.is_name:
+        raise InputError(f"In {place(row)}, {found[0]}. Correct the value, or leave it blank.")
+    raise InputError(
+        f"{variable.name} is not a finite number in {place(row)}, where {' and '.join(found)}. "
+        "Correct the value, or change the term."
+    )
 
 
 def _rows_phrase(count: int) -> str:

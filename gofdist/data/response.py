@@ -97,6 +97,8 @@ def _binary(column: Column, name: str, event: str | None, place: Place) -> tuple
         return values.astype(np.int64), column.code_names.get(1.0)
     factor = column.as_factor()
     labels = factor.labels or ()
+    if column.code_names and all(float(label) in column.code_names for label in labels):
+        labels = tuple(column.code_names[float(label)] for label in labels)
     listed = ", ".join(labels[:8]) + (f", ... ({len(labels):,} in all)" if len(labels) > 8 else "")
     if len(labels) > 2 or (event is None and (values != np.rint(values)).any()):
         rarest = int(np.argmin(np.bincount(factor.values.astype(np.int64))))

@@ -1,12 +1,13 @@
 """A last row of totals, which must not be taken for a group."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from gofdist.arrays import Ints
 from gofdist.data.cells import is_total_word
 from gofdist.data.column import Column, folded, tidy
 from gofdist.data.table import Cells, DataTable
@@ -59,6 +60,25 @@ def without_totals(table: DataTable, counted: Sequence[str], grouped: bool) -> D
     if is_striking or (table.is_file and table.n_rows > 2):
         table.warnings.append(f"{doubt} It was kept; --totals drop leaves it out.")
     return table
+
+
+def refuse_total_groups(
+    columns: Mapping[str, Column], events: Ints, trials: Ints, place: Callable[[int], str]
+) -> None:
+    """Totals and subtotals anywhere else show as a level that holds half of every count."""
+    for name, column in columns.items():
+        codes = [code for code, label in enumerate(column.labels or ()) if is_total_word(label)]
+        if not codes:
+            continue
+        chosen = np.isin(column.values, codes)
+        if trials[chosen].any() and all(
+            2 * at[chosen].sum() == at.sum() for at in (events, trials)
+        ):
+            raise InputError(
+                f"The rows where {name} is {(column.labels or ())[codes[0]]!r}, from "
+                f"{place(int(np.argmax(chosen)))}, hold the sums of the others. Remove them, or "
+                "give --totals keep if they are a group."
+            )
 
 
 def _numbers(table: DataTable, name: str) -> Any:
