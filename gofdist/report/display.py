@@ -44,7 +44,7 @@ def print_warnings(result: Result) -> None:
 
 
 def figure(result: Result) -> "Figure":
-    drawn = _figure_if_any(result)
+    drawn = figure_if_any(result)
     if drawn is None:
         raise InputError("This result has nothing to plot.")
     return drawn
@@ -59,7 +59,7 @@ def html_fragment(result: Result) -> str:
 def write_html(result: Result, path: str | Path) -> None:
     from gofdist.report import html
 
-    _save(html.document(page_of(result), result.warnings, _figure_if_any(result)), path)
+    _save(html.document(page_of(result), result.warnings, figure_if_any(result)), path)
 
 
 def write_csv(result: Result, path: str | Path) -> None:
@@ -68,7 +68,7 @@ def write_csv(result: Result, path: str | Path) -> None:
     _save(spreadsheet.csv_text(result), path)
 
 
-def _figure_if_any(result: Result) -> "Figure | None":
+def figure_if_any(result: Result) -> "Figure | None":
     name = f"gofdist.report.plots.{result._view}"
     if find_spec(name) is None:
         return None

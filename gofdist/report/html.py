@@ -1,7 +1,6 @@
 """A page as HTML: a fragment for a notebook, or a document that needs no other file."""
 
 import base64
-import io
 import platform
 from collections.abc import Iterable, Sequence
 from html import escape
@@ -116,11 +115,12 @@ def _notes(notes: Iterable[str]) -> list[str]:
 
 def _picture(figure: "Figure") -> str:
     """An SVG inside an img, where it can run nothing and its ids clash with nothing."""
-    drawing = io.BytesIO()
-    figure.savefig(drawing, format="svg", dpi=200, metadata={"Date": None})
+    from gofdist.report.plots.canvas import rendered
+
+    drawing = rendered(figure, "svg", dpi=200, metadata={"Date": None})
     titles = [figure.get_suptitle(), *(axes.get_title("left") for axes in figure.axes)]
     description = escape(printable("; ".join(filter(None, titles))))
-    source = f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"
+    source = f"data:image/svg+xml;base64,{base64.b64encode(drawing).decode()}"
     return f'<p><img alt="{description}" src="{source}"></p>'
 
 

@@ -1,0 +1,109 @@
+"""The statistic's conditional distribution, with the observed value and the chi-square curve."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gofdist.arrays import Floats
+from gofdist.exact.result import Distribution, ExactResult
+from gofdist.report.plots.canvas import BLUE, GREY, RED, as_text, legend_below, new_plot
+
+_BINS = 45
+_FEW_VALUES = 30
+_TIE = 1e-9
+
+
+def figure(result: ExactResult) -> Figure | None:
+    found = result.distribution() if result.distribution else None
+    if found is None or not math.isfinite(found.observed):
+        return None
+    finite = np.isfinite(found.values)
+    if not finite.any():
+        return None
+    # Tables whose statistics tie up to rounding make one value.
+    order = np.argsort(found.values[finite])
+    values, chances = found.values[finite][order], found.probabilities[finite][order]
+    tie = _TIE * max(abs(found.observed), 1)
+    starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > tie)
+    values, chances = values[starts], np.add.reduceat(chances, starts)
+    extreme = values >= found.observed - 2 * tie
+    low, high = _range(values, chances, found)
+
+    plot, axes = new_plot()
+    parts = [(~extreme, "#9cc3dd", "Less extreme"), (extreme, RED, "At least as extreme")]
+    parts = [part for part in parts if part[0].any()]
+    if len(values) <= _FEW_VALUES:
+        for chosen, colour, label in parts:
+            axes.vlines(values[chosen], 0, chances[chosen], colour, linewidth=4, label=label)
+        axes.set_ylabel("Probability")
+        scale = None
+    else:
+        edges = _edges(low, high, found.observed - 2 * tie)
+        for chosen, colour, label in parts:
+            masses, _ = np.histogram(values[chosen], edges, weights=chances[chosen])
+            axes.stairs(masses / np.diff(edges), edges, fill=True, color=colour, label=label)
+        axes.set_ylabel("Probability density")
+        scale = 1.0
+    if found.df:
+        _chi_square(axes, found.df, low, high, scale)
+    _mark_observed(axes, found.observed, high)
+    margin = 0.02 * (high - low)
+    axes.set_xlim(low - margin, high + margin)
+    axes.set_ylim(bottom=0)
+    axes.set_xlabel(as_text(found.label[:1].upper() + found.label[1:], 90))
+    source = "exact" if found.exact else "estimated from random tables"
+    axes.set_title(f"Conditional distribution of the statistic ({source})")
+    legend_below(plot, axes, 4)
+    return plot
+
+
+def _range(values: Floats, chances: Floats, found: Distribution) -> tuple[float, float]:
+    """Nearly all of the probability, and the observed value unless it would squeeze the rest."""
+    below = np.cumsum(chances) / chances.sum()
+    low, high = values[np.minimum(np.searchsorted(below, [0.0005, 0.998]), len(values) - 1)]
+    low = min(low, found.observed, 0 if found.df and found.df < 30 else np.inf)
+    if found.df:
+        high = max(high, found.df + 3 * math.sqrt(2 * found.df))
+    span = high - low or 1.0
+    return low, max(low + span, min(found.observed + 0.05 * span, low + 4 * span))
+
+
+def _edges(low: float, high: float, observed: float) -> Floats:
+    """Bins of one width with an edge at the observed value, so that none mixes the two colours."""
+    width = (high - low) / _BINS
+    start = low - (low - observed) % width
+    return start + width * np.arange(_BINS + 2)
+
+
+def _chi_square(axes: Axes, df: int, low: float, high: float, scale: float | None) -> None:
+    grid = np.linspace(max(low, high / 400), high, 400)
+    half = df / 2
+    density = np.exp((half - 1) * np.log(grid / 2) - grid / 2 - math.lgamma(half)) / 2
+    label, top = f"Chi-square on {df} df", axes.get_ylim()[1]
+    if scale is None:  # spikes of probability and a density need an axis each
+        axes.plot([], [], color=BLUE, label=f"{label} (right axis)")
+        axes = axes.twinx()
+        axes.spines["right"].set_visible(True)
+        axes.set_ylabel("Density")
+        top = 0
+    axes.plot(grid, density, color=BLUE, label=label)
+    # On 1 df the density has no bound at zero.
+    axes.set_ylim(0, max(top, 1.05 * density[8 if df == 1 else 0 :].max()))
+
+
+def _mark_observed(axes: Axes, observed: float, high: float) -> None:
+    label = f"Observed {observed:.4g}"
+    if observed <= high:
+        axes.axvline(observed, color="black", linestyle="--", linewidth=1, label=label)
+    else:
+        axes.annotate(
+            f"{label}, off the scale",
+            (1, 0.1),
+            (0.93, 0.1),
+            xycoords="axes fraction",
+            ha="right",
+            va="center",
+            arrowprops={"arrowstyle": "->", "color": GREY},
+        )
