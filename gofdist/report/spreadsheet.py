@@ -9,7 +9,7 @@ from typing import Any
 from gofdist.result import Result, strict_json
 
 # Text that a spreadsheet would run as a formula, or turn into a date: 10-19, 1/2, SEPT2.
-_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_MONTH = "(?:jan|feb|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug|sept?|oct|nov|dec)"
 _NOT_LEFT_ALONE = re.compile(
     rf"\s*[-=+@\uff0b\uff0d\uff1d\uff20]|[\t\r\n]|\d+([-/:]\d+){{1,2}}$|0\d+$|{_MONTH}[- ]?\d+$",
     re.IGNORECASE,
