@@ -57,4 +57,4 @@ def extend_basis(
 def orthonormal(columns: Floats, weights: Floats, relative: float, absolute: float) -> Floats:
     """A basis of the columns' span, orthonormal under the weights."""
     basis = np.empty(columns.shape)
-    return basis[: extend_basis(basis, np.int64(0), columns, weights, relative, absolute)]
+    return basis[: extend_basis(basis, 0, columns, weights, relative, absolute)]

@@ -82,7 +82,7 @@ class Fit:
         lengths = np.linalg.norm(design * root[:, None], axis=0)
         lengths[lengths == 0] = 1
         weighted = np.column_stack([design / lengths, self.eta[finite]]) * root[:, None]
-        triangle = np.linalg.qr(weighted, mode="r")
+        triangle = np.asarray(np.linalg.qr(weighted, mode="r"))
         left, values, right = np.linalg.svd(triangle[:, :-1], full_matrices=False)
         used = values > (1e-11 * values[0] if self.separated else 0)
         factor = right[used].T / values[used] / lengths[:, None]  # covariance = factor @ factor.T

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gofdist.arrays import Floats
-from gofdist.compiled import kernel
+from gofdist.compiled import inlined, kernel
 from gofdist.model.basis import DESIGN_TOLERANCE, orthonormal
 from gofdist.model.separation import mark_separated
 from gofdist.model.vectors import (
@@ -144,7 +144,7 @@ def maximise(basis: Floats, events: Floats, trials: Floats, eta: Floats, accurac
     return outcome
 
 
-@kernel
+@inlined
 def _climb_carefully(
     basis: Floats, events: Floats, trials: Floats, eta: Floats, accuracy: float
 ) -> bool:

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from gofdist.arrays import Floats
-from gofdist.compiled import kernel
+from gofdist.compiled import inlined, kernel
 from gofdist.model.basis import orthonormal, project_out
 from gofdist.model.vectors import add_scaled, copy_into, dot, filled
 
@@ -51,7 +51,7 @@ def mark_separated(basis: Floats, events: Floats, trials: Floats, kept: Floats) 
     return found
 
 
-@kernel
+@inlined
 def _rising_direction(rows: Floats, total: Floats) -> Floats:
     """The unit residual of min |total + sum(amounts * rows)| over amounts >= 0, or zeros."""
     rank = len(total)
@@ -79,7 +79,7 @@ def _rising_direction(rows: Floats, total: Floats) -> Floats:
     return filled(rank, 0.0)
 
 
-@kernel
+@inlined
 def _settle(chosen: Floats, amounts: Floats, total: Floats, residual: Floats) -> int:
     """Move to the least-squares amounts, dropping the rows whose amount would turn negative."""
     ones = filled(len(total), 1.0)

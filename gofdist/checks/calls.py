@@ -1,0 +1,80 @@
+"""A test named with its options, as in "hosmer_lemeshow_c(rule='sas', groups=8)"."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from gofdist import validate
+from gofdist.checks.options import OPTIONS
+from gofdist.checks.registry import RECOMMENDED, TESTS, Entry
+from gofdist.data.expression import parse_call
+from gofdist.errors import InputError, unknown_name
+
+
+@dataclass(frozen=True)
+class TestCall:
+    __test__ = False  # not for pytest to collect
+
+    name: str
+    options: Mapping[str, Any] = field(default_factory=dict)  # checked, with the defaults
+
+    @property
+    def entry(self) -> Entry:
+        return TESTS[self.name]
+
+    @property
+    def estimator(self) -> str:
+        return self.options.get("estimator", "ml")
+
+    @property
+    def text(self) -> str:
+        """The shortest call that `parse_test` reads as this one."""
+        usual = make_call(self.name, {}).options
+        given = [
+            f"{key}={value!r}" for key, value in self.options.items() if usual.get(key) != value
+        ]
+        return f"{self.name}({', '.join(given)})" if given else self.name
+
+
+def make_call(name: str, given: Mapping[str, Any]) -> TestCall:
+    """Check the options, and fill in their defaults. None stands for the default."""
+    entry = TESTS[validate.one_of("test", name, TESTS)]
+    for key in given:
+        if not entry.options:
+            raise InputError(f"{name} takes no options, but was given {key}.")
+        if key not in entry.options:
+            raise unknown_name(f"option of {name}:", key, entry.options)
+    options = {}
+    for key in entry.options:
+        default, check = OPTIONS[key]
+        if (value := default if given.get(key) is None else check(key, given[key])) is not None:
+            options[key] = value
+    entry.settle(options)
+    return TestCall(name, {key: options[key] for key in entry.options if key in options})
+
+
+def named_options(text: str, values: Mapping[str, Any] | None = None) -> tuple[str, dict[str, Any]]:
+    name, unnamed, options = parse_call(text, values)
+    if unnamed:
+        raise InputError(
+            f"Name each option in {text[:200]!r}, as in hosmer_lemeshow_c(groups=8, rule='sas')."
+        )
+    return name, options
+
+
+def parse_test(text: str) -> TestCall:
+    return make_call(*named_options(text))
+
+
+def parse_tests(texts: object) -> list[TestCall]:
+    """Several tests, or the recommended ones. "all" and a list of group counts expand."""
+    calls: list[TestCall] = []
+    for text in validate.names("test", texts) or RECOMMENDED:
+        name, options = named_options(text)
+        if name == "all" and not options:
+            calls += [make_call(each, {}) for each in TESTS]
+        elif isinstance(counts := options.get("groups"), list) and counts:
+            calls += [make_call(name, options | {"groups": count}) for count in counts]
+        else:
+            calls.append(make_call(name, options))
+    return list({call.text: call for call in calls}.values())

@@ -1,0 +1,58 @@
+"""A large-sample statistic as a function of tables, for conditional p-values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gofdist.arrays import Floats, Ints
+from gofdist.checks import status
+from gofdist.checks.calls import TestCall
+from gofdist.checks.engine import ReadyTest, batch_of, context_of, run_test
+from gofdist.checks.sample import Samples
+from gofdist.checks.statistic import STATISTIC
+from gofdist.data.patterns import Patterns
+from gofdist.errors import RunFailed
+from gofdist.model.fit import Fit
+
+
+@dataclass(frozen=True)
+class Extremeness:
+    """Maps tables with the observed X'y to one number each. Larger is more extreme.
+
+    That is the statistic itself, or |z| for a two-sided test. The fit, and so the groups, weights
+    and added columns, are the same for every table; they are set up once for each call.
+    """
+
+    test: ReadyTest
+    samples: Samples
+    status: str  # "ok", or why the test is undefined; then this must not be called
+    reason: str | None
+    statistic: float  # as `check` reports it
+    observed: float  # the observed table's extremeness
+    seconds: float  # counted work for each table
+
+    def __call__(self, tables: Ints) -> Floats:
+        if not len(tables):
+            return np.empty(0)
+        ordered = np.take(tables, self.samples.order, axis=1).astype(np.float64, order="C")
+        outcomes = run_test(self.test, self.samples, ordered)
+        if (name := status.NAMES[outcomes.statuses[0]]) != "ok":
+            raise RunFailed(f"{self.test.call.text} failed on a table. {status.REASONS[name]}")
+        return outcomes.extremeness
+
+
+def extremeness(call: TestCall, patterns: Patterns, fit: Fit) -> Extremeness:
+    context = context_of(patterns, draws=0)
+    test = ReadyTest.of(call, context)
+    samples = batch_of(patterns, fit, context).samples(call.estimator)
+    outcomes = run_test(test, samples)
+    name = status.NAMES[outcomes.statuses[0]]
+    return Extremeness(
+        test,
+        samples,
+        status=name,
+        reason=test.refusal if name == "not_applicable" else status.REASONS.get(name),
+        statistic=float(outcomes.numbers[0, STATISTIC]),
+        observed=float(outcomes.extremeness[0]) if name == "ok" else np.nan,
+        seconds=1e-9 * (30 + patterns.n_patterns + call.entry.table_cost(*fit.columns.T.shape)),
+    )

@@ -1,0 +1,153 @@
+"""Likelihood-ratio tests, which fit a larger model: Stukel's, and Liu's partition tests."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gofdist.arrays import Floats, Ints
+from gofdist.checks import status
+from gofdist.checks.grouping import cut_parts, indicators, number_levels
+from gofdist.checks.sample import Sample, varying_columns
+from gofdist.checks.score import MOST_CELLS, MOST_GROUPS, stukel_columns
+from gofdist.checks.statistic import (
+    LARGER_AIC,
+    LARGER_EXISTS,
+    Output,
+    report_chi_square,
+    statistic,
+)
+from gofdist.compiled import inlined, kernel
+from gofdist.model import newton
+from gofdist.model.basis import ADDED_TOLERANCE, DESIGN_TOLERANCE, extend_basis, orthonormal
+from gofdist.model.vectors import filled
+
+OVERALL, BETWEEN, WITHIN = range(3)
+PARTS = (None, "lower", "middle", "upper")
+
+
+class Partition(NamedTuple):
+    on: int
+    strata: int
+    percents: Floats
+    cuts: Floats
+    by_subject: bool
+    only: int  # a position in PARTS
+    squares: bool
+    comparison: int
+
+
+@kernel
+def _refit(sample: Sample, members: Ints, basis: Floats, tables: Floats, losses: Floats) -> int:
+    """Add to `losses` each table's -2 log L on some of the patterns. Returns the worst outcome."""
+    work = np.empty((3, len(members)))
+    events, trials, eta = work[0], work[1], work[2]
+    worst = newton.CONVERGED
+    for t in range(len(tables)):
+        for place, i in enumerate(members):
+            events[place], trials[place], eta[place] = tables[t, i], sample.trials[i], sample.eta[i]
+        worst = max(worst, newton.maximise(basis, events, trials, eta, newton.LIKELIHOOD_ACCURACY))
+        losses[t] += newton.minus_twice_log_likelihood(eta, events, trials)
+    return worst
+
+
+@kernel
+def _add_columns(sample: Sample, added: Floats, tables: Floats, losses: Floats) -> tuple[int, int]:
+    """Fit the model with more columns. Returns its rank and the outcome."""
+    size, rank = len(sample.eta), len(sample.basis)
+    basis, everyone = np.empty((rank + len(added), size)), np.empty(size, np.int64)
+    for i in range(size):
+        everyone[i] = i
+    # Weighted by the trials, so that a group of extreme risks still counts towards the rank.
+    rank = extend_basis(basis, 0, sample.basis, sample.trials, DESIGN_TOLERANCE, 0.0)
+    rank = extend_basis(basis, rank, added, sample.trials, ADDED_TOLERANCE, 0.0)
+    return rank, _refit(sample, everyone, basis[:rank], tables, losses)
+
+
+@inlined
+def _plain_losses(sample: Sample, tables: Floats) -> Floats:
+    losses = np.empty(len(tables))
+    for t in range(len(tables)):
+        losses[t] = newton.minus_twice_log_likelihood(sample.eta, tables[t], sample.trials)
+    return losses
+
+
+@kernel
+def _report_ratio(
+    out: Output, smaller: Floats, smaller_rank: int, larger: Floats, rank: int, outcome: int
+) -> int:
+    if rank <= smaller_rank:
+        return status.NO_DF
+    if outcome == newton.NOT_CONVERGED:
+        return status.NOT_CONVERGED
+    for t in range(len(larger)):
+        out.extremeness[t] = max(smaller[t] - larger[t], 0.0)
+    out.numbers[LARGER_AIC] = larger[0] + 2 * rank
+    out.numbers[LARGER_EXISTS] = outcome == newton.CONVERGED
+    return report_chi_square(out, rank - smaller_rank)
+
+
+@statistic
+def stukel_lr(sample: Sample, tails: tuple[int, int], tables: Floats, out: Output) -> int:
+    losses = filled(len(tables), 0.0)
+    added = stukel_columns(sample.eta)[tails[0] : tails[1]]
+    rank, outcome = _add_columns(sample, added, tables, losses)
+    plain = _plain_losses(sample, tables)
+    return _report_ratio(out, plain, len(sample.basis), losses, rank, outcome)
+
+
+@inlined
+def partition_groups(sample: Sample, rule: Partition, groups: Ints) -> Floats:
+    """Number the patterns' groups from 0. Returns, for each group, 1 if it has squares."""
+    labels = cut_parts(sample, rule.on, rule.strata, rule.percents, rule.cuts, rule.by_subject)
+    n_parts = len(rule.percents) + len(rule.cuts) + 1
+    for i in range(len(labels) if rule.only else 0):  # the chosen part against the rest, pooled
+        stratum, part = divmod(int(labels[i]), n_parts)
+        position = 1 if part == 0 else 3 if part == n_parts - 1 else 2
+        labels[i] = 2 * stratum + (position == rule.only)
+    squared = filled(number_levels(labels, groups), 0.0)
+    for i in range(len(labels) if rule.squares else 0):
+        squared[groups[i]] = labels[i] % 2 if rule.only else 1.0
+    return squared
+
+
+@inlined
+def _fit_each_group(
+    sample: Sample, groups: Ints, squared: Floats, tables: Floats, losses: Floats
+) -> tuple[int, int]:
+    """The model with all coefficients per group falls apart into one small fit for each."""
+    covariates, members = varying_columns(sample.columns), np.empty(len(groups), np.int64)
+    rank, worst = 0, newton.CONVERGED
+    for group in range(len(squared)):
+        size = 0
+        for i in range(len(groups)):
+            members[size] = i
+            size += groups[i] == group
+        width = 1 + len(covariates) * (2 if squared[group] else 1)
+        columns, trials = filled(width * size, 1.0).reshape(width, size), np.empty(size)
+        for place in range(size):
+            trials[place] = sample.trials[members[place]]
+        for j in range(width - 1):
+            column = sample.columns[covariates[j % len(covariates)]]
+            for place in range(size):  # measured from the group's first, so that no digit is lost
+                shifted = column[members[place]] - column[members[0]]
+                columns[1 + j, place] = shifted if j < len(covariates) else shifted * shifted
+        basis = orthonormal(columns, trials, 0.1 * ADDED_TOLERANCE, 0.0)
+        worst = max(worst, _refit(sample, members[:size], basis, tables, losses))
+        rank += len(basis)
+    return rank, worst
+
+
+@statistic
+def partition(sample: Sample, rule: Partition, tables: Floats, out: Output) -> int:
+    squared = partition_groups(sample, rule, out.groups)
+    if len(squared) > MOST_GROUPS or len(squared) * len(sample.eta) > MOST_CELLS:
+        return status.TOO_LARGE
+    smaller, smaller_rank = _plain_losses(sample, tables), len(sample.basis)
+    larger, rank, outcome = filled(len(tables), 0.0), 0, newton.CONVERGED
+    if rule.comparison != OVERALL:
+        rank, outcome = _add_columns(sample, indicators(out.groups, len(squared)), tables, larger)
+    if rule.comparison == WITHIN:
+        smaller, smaller_rank, larger = larger, rank, filled(len(tables), 0.0)
+    if rule.comparison != BETWEEN and outcome != newton.NOT_CONVERGED:
+        rank, outcome = _fit_each_group(sample, out.groups, squared, tables, larger)
+    return _report_ratio(out, smaller, smaller_rank, larger, rank, outcome)

@@ -1,0 +1,250 @@
+"""Every large-sample test. To add one, write its function and give it an entry here."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gofdist import validate
+from gofdist.checks import (
+    advice,
+    discriminant,
+    grouped,
+    grouping,
+    pearson,
+    refit,
+    royston,
+    score,
+    smooth,
+    su_wei,
+)
+from gofdist.checks.context import Context, NotApplicable
+from gofdist.checks.options import settle_partition
+from gofdist.errors import InputError
+
+Options = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Entry:
+    kernel: Callable[..., None]
+    describe: advice.Describer  # its details and its caution, for `check`
+    options: tuple[str, ...] = ()  # names in `options.OPTIONS`
+    settings: Callable[[Options, Context], Any] = lambda options, context: None
+    reference: str = "chi_square"  # a name in `engine.REFERENCES`
+    # Counted nanoseconds for a data set, from its patterns, its columns and the draws.
+    cost: Callable[[int, int, int], float] = lambda size, rank, draws: size * (4 + rank)
+    table_cost: Callable[[int, int], float] = lambda size, rank: 2 * size  # for each further table
+    settle: Callable[[dict[str, Any]], None] = lambda options: None
+    limit: str = ""  # what `too_large` means
+
+
+def _by_subject(options: Options, context: Context) -> bool:
+    return options["cells"] == "subjects"
+
+
+def _tails(options: Options, context: Context) -> tuple[int, int]:
+    return score.TAILS[options.get("tail", "both")]
+
+
+def _normal_theory(options: Options, context: Context) -> tuple[int, tuple[float, ...]]:
+    if context.external:
+        raise NotApplicable("It needs the model's own estimates, not risks from elsewhere.")
+    if options["estimator"] == "known" and context.classes is None:
+        raise InputError(
+            "hosmer_lemeshow_normal(estimator='known') needs a study with a [classes] table."
+        )
+    return options["groups"], context.classes or (math.nan,) * 4
+
+
+def _royston(quadratic: bool, options: Options, context: Context) -> bool:
+    if context.external:
+        raise NotApplicable("Its constants hold for a fitted intercept, not risks from elsewhere.")
+    return quadratic
+
+
+def _numeric_row(name: str, context: Context) -> int:
+    if context.spelled(name) in context.labelled:
+        raise InputError(f"{name} holds labels, which cannot be cut. Use strata='{name}'.")
+    return context.row_of(name)
+
+
+def _tsiatis(options: Options, context: Context) -> tuple[Any, ...]:
+    on, levels = grouping.FIRST_COVARIATE, grouping.NO_VARIABLE
+    cuts = np.array(options.get("cuts", ()), dtype=np.float64)
+    if "on" in options:
+        name = context.spelled(options["on"])
+        if name in context.labelled and len(cuts):
+            raise InputError(f"{name} holds labels, so its levels are the regions. Leave out cuts.")
+        if name in (*context.factors, *context.labelled) and not len(cuts):
+            levels = context.row_of(name)
+        else:
+            on = context.row_of(name)
+    return on, levels, np.array([] if len(cuts) else [25.0, 50.0, 75.0]), cuts
+
+
+def _pulkstenis_robinson(options: Options, context: Context) -> tuple[int, int, bool]:
+    strata = validate.names("strata", options.get("strata", context.factors))
+    if not strata:
+        raise NotApplicable(
+            "It needs a categorical covariate. Write factor(...) in the model, or name one as in "
+            "pulkstenis_robinson(strata='sex')."
+        )
+    return context.row_of(*strata), len(strata), options["kind"] == "deviance"
+
+
+def partition_rule(comparison: int, options: Options, context: Context) -> refit.Partition:
+    cuts = np.array(options.get("cuts", ()), dtype=np.float64)
+    return refit.Partition(
+        on=_numeric_row(options["on"], context) if "on" in options else grouping.FITTED,
+        strata=context.row_of(*validate.names("strata", options.get("strata"))),
+        percents=np.array(options.get("percents", ()), dtype=np.float64),
+        cuts=cuts if "on" in options else np.log(cuts / (1 - cuts)),
+        by_subject=options.get("over") != "patterns",
+        only=refit.PARTS.index(options.get("only")),
+        squares=options.get("squares", False),
+        comparison=comparison,
+    )
+
+
+def fit_cost(size: int, rank: int) -> float:
+    return 1000 + size * (12 + 3 * rank + 0.4 * rank**2)
+
+
+_GROUP_LIMIT = f"{score.MOST_GROUPS} groups, and {score.MOST_CELLS:,} patterns times groups"
+
+
+def _partition_entry(comparison: int) -> Entry:
+    return Entry(
+        refit.partition,
+        advice.partition,
+        ("percents", "over", "strata", "on", "cuts", "only", "squares"),
+        partial(partition_rule, comparison),
+        cost=lambda size, rank, draws: 20 * size + 2 * fit_cost(size, rank),
+        table_cost=lambda size, rank: 2 * fit_cost(size, rank),
+        settle=settle_partition,
+        limit=_GROUP_LIMIT,
+    )
+
+
+def _smooth_entry(kernel: Callable[..., None], width: str) -> Entry:
+    return Entry(
+        kernel,
+        advice.smooth,
+        ("variance", width),
+        lambda options, _: (float(options.get(width, 0)), options["variance"] == "exact"),
+        cost=lambda size, rank, draws: size**2 + 10 * rank * size**1.5,
+        table_cost=lambda size, rank: 5 * size + 2 * size**1.5,
+        limit=f"{smooth.MOST_PATTERNS:,} patterns, and {smooth.MOST_WEIGHTS:,} pairs of neighbours",
+    )
+
+
+def _corner_cost(size: int, rank: int) -> float:
+    return 3 * size if rank <= 2 else size * (20 + size / 16)
+
+
+TESTS: dict[str, Entry] = {
+    "pearson": Entry(pearson.pearson, advice.cell_counts, ("cells",), _by_subject),
+    "deviance": Entry(
+        pearson.deviance,
+        advice.cell_counts,
+        ("cells",),
+        _by_subject,
+        table_cost=lambda size, rank: 12 * size,
+    ),
+    "osius_rojek": Entry(
+        pearson.standardised_pearson,
+        advice.osius_rojek,
+        ("cells",),
+        lambda options, context: (_by_subject(options, context), False),
+        reference="two_sided",
+    ),
+    "pearson_mccullagh": Entry(
+        pearson.standardised_pearson,
+        advice.mccullagh,
+        ("cells",),
+        lambda options, context: (_by_subject(options, context), True),
+        reference="two_sided",
+    ),
+    "sum_of_squares": Entry(pearson.sum_of_squares, advice.sum_of_squares, reference="two_sided"),
+    "hosmer_lemeshow_c": Entry(
+        grouped.hosmer_lemeshow,
+        advice.risk_groups,
+        ("groups", "rule", "estimator"),
+        lambda options, _: (options["groups"], grouping.RULES[options["rule"]]),
+    ),
+    "hosmer_lemeshow_h": Entry(
+        grouped.hosmer_lemeshow,
+        advice.risk_groups,
+        ("groups", "estimator"),
+        lambda options, _: (options["groups"], grouping.FIXED_INTERVALS),
+    ),
+    "hosmer_lemeshow_normal": Entry(
+        discriminant.hosmer_lemeshow_normal,
+        advice.normal_theory,
+        ("groups", "estimator"),
+        _normal_theory,
+        cost=lambda size, rank, draws: 10_000 + 10 * size,
+    ),
+    "smooth_uniform": _smooth_entry(smooth.smooth_uniform, "half_width"),
+    "smooth_cubic": _smooth_entry(smooth.smooth_cubic, "neighbours"),
+    "royston_monotone": Entry(
+        royston.royston, advice.royston_monotone, (), partial(_royston, False), reference="upper"
+    ),
+    "royston_quadratic": Entry(
+        royston.royston, advice.royston, (), partial(_royston, True), reference="upper"
+    ),
+    "su_wei": Entry(
+        su_wei.su_wei,
+        advice.su_wei,
+        settings=lambda options, context: context.draws,
+        reference="simulated",
+        cost=lambda size, rank, draws: draws * (fit_cost(size, rank) + _corner_cost(size, rank)),
+        table_cost=_corner_cost,
+        limit=f"{su_wei.MOST_PATTERNS:,} patterns, or "
+        f"{su_wei.MOST_PATTERNS_ON_ONE_COVARIATE:,} with one covariate",
+    ),
+    "stukel_score": Entry(score.stukel_score, advice.few_events, ("tail",), _tails),
+    "stukel_lr": Entry(
+        refit.stukel_lr,
+        advice.larger_model,
+        ("tail",),
+        _tails,
+        cost=lambda size, rank, draws: fit_cost(size, rank + 2),
+        table_cost=lambda size, rank: fit_cost(size, rank + 2),
+    ),
+    "brown_score": Entry(
+        score.brown_score, advice.few_events, cost=lambda size, rank, draws: size * (25 + rank)
+    ),
+    "tsiatis": Entry(
+        score.tsiatis,
+        advice.regions,
+        ("on", "cuts"),
+        _tsiatis,
+        cost=lambda size, rank, draws: size * (30 + 2 * rank),
+        limit=_GROUP_LIMIT,
+    ),
+    "pulkstenis_robinson": Entry(
+        grouped.pulkstenis_robinson,
+        advice.pulkstenis_robinson,
+        ("strata", "kind"),
+        _pulkstenis_robinson,
+        cost=lambda size, rank, draws: 30 * size,
+    ),
+    "partition_overall": _partition_entry(refit.OVERALL),
+    "partition_between": _partition_entry(refit.BETWEEN),
+    "partition_within": _partition_entry(refit.WITHIN),
+}
+
+RECOMMENDED = (
+    "pearson",
+    "deviance",
+    "osius_rojek",
+    "sum_of_squares",
+    "hosmer_lemeshow_c",
+    "stukel_score",
+    "partition_overall",
+)

@@ -1,0 +1,142 @@
+"""Fitted data sets in the form that compiled tests read.
+
+Many data sets lie end to end in one flat array, each as a matrix with a column per pattern.
+`check` makes a batch of one and a study a batch of many, so both run the very same code.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gofdist.arrays import Floats, Ints
+from gofdist.checks import status
+from gofdist.checks.ordering import stable_order
+from gofdist.compiled import inlined, kernel
+from gofdist.model.basis import DESIGN_TOLERANCE, extend_basis
+from gofdist.model.newton import fill_probabilities
+
+# Fitted values that are equal in theory differ by rounding. Closer than this, they are ties.
+_TIE = 1e-11
+_LEAST_PROBABILITY = 1e-280
+_FITTED_ROWS = 4
+
+
+class Pooled(NamedTuple):
+    """Each data set's rows are its events, trials, design columns, and the tests' variables."""
+
+    values: Floats
+    starts: Ints  # the number of patterns before each data set, and then their total
+    n_columns: int
+    n_variables: int
+
+
+class Samples(NamedTuple):
+    """As `Pooled`, by rising fitted value, with more rows for the fit and for a basis."""
+
+    values: Floats
+    starts: Ints
+    n_columns: int
+    n_variables: int
+    rank: int  # the number of parameters estimated: 0 for risks from elsewhere
+    statuses: Ints  # only data sets that are OK are filled in
+    seeds: Ints
+    order: Ints  # where each pattern was in `Pooled`
+
+
+class Sample(NamedTuple):
+    """One data set. Every array runs over its patterns, by rising fitted value."""
+
+    events: Floats
+    trials: Floats
+    columns: Floats  # the design's transpose
+    variables: Floats  # those that the tests asked for by name
+    eta: Floats
+    risk: Floats
+    safety: Floats  # 1 - risk
+    weights: Floats  # trials * risk * safety
+    basis: Floats  # of the estimated columns, orthonormal under `weights`
+    subjects: float
+    seed: int
+
+
+@inlined
+def matrix_at(values: Floats, starts: Ints, index: int, height: int) -> Floats:
+    first, last = starts[index], starts[index + 1]
+    return values[first * height : last * height].reshape(height, last - first)
+
+
+@kernel
+def sample_at(samples: Samples, index: int) -> Sample:
+    given = 2 + samples.n_columns + samples.n_variables
+    rows = matrix_at(samples.values, samples.starts, index, given + _FITTED_ROWS + samples.rank)
+    subjects = 0.0
+    for i in range(rows.shape[1]):
+        subjects += rows[1, i]
+    return Sample(
+        rows[0],
+        rows[1],
+        rows[2 : 2 + samples.n_columns],
+        rows[2 + samples.n_columns : given],
+        rows[given],
+        rows[given + 1],
+        rows[given + 2],
+        rows[given + 3],
+        rows[given + _FITTED_ROWS :],
+        subjects,
+        samples.seeds[index],
+    )
+
+
+def arrange(pooled: Pooled, eta: Floats, statuses: Ints, rank: int, seeds: Ints) -> Samples:
+    """Sort each data set by its linear predictor, and add what the tests share."""
+    height = 2 + pooled.n_columns + pooled.n_variables + _FITTED_ROWS + rank
+    total = int(pooled.starts[-1])
+    order = np.empty(total, np.int64)
+    samples = Samples(np.empty(total * height), *pooled[1:], rank, statuses.copy(), seeds, order)
+    _arrange(pooled.values, eta, samples)
+    return samples
+
+
+@kernel
+def _arrange(pooled: Floats, all_eta: Floats, samples: Samples) -> None:
+    starts, rank = samples.starts, samples.rank
+    given = 2 + samples.n_columns + samples.n_variables
+    for index in range(len(starts) - 1):
+        if samples.statuses[index] != status.OK:
+            continue
+        source = matrix_at(pooled, starts, index, given)
+        rows = matrix_at(samples.values, starts, index, given + _FITTED_ROWS + rank)
+        unsorted = all_eta[starts[index] : starts[index + 1]]
+        size, order = len(unsorted), stable_order(unsorted)
+        for row in range(given):
+            for i in range(size):
+                rows[row, i] = source[row, order[i]]
+        eta, risk, safety, weights = rows[given], rows[given + 1], rows[given + 2], rows[given + 3]
+        previous = -np.inf
+        for i in range(size):
+            samples.order[starts[index] + i] = order[i]
+            value = unsorted[order[i]] if abs(unsorted[order[i]]) > _TIE else 0.0
+            eta[i] = previous = value if value - previous > _TIE * (1 + abs(value)) else previous
+        fill_probabilities(eta, risk, safety)
+        for i in range(size):
+            risk[i] = max(risk[i], _LEAST_PROBABILITY)
+            safety[i] = max(safety[i], _LEAST_PROBABILITY)
+            weights[i] = rows[1, i] * risk[i] * safety[i]
+        basis, columns = rows[given + _FITTED_ROWS :], rows[2 : 2 + rank]
+        if size <= rank:
+            samples.statuses[index] = status.SATURATED
+        elif extend_basis(basis, 0, columns, weights, DESIGN_TOLERANCE, 0.0) < rank:
+            samples.statuses[index] = status.NOT_CONVERGED
+
+
+@kernel
+def varying_columns(columns: Floats) -> Ints:
+    """The positions of the covariates: the columns that are not constant."""
+    found, count = np.empty(len(columns), np.int64), 0
+    for j in range(len(columns)):
+        for i in range(1, columns.shape[1]):
+            if columns[j, i] != columns[j, 0]:
+                found[count] = j
+                count += 1
+                break
+    return found[:count]

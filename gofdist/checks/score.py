@@ -1,0 +1,84 @@
+"""Score tests for added columns: Stukel's, Brown's and Tsiatis's."""
+
+import math
+
+import numpy as np
+
+from gofdist.arrays import Floats
+from gofdist.checks import status
+from gofdist.checks.grouping import NO_VARIABLE, cut_parts, indicators, number_levels
+from gofdist.checks.sample import Sample
+from gofdist.checks.statistic import Output, report_chi_square, statistic
+from gofdist.compiled import kernel
+from gofdist.model.basis import ADDED_TOLERANCE, extend_basis
+from gofdist.model.vectors import copy_into, dot
+
+# A test that adds a column for each group is refused past these.
+MOST_GROUPS = 500
+MOST_CELLS = 30_000_000  # patterns times groups
+
+
+TAILS = {"both": (0, 2), "upper": (0, 1), "lower": (1, 2)}  # ranges of Stukel's columns
+
+
+@kernel
+def stukel_columns(eta: Floats) -> Floats:
+    columns = np.empty((2, len(eta)))
+    for i in range(len(eta)):
+        columns[0, i] = 0.5 * eta[i] * eta[i] if eta[i] >= 0 else 0.0
+        columns[1, i] = 0.0 if eta[i] >= 0 else -0.5 * eta[i] * eta[i]
+    return columns
+
+
+@kernel
+def _score_test(sample: Sample, added: Floats, tables: Floats, out: Output) -> int:
+    rank, trials = len(sample.basis), sample.trials
+    basis = np.empty((rank + len(added), len(trials)))
+    for j in range(rank):
+        copy_into(basis[j], sample.basis[j])
+    larger = extend_basis(basis, rank, added, sample.weights, ADDED_TOLERANCE, 0.0)
+    if larger == rank:
+        return status.NO_DF
+    residuals = np.empty(len(trials))
+    for t in range(len(tables)):
+        for i in range(len(trials)):
+            events = tables[t, i]
+            residuals[i] = events * sample.safety[i] - (trials[i] - events) * sample.risk[i]
+        total = 0.0
+        for j in range(rank, larger):
+            score = dot(basis[j], residuals)
+            total += score * score
+        out.extremeness[t] = total
+    return report_chi_square(out, larger - rank)
+
+
+@statistic
+def stukel_score(sample: Sample, tails: tuple[int, int], tables: Floats, out: Output) -> int:
+    return _score_test(sample, stukel_columns(sample.eta)[tails[0] : tails[1]], tables, out)
+
+
+@kernel
+def _prentice_slope(risk: float, safety: float) -> float:
+    return 1 + (math.log(risk) if risk < 0.5 else math.log1p(-safety)) / safety
+
+
+@statistic
+def brown_score(sample: Sample, settings: None, tables: Floats, out: Output) -> int:
+    added = np.empty((2, len(sample.eta)))
+    for i in range(len(sample.eta)):
+        added[0, i] = _prentice_slope(sample.risk[i], sample.safety[i])
+        added[1, i] = -_prentice_slope(sample.safety[i], sample.risk[i])
+    return _score_test(sample, added, tables, out)
+
+
+@statistic
+def tsiatis(
+    sample: Sample, settings: tuple[int, int, Floats, Floats], tables: Floats, out: Output
+) -> int:
+    """Regions are the levels of a categorical variable, or the parts of a numeric one."""
+    on, levels, percents, cuts = settings
+    on = NO_VARIABLE if levels != NO_VARIABLE else on
+    count = number_levels(cut_parts(sample, on, levels, percents, cuts, True), out.groups)
+    if count > MOST_GROUPS or count * len(sample.eta) > MOST_CELLS:
+        return status.TOO_LARGE
+    return _score_test(sample, indicators(out.groups, count), tables, out)

@@ -1,0 +1,74 @@
+"""What a compiled test looks like, and the loop that runs one over a batch.
+
+A test is one function, `test(sample, settings, tables, out) -> status`. It sets up whatever
+depends on the fit, and then scores each row of `tables`, which are event counts with the
+sample's own fit. `check` and studies pass the observed counts alone; a conditional p-value passes
+many. `settings` is the tuple that the test's registry entry makes from its options.
+"""
+
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any, NamedTuple
+
+from gofdist.arrays import Floats, Ints
+from gofdist.checks import status
+from gofdist.checks.sample import Samples, sample_at
+from gofdist.compiled import inlined, kernel
+
+# The places in `Output.numbers`. DEVIATE is what is referred to the reference distribution.
+STATISTIC, DF, DEVIATE, MEAN, VARIANCE, RAW, LARGER_AIC, LARGER_EXISTS = range(8)
+N_NUMBERS = 8
+
+
+class Output(NamedTuple):
+    extremeness: Floats  # for each table; larger is more extreme
+    numbers: Floats  # read only when there is one table
+    groups: Ints  # each pattern's group, if the test forms groups
+
+
+_test: Any = None  # each copy of `_run_batch` has its own
+
+
+def _run_batch(
+    samples: Samples,
+    settings: Any,
+    tables: Floats,
+    extremeness: Floats,
+    numbers: Floats,
+    groups: Ints,
+    statuses: Ints,
+) -> None:
+    for index in range(len(statuses)):
+        if statuses[index] == status.OK:
+            sample = sample_at(samples, index)
+            size = len(sample.events)
+            scored = tables if len(tables) else sample.events.reshape(1, size)
+            out = Output(extremeness, numbers[index], groups[:size])
+            statuses[index] = _test(sample, settings, scored, out)
+
+
+def statistic(test: Callable[..., int]) -> Callable[..., None]:
+    """Turn a test of one sample into a kernel for a batch, compiled when it is first used.
+
+    numba caches neither closures nor functions passed as arguments. So each test gets a copy of
+    the loop that bears the test's name and place, under which it is cached.
+    """
+    own = test.__code__
+    code = _run_batch.__code__.replace(
+        co_filename=own.co_filename,
+        co_firstlineno=own.co_firstlineno,
+        co_name=own.co_name,
+        co_qualname=own.co_qualname,
+    )
+    names = {**globals(), "__name__": test.__module__, "_test": inlined(test)}
+    batch = FunctionType(code, names)
+    batch.__doc__ = test.__doc__
+    return kernel(batch)
+
+
+@inlined
+def report_chi_square(out: Output, df: float) -> int:
+    """For a test whose extremeness is its chi-square statistic."""
+    out.numbers[STATISTIC] = out.numbers[DEVIATE] = out.extremeness[0]
+    out.numbers[DF] = df
+    return status.OK

@@ -1,0 +1,106 @@
+"""Random streams that depend on a key and a position, and on no library's version.
+
+The generator is xoshiro256++ (Blackman and Vigna), started through SplitMix64's mixing function.
+Stored studies depend on every bit drawn here: raise VERSION with any change, and keep the old way.
+"""
+
+import hashlib
+import json
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gofdist.compiled import inlined, kernel
+
+VERSION = 1
+
+Words = NDArray[np.uint64]
+
+_GOLDEN, _FIRST_MIX, _SECOND_MIX = map(
+    np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
+)
+
+
+def key_of(*parts: object) -> Words:
+    """The key of JSON values, such as a seed and the name of what is drawn."""
+    digest = hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).digest()
+    return np.frombuffer(digest, dtype="<u8").astype(np.uint64)
+
+
+@inlined
+def _rotate(word: np.uint64, bits: int) -> np.uint64:
+    return (word << np.uint64(bits)) | (word >> np.uint64(64 - bits))
+
+
+@kernel
+def open_stream(key: Words, position: int) -> Words:
+    """The state of one stream."""
+    state = np.empty(4, np.uint64)
+    word = np.uint64(position) * _GOLDEN
+    for i in range(4):
+        word += key[i] + _GOLDEN
+        word = (word ^ (word >> np.uint64(30))) * _FIRST_MIX
+        word = (word ^ (word >> np.uint64(27))) * _SECOND_MIX
+        word ^= word >> np.uint64(31)
+        state[i] = word
+    return state
+
+
+@inlined
+def next_word(state: Words) -> np.uint64:
+    a, b, c, d = state[0], state[1], state[2], state[3]
+    word = _rotate(a + d, 23) + a
+    c ^= a
+    d ^= b
+    state[0], state[1] = a ^ d, b ^ c
+    state[2], state[3] = c ^ (b << np.uint64(17)), _rotate(d, 45)
+    return word
+
+
+@kernel
+def uniform(state: Words) -> float:
+    """Strictly between 0 and 1."""
+    return (np.int64(next_word(state) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@kernel
+def normal(state: Words) -> float:
+    """Marsaglia's polar method."""
+    while True:
+        x, y = 2 * uniform(state) - 1, 2 * uniform(state) - 1
+        radius = x * x + y * y
+        if radius < 1:
+            return x * math.sqrt(-2 * math.log(radius) / radius)
+
+
+@kernel
+def gamma(state: Words, shape: float) -> float:
+    """Marsaglia and Tsang's method, with scale 1."""
+    factor = 1.0
+    if shape < 1:
+        factor, shape = uniform(state) ** (1 / shape), shape + 1
+    centre = shape - 1 / 3
+    while True:
+        z = normal(state)
+        root = 1 + z / math.sqrt(9 * centre)
+        cube = root * root * root
+        if root > 0 and math.log(uniform(state)) < z * z / 2 + centre * (1 - cube + math.log(cube)):
+            return factor * centre * cube
+
+
+@kernel
+def binomial(state: Words, trials: float, risk: float) -> float:
+    """Counts uniforms below the risk. Many are halved at a time, by drawing their median."""
+    events = 0.0
+    while trials > 40:
+        lower = np.floor(trials / 2) + 1
+        below = gamma(state, lower)
+        median = below / (below + gamma(state, trials + 1 - lower))
+        if median < risk:
+            events, trials, risk = events + lower, trials - lower, (risk - median) / (1 - median)
+        else:
+            trials, risk = lower - 1, risk / median
+    for _ in range(int(trials)):
+        events += uniform(state) < risk
+    return events

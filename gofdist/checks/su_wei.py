@@ -1,0 +1,95 @@
+"""Su and Wei's largest sum of residuals over the corners of covariate space."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gofdist.arrays import Floats, Ints
+from gofdist.checks import status, streams
+from gofdist.checks.ordering import stable_order
+from gofdist.checks.sample import Sample, varying_columns
+from gofdist.checks.statistic import DEVIATE, STATISTIC, Output, statistic
+from gofdist.compiled import kernel
+from gofdist.model import newton
+from gofdist.model.vectors import copy_into, filled
+
+MOST_PATTERNS = 5_000
+MOST_PATTERNS_ON_ONE_COVARIATE = 100_000
+
+_KEY = streams.key_of("su_wei")
+
+Bytes = NDArray[np.uint8]
+
+
+@kernel
+def _corners(columns: Floats, covariates: Ints) -> Bytes:
+    """Bit i of entry [i // 8, t] says whether pattern i lies at or below pattern t."""
+    size = columns.shape[1]
+    bits = np.zeros(((size + 7) // 8, size), np.uint8)
+    below = np.empty(size)
+    for i in range(size):
+        for t in range(size):
+            below[t] = 1 << (i % 8)
+        for j in covariates:
+            for t in range(size):
+                below[t] = below[t] if columns[j, i] <= columns[j, t] else 0.0
+        for t in range(size):
+            bits[i // 8, t] |= int(below[t])
+    return bits
+
+
+@kernel
+def _largest_sum(residuals: Floats, line: Floats, order: Ints, bits: Bytes) -> float:
+    size, largest = len(residuals), 0.0
+    if len(bits) == 0:  # on one covariate the sums are cumulative
+        running = 0.0
+        for place in range(size):
+            running += residuals[order[place]]
+            if place + 1 == size or line[order[place + 1]] != line[order[place]]:
+                largest = max(largest, abs(running))
+        return largest
+    sums, subsets = filled(size, 0.0), filled(256, 0.0)
+    for byte in range(len(bits)):  # the sums of all subsets of eight patterns, then one look-up
+        for bit in range(min(8, size - 8 * byte)):
+            for subset in range(1 << bit):
+                subsets[(1 << bit) + subset] = subsets[subset] + residuals[8 * byte + bit]
+        for t in range(size):
+            sums[t] += subsets[bits[byte, t]]
+    for value in sums:
+        largest = max(largest, abs(value))
+    return largest
+
+
+@statistic
+def su_wei(sample: Sample, draws: int, tables: Floats, out: Output) -> int:
+    """Its deviate is the p-value itself, from samples drawn from the fit and fitted again."""
+    trials, size, covariates = sample.trials, len(sample.eta), varying_columns(sample.columns)
+    if len(covariates) == 0:
+        return status.NO_VARIANCE
+    if size > (MOST_PATTERNS if len(covariates) > 1 else MOST_PATTERNS_ON_ONE_COVARIATE):
+        return status.TOO_LARGE
+    line = sample.columns[covariates[0]]
+    order = stable_order(line)
+    bits = (
+        _corners(sample.columns, covariates) if len(covariates) > 1 else np.zeros((0, 0), np.uint8)
+    )
+    work = np.empty((5, size))
+    events, eta, risk, safety, residuals = work[0], work[1], work[2], work[3], work[4]
+    for t in range(len(tables)):
+        for i in range(size):
+            residuals[i] = tables[t, i] - trials[i] * sample.risk[i]
+        out.extremeness[t] = _largest_sum(residuals, line, order, bits)
+
+    observed, as_extreme = out.extremeness[0], 0
+    state = streams.open_stream(_KEY.copy(), sample.seed)
+    for _ in range(draws):
+        for i in range(size):
+            events[i] = streams.binomial(state, trials[i], sample.risk[i])
+        copy_into(eta, sample.eta)
+        if newton.maximise(sample.basis, events, trials, eta, 1e-6) == newton.NOT_CONVERGED:
+            return status.NOT_CONVERGED
+        newton.fill_probabilities(eta, risk, safety)
+        for i in range(size):
+            residuals[i] = events[i] - trials[i] * risk[i]
+        as_extreme += _largest_sum(residuals, line, order, bits) >= observed - 1e-9 * (1 + observed)
+    out.numbers[STATISTIC], out.numbers[DEVIATE] = observed, (as_extreme + 1) / (draws + 1)
+    return status.OK

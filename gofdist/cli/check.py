@@ -1,0 +1,32 @@
+"""gofdist check"""
+
+from typing import Any
+
+import click
+
+from gofdist.cli.data_options import data_options
+from gofdist.cli.options import output_options
+from gofdist.cli.output import emit
+
+
+@click.command("check")
+@data_options()
+@click.option(
+    "--test",
+    metavar="NAME",
+    multiple=True,
+    help='A test, such as "hosmer_lemeshow_c(groups=8)", or all. [default: a recommended set]',
+)
+@click.option(
+    "--external", is_flag=True, help="Fit nothing: MODEL is 'y ~ risk', for risks from elsewhere."
+)
+@click.option("--seed", type=int, metavar="S", help="Seed of random draws. [default: 1]")
+@click.option("--draws", type=int, metavar="N", help="Number of random draws.")
+@output_options
+def command(
+    data: str, model: str, reading: dict[str, Any], as_json: bool, report: str | None, **flags: Any
+) -> None:
+    """Fit MODEL to DATA, and run the large-sample tests of fit."""
+    from gofdist.jobs.check import check
+
+    emit(check(data, model, **flags, **reading), as_json, report)
