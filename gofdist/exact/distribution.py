@@ -1,0 +1,2 @@
+def additive_distribution(problem):
+    return None

@@ -1,0 +1,83 @@
+"""The result of a conditional test, and the forecast of one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+from gofdist.arrays import Floats
+from gofdist.result import Result, unlisted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """A statistic's conditional distribution, for plots."""
+
+    values: Floats
+    probabilities: Floats
+    observed: float
+    df: int | None  # of the chi-square curve that approximates it
+    exact: bool  # listed, rather than drawn
+    label: str
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ExactResult(Result):
+    """A p-value conditional on the sufficient statistics, and how it was obtained.
+
+    `method` is "network" or "loops" for an exact value, "bracket" for a guaranteed interval, and
+    "sample" for an estimate from independent draws.
+    """
+
+    _view: ClassVar[str] = "exact"
+    test: str
+    method: str
+    status: str = "ok"
+    statistic: float | None = None
+    pvalue: float | None = None
+    mid_pvalue: float | None = None
+    interval: list[float] | None = None
+    stderr: float | None = None
+    n_draws: int | None = None
+    n_tables: int | float | None = None
+    n_less_extreme: int | float | None = None
+    n_patterns: int
+    n_subjects: int
+    n_tasks: int
+    seconds: float
+    model: str = unlisted("")
+    event: str | None = unlisted()
+    distribution: Callable[[], Distribution | None] | None = unlisted()
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row, with the interval as `interval_low` and `interval_high`."""
+        import pandas as pd
+
+        keys = self.to_dict()
+        keys["interval_low"], keys["interval_high"] = keys.pop("interval") or (None, None)
+        del keys["warnings"]
+        return pd.DataFrame([keys])
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Forecast(Result):
+    """What a conditional job will take, from counted work."""
+
+    _view: ClassVar[str] = "exact_forecast"
+    kind: str
+    method: str
+    n_patterns: int
+    n_subjects: int
+    n_tables: int | float | None
+    n_draws: int | None
+    n_tasks: int
+    memory_bytes: int
+    core_seconds: float
+    model: str = unlisted("")
+
+
+def table_count(count: float | None) -> int | float | None:
+    """A whole number for as long as a float holds it exactly."""
+    return round(count) if count is not None and count <= 2**53 else count
