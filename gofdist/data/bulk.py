@@ -3,16 +3,17 @@
 import io
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import pandas as pd
 
 from gofdist.data import numerals
-from gofdist.data.cells import ALWAYS_MISSING
 from gofdist.data.frames import cells_of_series
 from gofdist.data.options import DataOptions
 from gofdist.data.table import Cells
+from gofdist.data.words import ALWAYS_MISSING
 
 # Before 3.1, pandas reads the nearest double only on request; since then, asking is deprecated.
 _IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
@@ -20,23 +21,38 @@ _PRECISION: dict[str, Any] = {} if _IS_EXACT else {"float_precision": "round_tri
 _MISSING = ["NaN", *ALWAYS_MISSING, *map(str.upper, ALWAYS_MISSING)]
 
 
+@dataclass(frozen=True)
+class Regular:
+    n_rows: int
+    cells: Callable[[int], Cells]
+    cells_as_written: Callable[[int], Cells]
+
+
 def read_regular(
-    stream: io.BytesIO, width: int, delimiter: str, sample: Sequence[str], options: DataOptions
-) -> tuple[Callable[[int], Cells], int] | None:
-    """The columns and the number of rows, or None if the rows need a closer look."""
-    content, start = stream.getvalue(), stream.tell()
+    content: bytes,
+    start: int,
+    width: int,
+    delimiter: str,
+    sample: Sequence[str],
+    options: DataOptions,
+) -> Regular | None:
+    """The rows from the byte `start`, or None if they need a closer look."""
     mark = options.decimal_mark or _decimal_mark(content, start, delimiter, sample)
     header = content[content.rfind(b"\n", 0, start - 1) + 1 : start]
-    if mark is None or mark == delimiter or content.find(b"\n" + header, start) >= 0:
+    has_filler = any(content.find(b"\n" + line, start - 1) >= 0 for line in (header, b"# "))
+    if mark is None or mark == delimiter or has_filler:
         return None
     end = len(content)
     while content[end - 1 : end] == b"\n":
         end -= 1
     n_lines = content.count(b"\n", start, end) + 1
-    try:
+
+    def read(**more: Any) -> pd.DataFrame:
+        stream = io.BytesIO(content)
+        stream.seek(start)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            frame = pd.read_csv(
+            return pd.read_csv(
                 stream,
                 sep=r"\s+" if delimiter == " " else delimiter,
                 decimal=mark,
@@ -45,12 +61,15 @@ def read_regular(
                 na_values=["", *(options.missing or _MISSING)],
                 skip_blank_lines=False,
                 skipinitialspace=True,
-                **_PRECISION,
+                **_PRECISION | more,
             )
+
+    try:
+        frame = read()
     except (ValueError, OverflowError):
         return None
-    if frame.shape[1] != width or len(frame) != n_lines + max(len(content) - end - 1, 0):
-        return None
+    if frame.shape != (n_lines + max(len(content) - end - 1, 0), width):
+        return None  # a cell spans lines, or rows are wider than the header
     frame = frame.iloc[:n_lines]
     if frame.iloc[:, -1].isna().any():  # perhaps a short or blank line
         is_full = content.count(delimiter.encode(), start, end) == n_lines * (width - 1)
@@ -62,7 +81,13 @@ def read_regular(
         series = frame[position]
         return cells_of_series(series.astype(str) if series.dtype == bool else series)
 
-    return cells, n_lines
+    def cells_as_written(position: int) -> Cells:
+        """pandas makes numbers of codes such as 007, in some stretches of a column or in all."""
+        if pd.api.types.infer_dtype(frame[position]) == "string":
+            return cells(position)
+        return cells_of_series(read(usecols=[position], dtype=str)[position].iloc[:n_lines])
+
+    return Regular(n_lines, cells, cells_as_written)
 
 
 def _decimal_mark(content: bytes, start: int, delimiter: str, sample: Sequence[str]) -> str | None:

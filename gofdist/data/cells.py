@@ -10,22 +10,22 @@ from typing import Any, Literal
 import numpy as np
 
 from gofdist.data import numerals
-from gofdist.data.column import Column, loose, number_label, tidy
+from gofdist.data.column import Column, Repeated, loose, number_label, tidy
 from gofdist.data.options import DataOptions
+from gofdist.data.words import (
+    GENOTYPE,
+    MISSING_AMONG_NUMBERS,
+    disguised_numbers,
+    is_missing,
+    is_total_word,
+)
 from gofdist.errors import InputError
 
 # What the model needs of a column. An outcome is read as labels are, but without remark.
 Role = Literal["any", "numbers", "labels", "outcome"]
 
-ALWAYS_MISSING = {"na", "n/a", "#n/a", "n.a.", "<na>", "nan", "-nan", "null", "#null!", ".", "\\n"}
-# These could be real labels, such as a treatment of 'none' or a stain of '-'.
-_MISSING_AMONG_NUMBERS = {"-", "--", "---", "\u2013", "\u2014", "?", "none", "missing"}
-_LETTER_CODE = re.compile(r"\.[a-z_]")  # the special missing values of Stata and SAS
 _PLAIN = re.compile(r"[0-9.eE+\- ]*")
 _EITHER_MARK = re.compile(r" *[+-]?[1-9]\d{0,2}\.\d{3} *")
-_GENOTYPE = re.compile(r"([a-z])/?\1", re.IGNORECASE)
-_DIGITS = re.compile(r"[+-]?\d[\d.,]*")
-_DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}\b|\d{1,2}:\d\d")
 _TRUTH = {"true": "1", "false": "0"}
 _EXACT_INTEGERS = 2.0**53
 
@@ -50,24 +50,15 @@ def read_column(name: str, cells: Sequence[Any] | Column, role: Role, source: So
         if role != "numbers":
             return _without_labels(cells, source.options.missing)
         cells = [None if math.isnan(at) else cells.labels[int(at)] for at in cells.values]
-    if (plain := _plain_numbers(cells, source)) is not None:
+    plain = _plain_numbers(cells, source)
+    if plain is not None and (role != "labels" or len(set(cells)) == len(set(plain.values))):
         return _checked_numbers(name, plain, role, source)
     return _CellReader(name, cells, role, source).read()
 
 
-def is_total_word(text: object) -> bool:
-    return isinstance(text, str) and _TOTAL.match(tidy(text)) is not None
-
-
-_TOTAL = re.compile(
-    r"\W*(grand |sub-?)?(totals?|totale?|totaal|totalt|sum|summe|somme|suma|gesamt|insgesamt)\b",
-    re.IGNORECASE,
-)
-
-
 def _plain_numbers(cells: Sequence[Any], source: Source) -> Column | None:
     """The usual case, done quickly: nothing but digits and points that are surely decimal."""
-    if source.is_typed or source.options.decimal_mark == ",":
+    if source.is_typed or isinstance(cells, Repeated) or source.options.decimal_mark == ",":
         return None
     try:
         if not _PLAIN.fullmatch("".join(cells)):
@@ -128,16 +119,19 @@ class _CellReader:
     """Works on a column's distinct cells, so that a long column costs little."""
 
     def __init__(self, name: str, cells: Sequence[Any], role: Role, source: Source) -> None:
-        self.name, self.cells, self.role, self.source = name, cells, role, source
+        self.name, self.role, self.source = name, role, source
         try:
-            self.counts = Counter(cells)
+            self.cells = Repeated.of(cells)
         except TypeError:
             raise InputError(f"{name} must hold one number or label in each row.") from None
+        self.counts = self.cells.counts()
         self.numbers: dict[Any, float] = {}
         self.texts: dict[Any, str] = {}
         self.missing_as: list[str] = []
         for cell in self.counts:
-            if isinstance(cell, bool | np.bool_):
+            if isinstance(cell, bool | np.bool_) or (
+                isinstance(cell, int) and abs(cell) >= _EXACT_INTEGERS
+            ):
                 self.texts[cell] = str(cell)
             elif hasattr(cell, "__float__") and not isinstance(cell, str):
                 if not math.isnan(cell):
@@ -145,7 +139,7 @@ class _CellReader:
             elif cell is not None and (text := tidy(str(cell))):
                 self.texts[cell] = text
         given = {text.casefold() for text in source.options.missing}
-        self._drop(lambda text: text in given if given else _is_missing(text))
+        self._drop(lambda text: text in given if given else is_missing(text))
 
     def read(self) -> Column:
         if self.role == "numbers":
@@ -156,7 +150,7 @@ class _CellReader:
         has_numbers = bool(found or self.numbers)
         is_labelled = self.role == "labels" and "none" in words
         if has_numbers and not is_labelled and not self.source.options.missing:
-            doubtful = _MISSING_AMONG_NUMBERS
+            doubtful = MISSING_AMONG_NUMBERS
             if self.role in ("any", "numbers") or words <= doubtful:
                 self._drop(doubtful.__contains__)
                 words -= doubtful
@@ -173,16 +167,21 @@ class _CellReader:
             return self._labels()
         mark = self._decimal_mark(found)
         numbers = self.numbers | {cell: found[text][mark] for cell, text in self.texts.items()}
+        if self.role == "labels" and len({at[mark] for at in found.values()}) < len(found):
+            self.source.warnings.append(
+                f"In {self.name}, codes that are equal as numbers, as 01 and 1 or 1.10 and 1.1 "
+                "are, were taken as one. If they differ, put a letter before each code."
+            )
         return _checked_numbers(self.name, self._column(numbers, None), self.role, self.source)
 
-    def _drop(self, is_missing: Callable[[str], bool]) -> None:
+    def _drop(self, means_missing: Callable[[str], bool]) -> None:
         for cell, text in list(self.texts.items()):
-            if is_missing(text.casefold()):
+            if means_missing(text.casefold()):
                 self.missing_as.append(self.texts.pop(cell))
 
     def _column(self, values: dict[Any, float], labels: tuple[str, ...] | None) -> Column:
-        array = np.array([values.get(cell, np.nan) for cell in self.cells], dtype=np.float64)
-        return Column(array, labels, tuple(dict.fromkeys(self.missing_as)))
+        array = np.array([values.get(cell, np.nan) for cell in self.cells.distinct])
+        return Column(array[self.cells.positions], labels, tuple(dict.fromkeys(self.missing_as)))
 
     def _where(self, text: str) -> str:
         row = next(at for at, cell in enumerate(self.cells) if self.texts.get(cell) == text)
@@ -198,13 +197,13 @@ class _CellReader:
             raise InputError(
                 f"{self.name} must hold numbers, but has {self._where(words[0])}. {cure}{as_factor}"
             )
-        if self.role == "any" and (kind := _disguised_numbers(words)):
+        if self.role == "any" and (kind := disguised_numbers(words)):
             raise InputError(
                 f"{self.name} holds {kind}, such as {self._where(words[0])}. Make them plain "
                 f"numbers.{as_factor}"
             )
         doubtful = [
-            w for w in words if _is_missing(w.casefold()) or w.casefold() in ("?", "missing")
+            w for w in words if is_missing(w.casefold()) or w.casefold() in ("?", "missing")
         ]
         doubtful += [w for w in words if set(w) <= set("-\u2013\u2014") and "+" not in words]
         if has_numbers and len(words) == 1 and len(found) + len(self.numbers) > 1:
@@ -222,7 +221,7 @@ class _CellReader:
             spellings.setdefault(text.casefold(), Counter())[text] += self.counts[cell]
         varied = [sorted(counter) for counter in spellings.values() if len(counter) > 1]
         # In AA, Aa and aa the case is the meaning.
-        is_meant = len(spellings) == 1 or any(_GENOTYPE.fullmatch(same[0]) for same in varied)
+        is_meant = len(spellings) == 1 or any(GENOTYPE.fullmatch(same[0]) for same in varied)
         if not varied or self.source.options.keep_case or (is_meant and self.role != "outcome"):
             labels = sorted(set(texts.values()))
         else:
@@ -274,20 +273,3 @@ class _CellReader:
                 f"decimal, give --decimal-mark {other}."
             )
         return mark
-
-
-def _is_missing(text: str) -> bool:
-    return text in ALWAYS_MISSING or _LETTER_CODE.fullmatch(text) is not None
-
-
-def _disguised_numbers(words: Sequence[str]) -> str | None:
-    """What a column holds if its labels are really measurements, such as '5 mg' or '12%'."""
-    if all(_DATE.match(word) for word in words):
-        return "dates or times"
-    shapes = {_DIGITS.sub("\0", word.casefold()) for word in words}
-    if len(words) > 1 and len(shapes) == 1:
-        before, _, after = shapes.pop().partition("\0")
-        is_unit = "\0" not in after and not re.search(r"\w", before) and after not in ("th", "")
-        if is_unit or (not after and re.fullmatch(r"-?[$\u20ac\xa3\xa5] ?", before)):
-            return "numbers with a unit"
-    return None

@@ -4,12 +4,13 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gofdist.arrays import Floats
+from gofdist.arrays import Floats, Ints
 
 _WORD_BREAK = re.compile(r"(?:[ _]|\.(?!\d))+")
 # Invisible characters go, and the full-width ones of East Asian keyboards become ASCII.
@@ -35,11 +36,14 @@ class Column:
 
     def as_factor(self) -> "Column":
         """The column with a label for each value that occurs, and for no other."""
-        present, codes = np.unique(self.values, return_inverse=True)
         if self.labels is None:
-            labels = tuple(map(number_label, present.tolist()))
+            numbers, codes = np.unique(self.values, return_inverse=True)
+            labels = tuple(map(number_label, numbers.tolist()))
         else:
-            labels = tuple(self.labels[code] for code in present.astype(np.int64).tolist())
+            positions = self.values.astype(np.int64)
+            present = np.bincount(positions, minlength=len(self.labels)) > 0
+            codes = (np.cumsum(present) - 1)[positions]
+            labels = tuple(compress(self.labels, present))
         return replace(self, values=codes.astype(np.float64), labels=labels)
 
     def level(self, wanted: str) -> int | None:
@@ -53,6 +57,34 @@ class Column:
             number = _as_number(wanted)
             found = [at for at, label in enumerate(labels) if _as_number(label) == number]
         return found[0] if len(found) == 1 else None
+
+
+class Repeated(Sequence[Any]):
+    """Cells held as positions in a list of the distinct ones, so that each is read only once."""
+
+    def __init__(self, distinct: Sequence[Any], positions: Ints) -> None:
+        self.distinct, self.positions = distinct, positions
+
+    @classmethod
+    def of(cls, cells: Sequence[Any]) -> "Repeated":
+        if isinstance(cells, Repeated):
+            return cells
+        seen: dict[Any, int] = {}
+        positions = [seen.setdefault(cell, len(seen)) for cell in cells]
+        return cls(list(seen), np.array(positions, dtype=np.int64))
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def __getitem__(self, rows: Any) -> Any:
+        if isinstance(rows, slice):
+            return Repeated(self.distinct, self.positions[rows])
+        return self.distinct[self.positions[rows]]
+
+    def counts(self) -> dict[Any, int]:
+        """How often each cell occurs, for those that do."""
+        counts = np.bincount(self.positions, minlength=len(self.distinct)).tolist()
+        return {cell: n for cell, n in zip(self.distinct, counts, strict=True) if n}
 
 
 def number_label(value: float) -> str:

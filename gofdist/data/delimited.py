@@ -36,10 +36,7 @@ def read_delimited(
     head = [line.decode() for line in islice(stream, HEAD_ROWS)]
     if not any(map(str.strip, head)):
         raise InputError(f"{name} is empty{' below the skipped lines' * bool(skipped)}.")
-    try:
-        delimiter, header = _find_layout(head, options, wanted)
-    except InputError as error:
-        raise InputError(" ".join([str(error), *warnings])) from None
+    delimiter, header = _find_layout(head, options, wanted)
 
     stream.seek(start)
     above = skipped + sum(1 for _ in islice(stream, header.position))
@@ -52,14 +49,12 @@ def read_delimited(
     if len(content) > _LARGE:
         from gofdist.data.bulk import read_regular
 
-        names, body = header_names(header_row), stream.tell()
-        lines = head[header.position + 1 :]
+        names, lines = header_names(header_row), head[header.position + 1 :]
         sample = [cell for line in lines for cell in _cells_of_line(line, delimiter)]
-        if regular := read_regular(stream, len(names), delimiter, sample, options):
-            columns, n_rows = regular
-            numbers = range(header_line + 1, header_line + 1 + n_rows)
-            return table(tuple(names), columns, numbers, sample=sample)
-        stream.seek(body)
+        if bulk := read_regular(content, stream.tell(), len(names), delimiter, sample, options):
+            numbers = range(header_line + 1, header_line + 1 + bulk.n_rows)
+            as_written = bulk.cells_as_written
+            return table(tuple(names), bulk.cells, numbers, sample=sample, as_written=as_written)
     numbered = list(rows)
     names, cells, kept = split_body(
         header_row,

@@ -58,7 +58,8 @@ class Formula:
     terms: tuple[tuple[int, ...], ...]  # each as positions in `variables`, without the intercept
     intercept: bool
     columns: tuple[str, ...]  # the data's columns that the right side uses
-    has_dot: bool = False
+    named: tuple[str, ...]  # those that it spells out, if only to remove them
+    has_dot: bool
 
 
 def parse_formula(text: object, others: tuple[str, ...] = ()) -> Formula:
@@ -87,14 +88,18 @@ def _parse(text: str, others: tuple[str, ...]) -> Formula:
         return f"v{list(found).index(variable.name)}"
 
     words, has_dot = [], False
+    named: list[str] = []
     for word in _words(right):
         if word == ".":
             limits.require("terms in the model", len(others), limits.FORMULA_TERMS)
             names = [placeholder(quoted(name)) for name in others]
             words.append(f"( {' + '.join(names) or 1} )")
             has_dot = True
+        elif word in _OPERATORS or word.isdecimal():
+            words.append(word)
         else:
-            words.append(word if word in _OPERATORS or word.isdecimal() else placeholder(word))
+            words.append(placeholder(word))
+            named.extend(_variable(word).expression.variables)
     terms = _expand(" ".join(words), right.strip())
     limits.require("terms in the model", len(terms), limits.FORMULA_TERMS)
     order = max(map(len, terms), default=0)
@@ -110,6 +115,7 @@ def _parse(text: str, others: tuple[str, ...]) -> Formula:
         terms=tuple(tuple(map(used.index, term)) for term in terms if term),
         intercept=() in terms,
         columns=tuple(dict.fromkeys(columns)),
+        named=tuple(dict.fromkeys(named)),
         has_dot=has_dot,
     )
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gofdist.data.column import Column, number_label
+from gofdist.data.column import Column, Repeated, number_label
 from gofdist.data.options import DataOptions
 from gofdist.data.table import Cells, DataTable
 from gofdist.errors import InputError
@@ -65,18 +65,26 @@ def cells_of_series(series: Any) -> Cells:
             return series.to_list()
     if isinstance(series, np.ma.MaskedArray):
         return series.tolist()
+    if library == "pandas" and series.dtype.kind not in "biuf":
+        return _repeated(series)
     try:
         array = np.asarray(series)
     except ValueError:
         return list(series)
     if array.ndim == 1 and array.dtype.kind in "biuf":
         return _numbers(array)
-    if library == "pandas":
-        return series.to_numpy(dtype=object, na_value=None).tolist()
     if array.dtype.kind in "SM":
         return array.astype(str).tolist()
     cells = array.tolist() if isinstance(series, np.ndarray) else list(series)
     return [None if type(cell).__name__ in ("NAType", "NaTType") else cell for cell in cells]
+
+
+def _repeated(series: Any) -> Cells:
+    try:
+        positions, distinct = series.factorize()
+    except TypeError:  # such as lists in the cells, which the reader refuses by name
+        return list(series)
+    return Repeated([None, *distinct.tolist()], positions + 1)
 
 
 def _numbers(array: Any) -> Cells:

@@ -89,6 +89,13 @@ def split_body(
     """The names, columns and row numbers of the rows below a header."""
     names = header_names(header)
     kept = [at for at, row in enumerate(rows) if row and not _is_filler(row, header)]
+    if len(kept) < len(rows):
+        left_out = sorted(set(range(len(rows))).difference(kept))
+        if full := [at for at in left_out if _width(rows[at]) == len(names) > 1]:
+            warnings.append(
+                f"Left out as comments, rules or repeats of the header: {len(full):,} "
+                f"{row_word}{'s' * (len(full) > 1)}, from {row_word} {numbers[full[0]]}."
+            )
     notes = []
     while len(kept) > 1 and len(names) > 1 and _is_note(rows[kept[-1]], rows[kept[0]]):
         notes.append(kept.pop())

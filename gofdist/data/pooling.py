@@ -53,14 +53,17 @@ def _ranks(keys: Sequence[NDArray[Any]], n_rows: int) -> Ints:
     """One key that sorts as all of them do. Later keys are skipped once every row is distinct."""
     combined, size = np.zeros(n_rows, dtype=np.int64), 1
     for key in keys:
-        distinct, ranks = np.unique(key, return_inverse=True)
-        combined, size = combined * len(distinct) + ranks, size * len(distinct)
-        if len(distinct) == n_rows:
-            break
-        if size > n_rows:
+        if key.dtype.kind == "i" and (n_ranks := int(key.max()) - int(key.min()) + 1) < n_rows:
+            ranks = key - key.min()
+        else:
+            distinct, ranks = np.unique(key, return_inverse=True)
+            n_ranks = len(distinct)
+        if size * n_ranks >= 2**62:
             distinct, combined = np.unique(combined, return_inverse=True)
-            if (size := len(distinct)) == n_rows:
-                break
+            size = len(distinct)
+        combined, size = combined * n_ranks + ranks, size * n_ranks
+        if n_ranks == n_rows:
+            break
     return combined
 
 

@@ -10,7 +10,7 @@ from gofdist.arrays import Bools
 from gofdist.data.assemble import Rows, assemble
 from gofdist.data.cells import Role
 from gofdist.data.column import Column, number_label
-from gofdist.data.design import build_design, evaluate_variable
+from gofdist.data.design import INTERCEPT, build_design, evaluate_variable
 from gofdist.data.formula import Formula, Variable, parse_formula
 from gofdist.data.options import DataOptions
 from gofdist.data.patterns import Patterns
@@ -33,10 +33,11 @@ def prepare(data: Any, model: str | None = None, options: DataOptions = _DEFAULT
         raise InputError("Give a model with the data, such as 'y ~ x' or 'events/trials ~ x'.")
     formula = parse_formula(model)
     table = read_table(data, options, wanted=tuple(_roles(formula, options)))
+    spelled = {table.position(name): name for name in formula.named}
     if formula.has_dot:
         taken = {table.position(name) for name in _roles(replace(formula, variables=()), options)}
-        others = (name for at, name in enumerate(table.names) if name and at not in taken)
-        formula = parse_formula(model, tuple(others))
+        others = (spelled.get(at, name) for at, name in enumerate(table.names) if at not in taken)
+        formula = parse_formula(model, tuple(filter(None, others)))
     return assemble(_rows(table, formula, options), options)
 
 
@@ -91,9 +92,13 @@ def _rows(table: DataTable, formula: Formula, options: DataOptions) -> Rows:
     variables = [evaluate_variable(variable, columns) for variable in formula.variables]
     for variable, column in zip(formula.variables, variables, strict=True):
         _require_finite(variable, column, columns, place)
+        if variable.name == INTERCEPT and (column.values != 1).any():
+            raise InputError(f"The name {INTERCEPT} is kept for the intercept. Rename that column.")
     if options.strata:  # they span the intercept, so factors omit their baselines
         formula = replace(formula, intercept=True)
-    declared = {v.expression.tree.value for v in formula.variables if v.is_factor}
+    declared = {
+        v.expression.tree.value for v in formula.variables if v.is_factor and v.expression.is_name
+    }
     return Rows(
         design=build_design(formula, variables, len(rows)),
         events=events,

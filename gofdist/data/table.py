@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from gofdist.data import limits, numerals
@@ -26,7 +27,9 @@ class DataTable:
     is_typed: bool = False
     is_file: bool = True
     delimiter: str = ""
-    sample: Sequence[str] = ()  # some cells as written, where `cells` gives them as numbers
+    # Where `cells` has already made numbers of text: some of that text, and a column of it.
+    sample: Sequence[str] = ()
+    as_written: Callable[[int], Cells] | None = None
     warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -47,7 +50,8 @@ class DataTable:
             return self.names.index(name)
         found = matches(name, self.names)
         if not found:
-            raise unknown_name("column", name, map(quoted, filter(None, self.names)))
+            error = unknown_name("column", name, map(quoted, filter(None, self.names)))
+            raise InputError(" ".join([str(error), *self.warnings]))  # such as of a code page
         if len(found) > 1:
             numbers = " and ".join(str(at + 1) for at in found[:5])
             raise InputError(f"Columns {numbers} are each called {name!r}. Rename all but one.")
@@ -57,14 +61,20 @@ class DataTable:
         source = Source(
             self.options, self.is_typed, self.delimiter, self._marks, self.place, self.warnings
         )
-        return read_column(name, self.cells(self.position(name)), role, source)
+        read = self.as_written if role == "labels" and self.as_written else self.cells
+        return read_column(name, read(self.position(name)), role, source)
 
     def without_last_row(self) -> "DataTable":
-        def shortened(position: int) -> Cells:
-            cells = self.cells(position)
+        def shortened(read: Callable[[int], Cells], position: int) -> Cells:
+            cells = read(position)
             return cells.take(slice(-1)) if isinstance(cells, Column) else cells[:-1]
 
-        return replace(self, cells=shortened, row_numbers=self.row_numbers[:-1])
+        return replace(
+            self,
+            cells=partial(shortened, self.cells),
+            as_written=self.as_written and partial(shortened, self.as_written),
+            row_numbers=self.row_numbers[:-1],
+        )
 
     def _marks(self) -> set[str]:
         """The decimal marks that the table's first rows prove."""

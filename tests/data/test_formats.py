@@ -12,6 +12,9 @@ from gofdist import InputError, load_dataset
 from gofdist.data.options import DataOptions
 from gofdist.data.prepare import prepare
 
+from support import ROOT
+
+FILES = ROOT / "tests" / "data" / "files"
 MODEL = "killed/exposed ~ log_dose + batch"
 BEETLES = load_dataset("beetle").assign(batch=list("abababba"))
 SINGLE = BEETLES.astype({"log_dose": np.float32})
@@ -53,6 +56,18 @@ def test_each_format(tmp_path, suffix):
     path.write_bytes(path.read_bytes()[:150])
     with pytest.raises(InputError):
         prepare(path, MODEL)
+
+
+@pytest.mark.parametrize("name", ["beetle.xls", "beetle.sas7bdat.gz"])
+def test_formats_that_none_of_our_dependencies_can_write(name):
+    """BEETLES, as saved by xlwt and by the readstat command."""
+    assert_is_beetles(prepare(FILES / name, MODEL))
+
+
+def test_errors_and_dates_in_an_old_workbook_are_not_numbers():
+    for term, message in (("ratio", "'#DIV/0!' in row 5"), ("day", "dates")):
+        with pytest.raises(InputError, match=message):
+            prepare(FILES / "beetle.xls", f"killed/exposed ~ {term}")
 
 
 def test_a_workbook_as_people_keep_it(tmp_path):

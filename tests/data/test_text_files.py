@@ -77,7 +77,6 @@ UNREMARKABLE = {
     "write.csv": '"",' + HEADER + NUMBERED,
     "write.table": (HEADER + NUMBERED).replace(",", " "),
     "write.table with commas": HEADER + NUMBERED,
-    "joined files": CLEAN.replace("Zürich,-2", HEADER + "Zürich,-2"),
     "other spellings": CLEAN.replace("-2", "\u22122")
     .replace("100000", "1e+05")
     .replace("0.5,3", ".5,3.0"),
@@ -98,6 +97,11 @@ REMARKED = {
     "totals under a number": (CLEAN + ",Sum,21,103090\n", "Left out line 6"),
     "totals with no label": (CLEAN + ",,21,103090\n", "Left out line 6"),
     "totals called all": (CLEAN + "All,1250.25,21,103090\n", "Left out line 6"),
+    "joined files": (
+        CLEAN.replace("Zürich,-2", HEADER + "Zürich,-2"),
+        "header: 1 line, from line 4",
+    ),
+    "row made a comment": (CLEAN + "# Bern,1,1,2\n", "comments.*line 6"),
     "footnote": (CLEAN + "\nSource: the registry\n", "note below the table, from line 7"),
     "short line": (CLEAN + "Bern,2,1\n", "fewer cells than the header: 1, from line 6"),
 } | {
@@ -184,6 +188,7 @@ def test_labels_that_look_like_something_else(read):
     assert levels("0", "1", "2+", term="factor(g)")[0] == ["0", "1", "2+"]
     assert "kept as a label" in levels("a", "b", "?")[1]
     assert "kept as two labels" in levels("male", "male.", "female")[1]
+    assert "equal as numbers" in levels("1.1", "1.10", "2", term="factor(g)")[1]
     assert "--missing=-999" in levels("1", "2", "5", "-999")[1]
 
 
@@ -225,6 +230,13 @@ def test_damaged_files_are_read_or_refused(read):
         except InputError:
             outcomes.add(False)
     assert outcomes == {True, False}
+
+
+def test_codes_in_a_long_file_are_read_alike_throughout(tmp_path):
+    (path := tmp_path / "long.csv").write_text("y,code\n" + "1,007\n" * 300_000 + "0,A3\n0,007\n")
+    patterns = prepare(path, "y ~ 1", DataOptions(by="code"))
+    assert patterns.covariates["code"].tolist() == ["007", "A3"]
+    assert patterns.trials.tolist() == [300_001, 1]
 
 
 def test_standard_input():
