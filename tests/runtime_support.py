@@ -18,8 +18,10 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from gofdist.errors import GofdistError, InputError
+from gofdist.runtime.batch.profile import Profile
 from gofdist.runtime.driver import run_in_store
 from gofdist.runtime.plan import Layout, Output, Plan
 from gofdist.runtime.stop import Stop
@@ -31,6 +33,22 @@ from gofdist.runtime.venue import Venue
 
 ROWS = 3  # of each task; chunks hold 8, so tasks both share chunks and straddle them
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(__file__).parent)}
+AWKWARD = (
+    'it\'s a "$HOME" `id` %j; d\u00e9j\u00e0 #1'  # a name that a batch script must keep as text
+)
+
+# Never a site's own Slurm, where these tests would cancel jobs.
+needs_slurm = pytest.mark.skipif(
+    "GOFDIST_TEST_SLURM" not in os.environ,
+    reason="needs a private Slurm: install slurm-wlm and run `.ci/slurm with pytest` as root",
+)
+
+
+def slurm_jobs(folder):
+    """The id, name and state of each queued job that was submitted from within a folder."""
+    printed = subprocess.check_output(["squeue", "-h", "-o", "%A %j %T %Z"], text=True)
+    lines = (line.split(" ", 3) for line in printed.splitlines())
+    return [words[:3] for words in lines if Path(words[3]).is_relative_to(folder)]
 
 
 def note(path, text):
@@ -137,6 +155,8 @@ class ToyTask:
 def run_toy(path, plan, **venue):
     """What `execute` does for a job."""
     stop = Stop()
+    if "cluster" in venue:
+        venue["cluster"] = Profile.from_keys(venue["cluster"])
     with stop.listening(), locked(path) as lock:
         if manifest := find_manifest(path):
             plan = replace(plan, **manifest.layout().settings)

@@ -24,6 +24,7 @@ COMMANDS = {
     "submit": "Send a job file to a batch system.",
     "status": "Show how far a stored run has got.",
     "report": "Show a stored result, or write it as HTML or CSV.",
+    "redraw": "Draw one data set of a study again.",
 }
 
 _UNLISTED = ("drive",)  # for the scripts that `submit` writes

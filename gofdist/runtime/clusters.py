@@ -179,6 +179,18 @@ async def _awaited(method: Any, *arguments: Any) -> None:
 
 
 @contextmanager
+def _hushed() -> Iterator[None]:
+    """Dask narrates each start and stop. What matters reaches the user as an error of ours."""
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+@contextmanager
 def own_scheduler(
     options: Mapping[str, Any],
     config: Mapping[str, Any],
@@ -190,10 +202,9 @@ def own_scheduler(
         raise InputError("The dashboard needs Bokeh. Install it with: pip install bokeh")
     options = {**options, "dashboard": dashboard, "dashboard_address": LOOPBACK}
     with ExitStack() as stack:
-        # Dask narrates each start and stop. What matters reaches the user as an error of ours.
-        logger = logging.getLogger("distributed")
-        stack.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.CRITICAL)
+        stack.enter_context(_hushed())
+        # Each connection keeps its recent messages, and a thousand batches of them are large.
+        stack.enter_context(dask.config.set({"distributed.admin.low-level-log-length": 10}))
         try:
             with dask.config.set({**config, **({} if dashboard else _NO_PAGES)}):
                 cluster = SpecCluster(
@@ -219,6 +230,7 @@ def embedded(threads: int | None, dashboard: bool) -> Iterator[Cluster]:
     options = {"nthreads": threads, "memory_limit": 0, "dashboard_address": LOOPBACK}
     workers = {"local": {"cls": _ImpatientWorker, "options": options | {"protocol": "inproc"}}}
     with own_scheduler({"protocol": "inproc"}, _LEAN, dashboard, workers) as client:
+        client.scheduler_comm.interval = 0.001  # type: ignore[union-attr]  # 10 ms suits a network
         yield _Embedded(client, threads)
 
 
@@ -243,7 +255,7 @@ def connected(scheduler: str | os.PathLike[str]) -> Iterator[Cluster]:
             f"Cannot use the scheduler {address}: {error}. Check the address, and for TLS the keys"
             " in Dask's configuration."
         ) from error
-    with client:
+    with _hushed(), client:
         yield Cluster(client)
 
 

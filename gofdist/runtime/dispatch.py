@@ -95,6 +95,7 @@ class Dispatch:
             [self._name] * len(bundles),
             [np.array(tasks) for tasks in bundles],  # Dask would search a list for keys
             key=[(self._name, number) for number in numbers],
+            priority=-numbers[0],  # or workers would take the newest first
         )
         for number, tasks, future in zip(numbers, bundles, futures, strict=True):
             fetching = self._cluster.in_background(self._fetch(number, future))

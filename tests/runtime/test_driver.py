@@ -78,7 +78,7 @@ def test_a_passing_fault_is_tried_again(tmp_path):
 def test_a_task_that_keeps_failing_ends_the_run_and_the_rest_is_kept(tmp_path):
     store, log = tmp_path / "store", tmp_path / "log"
     with pytest.raises(RunFailed, match="Task 15 failed 3 times: ZeroDivisionError: on purpose"):
-        run_toy(store, Toy(log=str(log), bad_task=15), workers=1)
+        run_toy(store, Toy(15, final=20, log=str(log), bad_task=15), workers=1)
     assert counts(log)["15"] == 3
     assert read_state(store)["state"] == "failed"
     kept = saved_tasks(store)

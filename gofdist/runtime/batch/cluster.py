@@ -19,9 +19,6 @@ from gofdist.runtime.batch.systems import BATCH_SYSTEMS, job_number
 from gofdist.runtime.clusters import Cluster, own_scheduler
 from gofdist.runtime.store.disk import writing_to
 
-# Every time limit that strikes counts as a failure of the tasks which the worker held.
-_CONFIG = {"distributed.scheduler.allowed-failures": 3}
-
 
 class _BatchCluster(Cluster):
     def __init__(self, client: Client, pool: Pool, profile: Profile, cores: int) -> None:
@@ -85,7 +82,7 @@ def batch_cluster(profile: Profile, store: Path | None, dashboard: bool) -> Iter
     security = Security.temporary()
     options = {"protocol": "tls", "port": 0, "interface": profile.interface, "security": security}
     with ExitStack() as stack:
-        client = stack.enter_context(own_scheduler(options, _CONFIG, dashboard))
+        client = stack.enter_context(own_scheduler(options, {}, dashboard))
         folder = stack.enter_context(_folder(store))
         session = stack.enter_context(_session(folder, security))
         scheduler = client.cluster.scheduler

@@ -36,7 +36,6 @@ class Pool:
         self._system, self._script, self._folder = system, script, folder
         self._connected = connected  # the ids of the jobs whose workers are with the scheduler
         self._jobs: set[str] = set()
-        self._arrived: set[str] = set()
         self._listing: list[str] = []
         self._complaint = ""
         self._false_starts = 0
@@ -77,13 +76,11 @@ class Pool:
         try:
             while not self._closing.wait(_TICK_SECONDS):
                 before, present = present, self._connected()
-                if present - self._arrived:
-                    self._arrived |= present
+                if present - before:
                     self._false_starts = 0
-                if before - present:
-                    self._ask_soon()
+                self._drop_departed(sorted((before - present) & self._jobs))
                 if self._jobs - present and time.monotonic() >= self._ask_at:
-                    self._drop_ended(present)
+                    self._drop_false_starts(present)
                 while len(self._jobs) < self.wanted and time.monotonic() >= self._submit_at:
                     if self._closing.is_set():
                         return
@@ -93,9 +90,12 @@ class Pool:
         except Exception as error:
             self.failure = RunFailed(f"Worker jobs could not be managed: {error}")
 
-    def _ask_soon(self) -> None:
-        self._ask_every = _ASK_EVERY_SECONDS[0]
-        self._ask_at = time.monotonic() + self._ask_every
+    def _drop_departed(self, jobs: list[str]) -> None:
+        """A worker never reconnects, so its job is of no more use even if it still runs."""
+        if jobs:
+            _logger.info("Worker jobs have ended: %s.", " ".join(jobs))
+            self._cancel(jobs)
+            self._jobs -= set(jobs)
 
     def _submit(self) -> None:
         try:
@@ -111,10 +111,11 @@ class Pool:
             self._submit_at = time.monotonic() + _ASK_EVERY_SECONDS[1]
             return
         self._accepted_once = True
-        self._ask_soon()
+        self._ask_every = _ASK_EVERY_SECONDS[0]
+        self._ask_at = time.monotonic() + self._ask_every
         write_json(self._record, {"jobs": sorted(self._jobs)})
 
-    def _drop_ended(self, present: set[str]) -> None:
+    def _drop_false_starts(self, present: set[str]) -> None:
         self._ask_every = min(1.5 * self._ask_every, _ASK_EVERY_SECONDS[1])
         self._ask_at = time.monotonic() + self._ask_every
         try:
@@ -125,9 +126,6 @@ class Pool:
         self._listing = [queue[job] for job in sorted(self._jobs) if job in queue]
         for job in sorted(self._jobs - queue.keys() - present):
             self._jobs.remove(job)
-            if job in self._arrived:
-                _logger.info("Worker job %s has ended.", job)
-                continue
             self._complaint = f"Worker job {job} ended before it connected.{self._log_of(job)}"
             self._false_starts += 1
             if self._false_starts < _MOST_FALSE_STARTS:

@@ -107,11 +107,11 @@ def worker_script(profile: Profile, address: str, session: Path) -> Script:
     start = _quoted(profile.python, "-P", "-m", "distributed.cli.dask_worker", address)
     lines = [
         f"exec {start}",
-        '--name "$job" --protocol tls --no-nanny --no-dashboard',
+        f'--name "${BATCH_SYSTEMS[profile.system].id_variable}"',
+        "--protocol tls --no-nanny --no-dashboard",
         *(_quoted(*option) for option in options.items()),
     ]
     body = [
-        f'job="${BATCH_SYSTEMS[profile.system].id_variable}"',
         *profile.workers.prologue,
         "export DASK_DISTRIBUTED__WORKER__HTTP__ROUTES='[]'",
         " \\\n    ".join(lines),

@@ -1,0 +1,151 @@
+"""One driver: its memory over 100,000 short tasks, its tasks per second, and what it costs.
+
+python benchmarks/driver.py [memory] [rate] [overhead]
+"""
+
+import asyncio
+import hashlib
+import logging
+import multiprocessing
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import psutil
+from distributed import Security, Worker
+
+from gofdist.runtime import dispatch
+from gofdist.runtime.clusters import own_scheduler
+from gofdist.runtime.driver import run_in_memory, run_in_store
+from gofdist.runtime.inline import run_inline
+from gofdist.runtime.plan import Layout, Output, Plan
+from gofdist.runtime.stop import Stop
+from gofdist.runtime.store.writer import StoreWriter, locked
+from gofdist.runtime.venue import Venue
+
+BLOCK = bytes(1_000_000)
+
+
+class Sums(Plan):
+    """Tasks that return their own number, after hashing some blocks without the GIL."""
+
+    def __init__(self, tasks, seconds, blocks=0):
+        self.tasks, self.seconds, self.blocks = tasks, seconds, blocks
+
+    @cached_property
+    def costs(self):
+        return np.full(self.tasks, self.seconds)
+
+    def layout(self):
+        return Layout({})
+
+    def outputs(self):
+        return {"sums": Output.per_task(self.tasks, 4)}
+
+    def task_function(self):
+        blocks = self.blocks
+
+        def task(number):
+            for _ in range(blocks):
+                hashlib.sha256(BLOCK)
+            return {"sums": np.full(4, number)}
+
+        return task
+
+    def reduce(self, results):
+        assert np.array_equal(results.read("sums")[:, 3], np.arange(self.tasks))
+        return results.seconds
+
+
+def stored(plan, venue, watch=None):
+    class Watched(StoreWriter):
+        def add(self, task, values):
+            super().add(task, values)
+            if watch:
+                watch()
+
+    with tempfile.TemporaryDirectory() as folder, locked(Path(folder)) as lock:
+        seconds = run_in_store(plan, Watched(Path(folder), lock, {}, {}, plan), venue, Stop())
+        return seconds, sum(path.is_file() for path in Path(folder).rglob("*"))
+
+
+@contextmanager
+def unbundled():
+    """One Dask call for each task, as when tasks are long."""
+    usual, dispatch._MOST_BUNDLED = dispatch._MOST_BUNDLED, 1
+    yield
+    dispatch._MOST_BUNDLED = usual
+
+
+def memory():
+    me, sizes, count = psutil.Process(), {}, iter(range(1, 10**6))
+
+    def watch():
+        if (done := next(count)) in (10_000, 50_000, 100_000):
+            sizes[done] = me.memory_info().rss / 1e6
+
+    seconds, files = stored(Sums(100_000, 1e-4), Venue(workers=2), watch)
+    print(f"100,000 short tasks into a store: {100_000 / seconds:,.0f} a second, {files} files")
+    print("  driver's memory:", ", ".join(f"{mb:.0f} MB at {n:,}" for n, mb in sizes.items()))
+    print(f"  growth {sizes[100_000] / sizes[10_000] - 1:+.1%} (must be flat)")
+
+
+def serve(address, security):
+    logging.disable()
+
+    async def work():
+        options = {"host": "127.0.0.1", "protocol": "tls", "dashboard_address": "127.0.0.1:0"}
+        async with Worker(address, nthreads=32, security=security, **options) as worker:
+            await worker.finished()
+
+    asyncio.run(work())
+
+
+def rate(tasks=20_000):
+    """As on a cluster: scheduler and store in the driver, TLS, and a worker in another process."""
+    security, me, sizes = Security.temporary(), psutil.Process(), []
+    options = {"protocol": "tls", "host": "127.0.0.1", "port": 0, "security": security}
+    with own_scheduler(options, {}, dashboard=False) as client, unbundled():
+        arguments = (client.scheduler.address, security)
+        multiprocessing.get_context("spawn").Process(target=serve, args=arguments).start()
+        client.wait_for_workers(1)
+        started = time.process_time()
+        plan, venue = Sums(tasks, 1.0), Venue(client=client)
+        seconds, _ = stored(plan, venue, lambda: sizes.append(me.memory_info().rss / 1e6))
+        busy = (time.process_time() - started) / tasks
+    print(f"One Dask call a task, over TLS: {tasks / seconds:,.0f} tasks a second")
+    print(f"  {1000 * busy:.2f} ms of the driver's processor a task")
+    print(
+        f"  driver's memory: {sizes[tasks // 5]:.0f} MB at a fifth, {sizes[-1]:.0f} MB at the end"
+    )
+    print(f"  1,000 cores stay busy on tasks of {1000 * seconds / tasks:.1f} s or more")
+
+
+def overhead():
+    def best(run):
+        times = []
+        for _ in range(5):
+            started = time.perf_counter()
+            run()
+            times.append(time.perf_counter() - started)
+        return min(times)
+
+    block = best(lambda: hashlib.sha256(BLOCK))
+    plan = Sums(100, 0.01, round(0.01 / block))
+    empty = best(lambda: run_in_memory(Sums(2, 1e-6), Venue()))
+    inline = best(lambda: run_inline(plan))
+    one, two = (best(lambda n=n: run_in_memory(plan, Venue(workers=n))) for n in (1, 2))
+    kept = best(lambda: stored(plan, Venue(workers=2)))
+    print(f"Starting and closing the embedded cluster: {1000 * empty:.0f} ms")
+    print(f"100 tasks: {inline:.2f} s inline, {one:.2f} s on 1 worker, {two:.2f} s on 2,")
+    print(f"  {kept:.2f} s on 2 with a store; 2 workers are {one / two:.2f} times 1 (floor 1.7)")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (memory, rate, overhead)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
