@@ -74,7 +74,7 @@ def _rows(table: DataTable, formula: Formula, options: DataOptions) -> Rows:
         rows = rows[chosen]
         columns.update({name: column.take(chosen) for name, column in columns.items()})
 
-    if (complete := _complete_rows(columns, warnings)) is not None:
+    if (complete := complete_rows(columns, warnings)) is not None:
         keep(complete)
     events, trials, event = read_response(response, columns, options.event, place)
     if options.weights:
@@ -127,7 +127,7 @@ def _check_uses(table: DataTable, formula: Formula, options: DataOptions) -> Non
         )
 
 
-def _complete_rows(columns: Mapping[str, Column], warnings: list[str]) -> Bools | None:
+def complete_rows(columns: Mapping[str, Column], warnings: list[str]) -> Bools | None:
     """The rows with no missing value, or None if that is all of them."""
     gaps = {name: np.isnan(column.values) for name, column in columns.items()}
     gaps = {name: gap for name, gap in gaps.items() if gap.any()}

@@ -118,7 +118,8 @@ def _picture(figure: "Figure") -> str:
     from gofdist.report.plots.canvas import rendered
 
     drawing = rendered(figure, "svg", dpi=200, metadata={"Date": None})
-    titles = [figure.get_suptitle(), *(axes.get_title("left") for axes in figure.axes)]
+    titles = [part.get_suptitle() for part in figure.subfigs]
+    titles = titles or [axes.get_title("left") for axes in figure.axes]
     description = escape(printable("; ".join(filter(None, titles))))
     source = f"data:image/svg+xml;base64,{base64.b64encode(drawing).decode()}"
     return f'<p><img alt="{description}" src="{source}"></p>'

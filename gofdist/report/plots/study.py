@@ -1,0 +1,175 @@
+"""Power curves with their Monte Carlo error, and each test's size against its likely range."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from gofdist.report.plots.canvas import COLOURS, GREY, PALE, as_text, new_figure
+from gofdist.report.views.study import scenario_label
+from gofdist.study.result import Row, StudyResult
+
+_MOST_PANELS = 12
+_MOST_SCENARIOS = 36
+_MARKERS = "osD^vP*X<>h"
+_WIDTH = 8.5
+
+Styles = dict[str, dict[str, Any]]  # how each test is drawn
+
+
+def figure(result: StudyResult) -> Figure | None:
+    """At one level: 0.05 if the study has it. `summarise(alpha).plot()` shows another."""
+    levels = [row.alpha for row in result.rows]
+    alpha = 0.05 if 0.05 in levels else levels[0]
+    rows = [row for row in result.rows if row.alpha == alpha and row.rate is not None]
+    if not rows:
+        return None
+    styles: Styles = {
+        test: {"color": COLOURS[at % len(COLOURS)], "marker": _MARKERS[at % len(_MARKERS)]}
+        for at, test in enumerate(dict.fromkeys(row.test for row in rows))
+    }
+    sizes, others = [row for row in rows if row.null], [row for row in rows if not row.null]
+    what = "Power" if all(row.null is False for row in others) else "Rejection rate"
+    title = f"{what} at the level {alpha:g}, with 95% Monte Carlo limits"
+    parts = []
+    if others:
+        along = _abscissa(rows)
+        parts.append(
+            _dots(others, styles, title) if along is None else _curves(rows, along, styles, title)
+        )
+    if sizes:
+        parts.append(_dots(sizes, styles, f"Size at the level {alpha:g}, against its likely range"))
+
+    handles: list[Any] = [
+        Line2D([], [], markersize=5, label=as_text(test, 60), **style)
+        for test, style in styles.items()
+    ]
+    handles += [Patch(color=PALE, label="95% likely range of a size")] * bool(sizes)
+    columns = max(1, min(4, 115 // (10 + max(len(handle.get_label()) for handle in handles))))
+    heights = [*(height for height, _ in parts), 0.1 + 0.21 * math.ceil(len(handles) / columns)]
+    plot = new_figure(_WIDTH, sum(heights))
+    *regions, key = plot.subfigures(len(heights), 1, height_ratios=heights)
+    for region, (_, draw) in zip(regions, parts, strict=True):
+        draw(region)
+    key.legend(handles=handles, loc="center", ncols=columns)
+    return plot
+
+
+Part = tuple[float, Callable[[Any], None]]  # a height in inches, and what draws into it
+
+
+def _grouped(rows: Iterable[Row], key: Callable[[Row], Hashable]) -> dict[Any, list[Row]]:
+    groups: dict[Any, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups
+
+
+def _panels(rows: Sequence[Row], along: str) -> dict[str, list[Row]]:
+    """The rows that differ only in `along`, less the panels that would hold only sizes."""
+
+    def rest(row: Row) -> str:
+        values = {name: value for name, value in row.scenario.items() if name != along}
+        return scenario_label(values) if values else ""
+
+    panels = _grouped(rows, rest)
+    return {label: held for label, held in panels.items() if not all(row.null for row in held)}
+
+
+def _abscissa(rows: Sequence[Row]) -> str | None:
+    """The scenarios' number that gives the fewest and so longest curves, if any gives curves."""
+    best: tuple[float, bool, str] | None = None
+    for name in rows[0].scenario:
+        if all(isinstance(row.scenario.get(name), Real) for row in rows):
+            lengths = [
+                len({row.scenario[name] for row in held}) for held in _panels(rows, name).values()
+            ]
+            merit = (float(np.mean(lengths)), name != "n", name)
+            if merit[0] >= 3 or (merit[0] >= 2 and len(lengths) <= 3):
+                best = max(best or merit, merit)
+    return best[2] if best else None
+
+
+def _per_cent(rows: Sequence[Row], *keys: str) -> list[Any]:
+    return [100 * np.array([getattr(row, key) for row in rows], dtype=float) for key in keys]
+
+
+def _limited(groups: dict[str, list[Row]], most: int, title: str) -> tuple[list[Any], str]:
+    if len(groups) > most:
+        title += f" (the first {most} of {len(groups):,})"
+    return list(groups.items())[:most], title
+
+
+def _curves(rows: Sequence[Row], along: str, styles: Styles, title: str) -> Part:
+    panels, title = _limited(_panels(rows, along), _MOST_PANELS, title)
+    n_columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    n_rows = math.ceil(len(panels) / n_columns)
+
+    def draw(region: Any) -> None:
+        region.suptitle(title, x=0.01, ha="left")
+        grid = region.subplots(n_rows, n_columns, sharey=True, squeeze=False)
+        for axes, (label, held) in zip(grid.flat, panels, strict=False):
+            _curves_in(axes, held, along, styles)
+            axes.set_title(as_text(label, 90 // n_columns, lines=2), fontsize=9.5)
+        for axes in grid.flat[len(panels) :]:
+            axes.remove()
+        for axes in grid[:, 0]:
+            axes.set_ylabel("Per cent rejected")
+
+    return 0.4 + n_rows * (3.6 if n_columns == 1 else 2.6), draw
+
+
+def _curves_in(axes: Axes, rows: Sequence[Row], along: str, styles: Styles) -> None:
+    axes.axhline(100 * rows[0].alpha, color=GREY, linewidth=0.8, linestyle=":")
+    for test, points in _grouped(rows, lambda row: row.test).items():
+        points.sort(key=lambda row: row.scenario[along])
+        x = [row.scenario[along] for row in points]
+        rate, low, high = _per_cent(points, "rate", "ci_low", "ci_high")
+        axes.plot(x, rate, linewidth=1.2, markersize=3.5, **styles[test])
+        axes.fill_between(x, low, high, color=styles[test]["color"], alpha=0.15, linewidth=0)
+    axes.set_xlabel(as_text(along))
+    axes.grid(True)
+
+
+def _dots(rows: Sequence[Row], styles: Styles, title: str) -> Part:
+    """A line for each scenario. A size has its likely range behind it; a power has its limits."""
+    by_scenario = _grouped(rows, lambda row: scenario_label(row.scenario))
+    scenarios, title = _limited(by_scenario, _MOST_SCENARIOS, title)
+    step = 0.75 / len(styles)
+    offsets = {test: (at - (len(styles) - 1) / 2) * step for at, test in enumerate(styles)}
+
+    def draw(region: Any) -> None:
+        region.suptitle(title, x=0.01, ha="left")
+        axes = region.add_subplot()
+        placed = [
+            (at + offsets[row.test], row) for at, (_, held) in enumerate(scenarios) for row in held
+        ]
+        for test, style in styles.items():
+            y = [place for place, row in placed if row.test == test]
+            points = [row for _, row in placed if row.test == test]
+            if rows[0].null:
+                low, high = _per_cent(points, "likely_low", "likely_high")
+                axes.barh(y, high - low, step, low, color=PALE, antialiased=False)
+            else:
+                limits = _per_cent(points, "ci_low", "ci_high")
+                axes.hlines(y, *limits, color=style["color"], linewidth=1)
+            axes.plot(
+                *_per_cent(points, "rate"), y, linestyle="", markersize=4, clip_on=False, **style
+            )
+        axes.axvline(100 * rows[0].alpha, color=GREY, linewidth=0.8, linestyle=":")
+        axes.set_yticks(range(len(scenarios)), [as_text(label, 36, 2) for label, _ in scenarios])
+        axes.set_yticks(np.arange(len(scenarios)) + 0.5, minor=True)
+        axes.tick_params(axis="y", which="both", length=0)
+        axes.grid(True, axis="y", which="minor")
+        axes.use_sticky_edges = False
+        axes.set_ylim(len(scenarios) - 0.5, -0.5)
+        axes.set_xlim(left=0)
+        axes.set_xlabel("Per cent rejected")
+
+    return 1.0 + len(scenarios) * min(max(0.06 * len(styles), 0.34), 0.9), draw
