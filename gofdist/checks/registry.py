@@ -55,7 +55,8 @@ def _normal_theory(options: Options, context: Context) -> tuple[int, tuple[float
         raise NotApplicable("It needs the model's own estimates, not risks from elsewhere.")
     if options["estimator"] == "known" and context.classes is None:
         raise InputError(
-            "hosmer_lemeshow_normal(estimator='known') needs a study with a [classes] table."
+            "hosmer_lemeshow_normal(estimator='known') needs a study that draws normal covariates "
+            "class by class."
         )
     return options["groups"], context.classes or (math.nan,) * 4
 

@@ -1,0 +1,166 @@
+"""Simulation studies: the job kind, and `simulate`."""
+
+import hashlib
+import inspect
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, cast
+
+from gofdist.data.options import KEYS as DATA_KEYS
+from gofdist.data.options import DataOptions
+from gofdist.data.reader import locate
+from gofdist.errors import InputError, unknown_name
+from gofdist.jobs.execute import execute
+from gofdist.jobs.job import Job
+from gofdist.runtime.plan import Layout
+from gofdist.study.fixed import fixed_columns, read_fixed
+from gofdist.study.forecast import forecast_study
+from gofdist.study.plan import StudyPlan
+from gofdist.study.result import StudyForecast, StudyResult
+from gofdist.study.scenarios import GENERATOR, Study
+from gofdist.study.settings import KEYS, checked_settings
+
+GROWABLE = frozenset({"replicates"})
+FREE = frozenset({"alpha"})  # changes the summary, and nothing that is stored
+
+_READING_KEYS = [key for key in DATA_KEYS if key not in ("by", "weights", "decimals", "strata")]
+
+Test = str | Callable[..., Any]
+
+
+def _job(keys: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]]) -> Job:
+    for key in keys:
+        if key not in (known := [*KEYS, "data", *_READING_KEYS]):
+            raise unknown_name("key", key, known)
+    settings = checked_settings(keys)
+    if functions:
+        settings["functions"] = {name: _digest(function) for name, function in functions.items()}
+    reading = {key: keys[key] for key in _READING_KEYS if key in keys}
+    if keys.get("data") is None:
+        if reading:
+            raise InputError(f"{min(reading)} says how to read data, and the study has none.")
+        return Job("study", settings, None, functions)
+    rows = read_fixed(keys["data"], Study(settings), DataOptions.from_keys(reading))
+    return Job("study", settings, rows, functions)
+
+
+def _digest(function: Callable[..., Any]) -> str:
+    """So that a store refuses a function that was edited, as far as that can be seen."""
+    try:
+        source = inspect.getsource(function)
+    except (OSError, TypeError):
+        return "source unknown"
+    if function.__name__ == "<lambda>":  # its line may hold the other arguments too
+        return "source unknown"
+    return hashlib.sha256(" ".join(source.split()).encode()).hexdigest()[:16]
+
+
+def study_of(job: Job) -> Study:
+    return Study(job.settings, fixed_columns(job.patterns), job.functions)
+
+
+def _warnings(job: Job) -> tuple[str, ...]:
+    return () if job.patterns is None else job.patterns.warnings
+
+
+def from_file(keys: dict[str, Any], folder: Path) -> Job:
+    return _job(keys | ({"data": locate(keys["data"], folder)} if "data" in keys else {}), {})
+
+
+def make_plan(job: Job) -> StudyPlan:
+    return StudyPlan.new(study_of(job), _warnings(job))
+
+
+def restore_plan(job: Job, layout: Layout) -> StudyPlan:
+    return StudyPlan.restored(study_of(job), layout, _warnings(job))
+
+
+def forecast(job: Job) -> StudyForecast:
+    return forecast_study(make_plan(job))
+
+
+def simulate(
+    model: str | None = None,
+    *,
+    grid: Mapping[str, Any] | None = None,
+    scenarios: Mapping[str, Mapping[str, Any]] | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    truth: Mapping[str, Any] | None = None,
+    data: Any = None,
+    generator: Callable[..., Any] | None = None,
+    tests: Test | Sequence[Test] | None = None,
+    replicates: int = 1000,
+    alpha: float | Sequence[float] = 0.05,
+    seed: int | None = None,
+    draws: int | None = None,
+    by: str | Sequence[str] | None = None,
+    store: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | os.PathLike[str] | None = None,
+    cluster: str | os.PathLike[str] | None = None,
+    client: Any = None,
+    dashboard: bool = False,
+    **reading: Any,
+) -> StudyResult:
+    """Estimate the size and power of tests of fit by simulation. Arguments are a study file's keys.
+
+    A replicate that is separated, or on which a test is undefined, is counted and never redrawn.
+
+    Parameters
+    ----------
+    model
+        The model that is fitted and tested.
+    grid, scenarios
+        Values to cross, with the sample size as ``n``; and named designs, each crossed with them.
+    covariates, truth, data
+        Distributions by name; the true ``predictor`` and ``link``; a fixed design.
+    generator
+        In place of those three: ``generator(rng, **values)`` returns one data set.
+    tests
+        Calls as for `check`; ``"exact"``; or functions ``test(data, fitted)`` that return a
+        p-value, or a statistic and a p-value.
+    replicates, alpha, seed, draws, by
+        Replicates of each scenario; the levels; the seed; and `draws` and `by` as for `check`.
+    store, workers, scheduler, cluster, client, dashboard
+        Where results are saved and tasks run. With a store, the same call resumes.
+
+    Examples
+    --------
+    >>> import gofdist
+    >>> study = gofdist.simulate(
+    ...     "y ~ x",
+    ...     grid={"n": 200, "b2": [0, 0.6]},
+    ...     covariates={"x": "uniform(-2, 2)"},
+    ...     truth={"predictor": "-0.3 + 1.3*x + b2*x**2"},
+    ...     tests="stukel_score",
+    ... )
+    >>> [row.rate > 0.8 for row in study.rows]
+    [False, True]
+    """
+    functions: dict[str, Callable[..., Any]] = {}
+    if generator is not None:
+        if not callable(generator):
+            raise InputError("generator must be a function, as generator(rng, **values).")
+        functions[GENERATOR] = generator
+    names: Any = tests
+    if callable(tests) or isinstance(tests, list | tuple):
+        listed = [tests] if callable(tests) else tests
+        names = [_named(test, functions) if callable(test) else test for test in listed]
+    keys = {"model": model, "grid": grid, "scenarios": scenarios, "covariates": covariates}
+    keys |= {"truth": truth, "data": data, "tests": names}
+    counts = {"replicates": replicates, "alpha": alpha, "seed": seed, "draws": draws, "by": by}
+    job = _job({**keys, **counts, **reading}, functions)
+    elsewhere = {"scheduler": scheduler, "cluster": cluster, "client": client}
+    return cast(
+        StudyResult, execute(job, store=store, workers=workers, dashboard=dashboard, **elsewhere)
+    )
+
+
+def _named(test: Callable[..., Any], functions: dict[str, Callable[..., Any]]) -> str:
+    """Enter a user's test under its own name, with a number if that is taken."""
+    stem = name = getattr(test, "__name__", "test").strip("<>")
+    while name in functions or name == GENERATOR:
+        name = f"{stem}_{len(functions) + 1}" if name == stem else f"{name}_"
+    functions[name] = test
+    return name

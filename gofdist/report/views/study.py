@@ -1,0 +1,109 @@
+"""The page of a study."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from gofdist.formatting import count, duration, number
+from gofdist.report.page import Page, Table
+from gofdist.study.result import Row, StudyResult
+
+_MOST_SCENARIOS = 500
+_MOST_MOMENTS = 40  # rows
+
+
+def scenario_label(scenario: Mapping[str, Any]) -> str:
+    words = (value if name == "name" else f"{name} = {value}" for name, value in scenario.items())
+    return ", ".join(words) or "the only one"
+
+
+def page(result: StudyResult) -> Page:
+    wanted = result.replicates * result.n_scenarios
+    facts = [
+        ("Model", result.model),
+        ("Scenarios", count(result.n_scenarios)),
+        (
+            "Replicates",
+            f"{count(result.replicates)} each; {count(result.n_done)} of {count(wanted)} done",
+        ),
+        ("Seed", str(result.seed)),
+        ("Time", duration(result.seconds)),
+    ]
+    shown = result.rows[: len(result.rows) // result.n_scenarios * _MOST_SCENARIOS]
+    levels = list(dict.fromkeys(row.alpha for row in shown))
+    tables = [_rates([row for row in shown if row.alpha == alpha]) for alpha in levels]
+    once = [row for row in shown if row.alpha == levels[0]]
+    notes = []
+    if len(once) <= _MOST_MOMENTS:
+        tables.append(_moments(once))
+    else:
+        notes.append("--json and the CSV report also give each statistic's mean and variance.")
+    if any(row.failed for row in once):
+        tables.append(_failures(once))
+    else:
+        facts.append(("Failures", "0"))
+    if len(shown) < len(result.rows):
+        notes.append(f"The first {_MOST_SCENARIOS} scenarios are shown; the CSV report has all.")
+    return Page("Simulation study", _answer(result), facts, tables, notes)
+
+
+def _answer(result: StudyResult) -> str:
+    if not result.n_done:
+        return "No replicate is done yet."
+    errors = [row.stderr for row in result.rows if row.stderr is not None]
+    if not errors:
+        return "No replicate gave a p-value."
+    answer = f"Rejection rates, with Monte Carlo errors of at most {100 * max(errors):.2g} points"
+    if sizes := [row.outside for row in result.rows if row.outside is not None]:
+        answer += f"; {sum(sizes):,} of {len(sizes):,} sizes lie outside their likely range"
+    return f"{answer}."
+
+
+def _rates(rows: Sequence[Row]) -> Table:
+    """A row for each scenario, and a column for each test."""
+    tests = list(dict.fromkeys(row.test for row in rows))
+    names = list(dict.fromkeys(name for row in rows for name in row.scenario))
+    lettered = sum(map(len, tests)) > 45 and len(tests) > 1
+    headers = [f"[{place}]" for place in range(1, len(tests) + 1)] if lettered else tests
+    lines = []
+    for start in range(0, len(rows), len(tests)):
+        first, cells = rows[start], rows[start : start + len(tests)]
+        kind = {True: "size", False: "power", None: "rate"}[first.null]
+        lines.append(
+            [*(str(first.scenario.get(name, "")) for name in names), kind, *map(_cell, cells)]
+        )
+    notes = [f"{key} {test}" for key, test in zip(headers, tests, strict=True)] if lettered else []
+    if any(row.outside for row in rows):
+        notes.append("A size marked + is above its 95% likely range, and one marked - is below.")
+    text_columns = (*(at for at, name in enumerate(names) if name == "name"), len(names))
+    title = f"Per cent rejected at the level {rows[0].alpha:g}"
+    return Table(title, [*names, "Is", *headers], lines, text_columns, notes)
+
+
+def _cell(row: Row) -> str:
+    if row.rate is None:
+        return "none"
+    mark = "" if not row.outside else "+" if row.rate > row.alpha else "-"
+    return f"{mark}{100 * row.rate:.{1 if row.alpha >= 0.01 else 3}f}"
+
+
+def _moments(rows: Sequence[Row]) -> Table:
+    lines = [
+        ["" if at else label, row.test, number(row.mean, 3), number(row.variance, 3)]
+        for label, group in itertools.groupby(rows, lambda row: scenario_label(row.scenario))
+        for at, row in enumerate(group)
+    ]
+    return Table("The statistics", ("Scenario", "Test", "Mean", "Variance"), lines, (0, 1))
+
+
+def _failures(rows: Sequence[Row]) -> Table:
+    lines = []
+    for label, group in itertools.groupby(rows, lambda row: scenario_label(row.scenario)):
+        tests = list(group)
+        for cause in tests[0].failures:
+            counts = {row.test: row.failures[cause] for row in tests}
+            if len(set(counts.values())) == 1:
+                counts = {"every test": tests[0].failures[cause]}
+            lines += [[label, test, cause, count(n)] for test, n in counts.items() if n]
+    headers = ("Scenario", "Test", "Cause", "Replicates")
+    return Table("Replicates without a p-value, left out of the rates", headers, lines, (0, 1, 2))

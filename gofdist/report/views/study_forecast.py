@@ -1,0 +1,26 @@
+"""The page of `plan` for a study."""
+
+from gofdist.formatting import count, duration, memory
+from gofdist.report.page import Page, Table
+from gofdist.study.result import StudyForecast
+
+
+def page(result: StudyForecast) -> Page:
+    facts = [
+        ("Scenarios", count(result.n_scenarios)),
+        ("Tests", count(result.n_tests)),
+        ("Replicates", f"{count(result.replicates)} each"),
+        ("Tasks", count(result.n_tasks)),
+        ("Work", f"{duration(result.core_seconds)} on one core, from a timed pilot"),
+        ("Memory", f"{memory(result.memory_bytes)} for a task"),
+        ("Store", f"{memory(result.disk_bytes)} in about {count(result.n_files)} files"),
+        ("Failures", f"{result.pilot_failed:.1%} of the pilot's results had no p-value"),
+    ]
+    rows = [
+        [f"{100 * item['rate']:g}", f"{100 * item['stderr']:.2g}", f"{196 * item['stderr']:.2g}"]
+        for item in result.precision
+    ]
+    table = Table("Precision, in per cent", ("Rate", "Std. error", "95% margin"), rows, ())
+    cores = f"{result.cores} core{'s' * (result.cores > 1)}"
+    answer = f"The study will take about {duration(3600 * result.hours)} on this machine's {cores}."
+    return Page("Plan of a simulation study", answer, facts, [table])

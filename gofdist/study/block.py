@@ -1,0 +1,144 @@
+"""A task: every test on a block of one scenario's replicates."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gofdist.arrays import Ints
+from gofdist.checks import status
+from gofdist.checks.calls import TestCall
+from gofdist.checks.context import Context
+from gofdist.checks.engine import Batch, ReadyTest, batch_of, context_of
+from gofdist.checks.statistic import STATISTIC
+from gofdist.data.design import Design
+from gofdist.data.prepare import prepare
+from gofdist.errors import InputError
+from gofdist.model.fit import fit_model
+from gofdist.study.generate import (
+    Draw,
+    data_set,
+    draw,
+    normal_classes,
+    replicate_seeds,
+    sample_size,
+)
+from gofdist.study.other_tests import reading_options, study_test
+from gofdist.study.pooling import IRREGULAR, fitted_batch
+from gofdist.study.scenarios import Scenario, Study
+
+NOT_RUN = -1
+# Rows drawn at a time: enough that Python's share is small, and few enough to stay in the cache.
+BATCH_ROWS = 60_000
+
+
+class Block:
+    """Computes a scenario's replicates, and holds their results."""
+
+    def __init__(self, scenario: Scenario, first: int, count: int) -> None:
+        self.scenario, self.first, self.count = scenario, first, count
+        tests = [study_test(text, scenario) for text in scenario.study.settings["tests"]]
+        self.calls = {at: test for at, test in enumerate(tests) if isinstance(test, TestCall)}
+        self.others = {at: test for at, test in enumerate(tests) if not isinstance(test, TestCall)}
+        self.needs_truth = any(call.estimator == "known" for call in self.calls.values())
+        self.seeds = replicate_seeds(scenario, first, count)
+        self.statistic, self.pvalue = np.full((2, count, len(tests)), np.nan)
+        self.status = np.full((count, len(tests)), NOT_RUN, dtype=np.int8)
+
+    def compute(self) -> dict[str, NDArray[Any]]:
+        if self.scenario.study.has_generator:
+            for row in range(self.count):
+                self._one(row, data_set(self.scenario, self.first + row))
+        else:
+            step = max(1, BATCH_ROWS // sample_size(self.scenario))
+            for start in range(0, self.count, step):
+                self._many(start, min(step, self.count - start))
+        return {"statistic": self.statistic, "pvalue": self.pvalue, "status": self.status}
+
+    def context(self, drawn: Draw, design: Design) -> Context:
+        """What `engine.context_of` gives for a regular replicate."""
+        settings, formula = self.scenario.study.settings, self.scenario.formula
+        own = {name: drawn.columns[name] for name in (*formula.columns, *settings["by"])}
+        declared = {v.expression.tree.value for v in formula.variables if v.is_factor}
+        classes = normal_classes(self.scenario) if self.needs_truth else None
+        return Context(
+            names=list(dict.fromkeys([*design.names, *own])),
+            factors=[name for name in formula.columns if name in declared or own[name].labels],
+            labelled=[name for name, column in own.items() if column.labels],
+            draws=settings["draws"],
+            classes=None if classes is None else classes.moments,
+        )
+
+    def _fitted(self, drawn: Draw, seeds: Ints) -> tuple[dict[int, ReadyTest], Batch]:
+        """The compiled route. Raises InputError if these replicates cannot take it."""
+        design = drawn.design()
+        matrix, context = design.matrix(), self.context(drawn, design)
+        tests = {at: ReadyTest.of(call, context) for at, call in self.calls.items()}
+        variables: dict[str, Any] = dict(zip(design.names, matrix.T, strict=True))
+        wanted = {name for names in context.wanted for name in names} & drawn.columns.keys()
+        variables |= {name: drawn.columns[name].shown() for name in wanted}
+        by = (drawn.columns[name].values for name in self.scenario.study.settings["by"])
+        keys = [*design.keys(), *by]
+        return tests, fitted_batch(drawn, matrix, keys, context.rows(variables), seeds)
+
+    def _many(self, start: int, count: int) -> None:
+        drawn = draw(self.scenario, self.first + start, count, self.needs_truth)
+        try:
+            tests, batch = self._fitted(drawn, self.seeds[start : start + count])
+        except InputError:  # such as a level that none of these replicates holds
+            statuses = np.where(drawn.undefined(), status.ERROR, IRREGULAR)
+        else:
+            statuses = self._record(slice(start, start + count), tests, batch)
+        for position in np.flatnonzero(statuses == IRREGULAR).tolist():
+            self._one(start + position, drawn.data(position))
+        for position in np.flatnonzero(statuses == status.OK).tolist() if self.others else ():
+            self._run_others(start + position, drawn.data(position))
+        self.status[start + np.flatnonzero(statuses == status.ERROR)] = status.ERROR
+
+    def _record(self, rows: slice, tests: Mapping[int, ReadyTest], batch: Batch) -> Ints:
+        """Run the compiled tests, and return the status of each replicate's model."""
+        statuses = batch.samples().statuses
+        self.status[rows] = np.where(statuses == status.OK, status.NOT_APPLICABLE, statuses)[
+            :, None
+        ]
+        for at, test in tests.items():
+            outcomes = batch.run(test)
+            self.statistic[rows, at] = outcomes.numbers[:, STATISTIC]
+            self.pvalue[rows, at], self.status[rows, at] = outcomes.pvalues, outcomes.statuses
+        return statuses
+
+    def _one(self, row: int, data: Any) -> None:
+        """The general route, which is that of `check`."""
+        self.status[row] = status.ERROR
+        try:
+            patterns = prepare(data, self.scenario.family.model, reading_options(self.scenario))
+            self.status[row] = status.NOT_CONVERGED
+            fit = fit_model(patterns)
+        except InputError:
+            return
+        context, tests = context_of(patterns, draws=self.scenario.study.settings["draws"]), {}
+        for at, call in self.calls.items():
+            if call.estimator != "known":
+                with suppress(InputError):  # it names a variable that this data set lacks
+                    tests[at] = ReadyTest.of(call, context)
+        batch = batch_of(patterns, fit, context, int(self.seeds[row]))
+        if self._record(slice(row, row + 1), tests, batch)[0] == status.OK:
+            self._run_others(row, data)
+
+    def _run_others(self, row: int, data: Any) -> None:
+        for at, test in self.others.items():
+            verdict = test(data, int(self.seeds[row]))
+            self.statistic[row, at], self.pvalue[row, at], self.status[row, at] = verdict
+
+
+@dataclass(frozen=True)
+class BlockTask:
+    study: Study
+    blocks: Ints  # for each task: its scenario, its first replicate, and the one after its last
+
+    def __call__(self, task: int) -> dict[str, NDArray[Any]]:
+        scenario, first, stop = self.blocks[task].tolist()
+        return Block(self.study[scenario], first, stop - first).compute()

@@ -1,0 +1,95 @@
+"""A user's own data as a fixed design: the same covariates in every replicate."""
+
+from typing import Any
+
+import numpy as np
+
+from gofdist.data.column import Column
+from gofdist.data.design import build_design, evaluate_variable
+from gofdist.data.formula import Formula, parse_formula
+from gofdist.data.options import DataOptions
+from gofdist.data.patterns import Patterns
+from gofdist.data.prepare import complete_rows
+from gofdist.data.reader import read_table
+from gofdist.data.response import read_response
+from gofdist.data.totals import without_totals
+from gofdist.errors import InputError
+from gofdist.model.fit import fit_arrays
+from gofdist.study.scenarios import Study
+
+FITTED = "fitted"  # in a predictor: the log odds that the model fits to the data's own outcome
+
+
+def read_fixed(data: Any, study: Study, options: DataOptions) -> Patterns:
+    """The columns that the study uses, row by row, in the form in which a store keeps data."""
+    wanted: set[str] = set(study.settings["by"])
+    formulas = [parse_formula(family.model) for family in study.families]
+    for family, formula in zip(study.families, formulas, strict=True):
+        names = family.names([]) - set(family.grid)
+        names -= {part.strip() for key in family.covariates for part in key.split(",")}
+        if FITTED not in names and formula.response.form != "failures":
+            names -= set(formula.response.parts[0].variables)  # the outcome is simulated
+        wanted |= names
+    table = read_table(data, options, wanted=sorted(wanted))
+    is_fitted = FITTED in wanted and FITTED not in table.names
+    response = formulas[0].response
+    if is_fitted and len({formula.text for formula in formulas}) > 1:
+        raise InputError(f"`{FITTED}` needs one model for all the scenarios.")
+    counts = [name for name in response.columns if name in table.names]
+    if response.form != "binary" and len(counts) == 2:
+        table = without_totals(table, counts, grouped=True)
+    wanted -= {FITTED} if is_fitted else set()
+    wanted -= {family.truth.get("link") for family in study.families}
+    factors = {
+        name
+        for f in formulas
+        for v in f.variables
+        if v.is_factor
+        for name in v.expression.variables
+    }
+    columns = {
+        name: table.column(name, "labels" if name in factors else "any") for name in sorted(wanted)
+    }
+    if not columns:
+        raise InputError("The study uses no column of its data. Leave `data` out.")
+    warnings = list(table.warnings)
+    kept = complete_rows(columns, warnings)
+    kept = np.ones(table.n_rows, dtype=bool) if kept is None else kept
+    columns, places = (
+        {name: column.take(kept) for name, column in columns.items()},
+        np.flatnonzero(kept),
+    )
+    shown = {name: column.shown() for name, column in columns.items()}
+    if is_fitted:
+        counted = read_response(
+            response, columns, options.event, lambda row: table.place(places[row])
+        )
+        shown[FITTED] = _fitted_log_odds(formulas[0], columns, *counted[:2])
+    ones = np.ones(len(places), dtype=np.int64)
+    return Patterns(
+        ones[:, None] + 0.0, 0 * ones, ones, ("row",), covariates=shown, warnings=tuple(warnings)
+    )
+
+
+def _fitted_log_odds(formula: Formula, columns: dict[str, Column], events: Any, trials: Any) -> Any:
+    if missing := set(formula.columns) - set(columns):
+        raise InputError(f"`{FITTED}` needs {min(missing)} to come from the data.")
+    variables = [evaluate_variable(variable, columns) for variable in formula.variables]
+    design = build_design(formula, variables, len(trials)).matrix()
+    if not np.isfinite(design).all() or (fit := fit_arrays(design, events, trials)).separated:
+        raise InputError(
+            f"The model has no finite fit to these data, so there is no `{FITTED}`. "
+            "`gofdist check` says why."
+        )
+    return fit.eta
+
+
+def fixed_columns(rows: Patterns | None) -> dict[str, Column]:
+    """Read as `check` would read them, so that labels come in the same order."""
+    if rows is None:
+        return {}
+    table = read_table(dict(rows.covariates), DataOptions())
+    return {
+        name: Column(values) if values.dtype.kind == "f" else table.column(name, "labels")
+        for name, values in rows.covariates.items()
+    }

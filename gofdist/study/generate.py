@@ -1,0 +1,293 @@
+"""Draws a scenario's data sets. Any run of replicates comes out the same, alone or with others."""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from gofdist import validate
+from gofdist.arrays import Bools, Floats, Ints
+from gofdist.checks import streams
+from gofdist.data import limits
+from gofdist.data.column import Column
+from gofdist.data.design import Design, build_design, evaluate_variable
+from gofdist.data.expression import parse_call, parse_expression, parse_tree
+from gofdist.data.operations import FUNCTIONS, function_named
+from gofdist.errors import InputError, unknown_name
+from gofdist.study import distributions
+from gofdist.study.distributions import DISTRIBUTIONS, Source
+from gofdist.study.links import LINKS
+from gofdist.study.scenarios import GENERATOR, Scenario, names_in
+
+
+@dataclass(frozen=True)
+class Draw:
+    """Some replicates' data. Every array holds their rows end to end."""
+
+    scenario: Scenario
+    n_rows: int  # of each
+    columns: dict[str, Column]  # the covariates, and the response's columns
+    events: Floats
+    trials: Floats
+    true_eta: Floats | None  # where it was asked for and is known
+
+    def design(self) -> Design:
+        formula = self.scenario.formula
+        variables = [evaluate_variable(variable, self.columns) for variable in formula.variables]
+        return build_design(formula, variables, len(self.events))
+
+    def data(self, position: int) -> dict[str, Any]:
+        rows = slice(position * self.n_rows, (position + 1) * self.n_rows)
+        return {name: column.take(rows).shown() for name, column in self.columns.items()}
+
+    def undefined(self) -> Bools:
+        """The replicates whose outcome could not be drawn."""
+        return np.isnan(self.events).reshape(-1, self.n_rows).any(axis=1)
+
+
+def replicate_seeds(scenario: Scenario, first: int, count: int) -> Ints:
+    """For the tests that draw at random."""
+    source = Source((*scenario.identity, None), first, (count, 1))
+    return (source.uniform()[:, 0] * 2**48).astype(np.int64)
+
+
+def sample_size(scenario: Scenario) -> int:
+    if fixed := scenario.study.fixed:
+        if "n" in scenario.values and "n" not in scenario.formula.response.columns:
+            raise InputError("With data, the sample size is the file's. Leave n out of the grid.")
+        return len(next(iter(fixed.values())).values)
+    if "n" not in scenario.values:
+        raise InputError("A study needs its sample size in the grid, as in n = [100, 200].")
+    if "n" in scenario.formula.response.columns:
+        raise InputError("n is the number of rows. Give the response's counts another name.")
+    return validate.whole_number("n", scenario.values["n"], 2, limits.ROWS)
+
+
+@contextmanager
+def _reading(name: str, text: str) -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except InputError as error:
+        raise InputError(f"In {name} = {text[:200]!r}: {error}") from error
+
+
+@cache
+def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    return list(inspect.signature(function).parameters.values())[1:]
+
+
+def _arguments(text: str, function: Callable[..., Any], known: Mapping[str, Any]) -> dict[str, Any]:
+    """A call's arguments by name. They are numbers, or lists where the function takes them."""
+    name, unnamed, named = parse_call(text, known)
+    parameters = _parameters(function)
+    names = [parameter.name for parameter in parameters]
+    for key in named:
+        validate.one_of(f"argument of {name}:", key, names)
+    bound = dict(zip(names, unnamed, strict=False)) | named
+    missing = any(p.default is p.empty and p.name not in bound for p in parameters)
+    if missing or len(bound) < len(unnamed) + len(named):
+        raise InputError(f"Write {name}({', '.join(names)}).")
+
+    def number(value: Any, depth: int) -> Any:
+        if isinstance(value, str):
+            raise unknown_name("name", value, known)
+        if isinstance(value, list) and depth < 2 and name in ("choice", "cycle", "multinormal"):
+            return [number(item, depth + 1) for item in value]
+        if isinstance(value, list) or np.asarray(value).dtype.kind not in "fiub":
+            raise InputError(f"The arguments of {name} must be numbers.")
+        return value if np.ndim(value) else np.float64(value)
+
+    return {key: number(value, 0) for key, value in bound.items()}
+
+
+def _distribution_named(text: str) -> str | None:
+    """None for a text that is plain arithmetic."""
+    tree = parse_tree(text)[0]
+    if tree.kind != "call" or tree.value in DISTRIBUTIONS:
+        return tree.value if tree.kind == "call" else None
+    try:
+        function_named(tree.value)
+    except InputError:
+        raise unknown_name("distribution", tree.value, [*DISTRIBUTIONS, *FUNCTIONS]) from None
+    return None
+
+
+def _arithmetic(text: str, known: Mapping[str, Any]) -> Any:
+    value = np.asarray(parse_expression(text).evaluate(known))
+    if value.dtype.kind != "f":
+        raise InputError("This must give numbers. For labels, write (group == 'treated').")
+    return value
+
+
+def _covariates(key: str, text: str, source: Source, known: Mapping[str, Any]) -> dict[str, Any]:
+    names, kind = [name.strip() for name in key.split(",")], _distribution_named(text)
+    if len(set(names) - set(known)) < len(names):
+        raise InputError("That name is already in use. Give the covariate another.")
+    if kind == "multinormal":
+        parameters = _arguments(text, DISTRIBUTIONS[kind], known)
+        return dict(
+            zip(names, distributions.multinormal(source, len(names), **parameters), strict=True)
+        )
+    if len(names) > 1:
+        raise InputError("Several covariates at once need multinormal(mean, sd, correlation).")
+    if kind is None:
+        return {key: _arithmetic(text, known)}
+    return {key: DISTRIBUTIONS[kind](source, **_arguments(text, DISTRIBUTIONS[kind], known))}
+
+
+def _risk(scenario: Scenario, known: Mapping[str, Any], with_truth: bool) -> tuple[Any, Any]:
+    truth = scenario.family.truth
+    with _reading("predictor", predictor := scenario.text(truth["predictor"])):
+        eta = _arithmetic(predictor, known)
+    with _reading("link", link := scenario.text(truth.get("link", "logit"))):
+        name = validate.one_of("link", parse_tree(link)[0].value, LINKS)
+        risk = LINKS[name](eta, **_arguments(link, LINKS[name], scenario.values))
+        if with_truth and name != "logit":
+            eta = np.log(risk) - np.log1p(-risk)
+    return risk, eta if with_truth else None
+
+
+def draw(
+    scenario: Scenario,
+    first: int,
+    count: int,
+    with_truth: bool = False,
+    most_rows: int | None = None,
+) -> Draw:
+    """Draw `count` replicates. `most_rows` shortens them, for a quick look at a large design."""
+    family, fixed, response = scenario.family, scenario.study.fixed, scenario.formula.response
+    shape = (
+        count,
+        min(sample_size(scenario), most_rows or limits.ROWS)
+        if not fixed
+        else sample_size(scenario),
+    )
+    outcome = response.columns[0]
+
+    def source(name: str) -> Source:
+        return Source((*scenario.identity, name), first, shape)
+
+    def flat(values: Any) -> Floats:
+        if np.shape(values) != shape:
+            values = np.broadcast_to(values, shape).astype(np.float64, order="C")
+        return values.reshape(-1)
+
+    defined = {name.strip() for key in family.covariates for name in key.split(",")}
+    given = {
+        name: c for name, c in fixed.items() if name not in defined and name not in scenario.values
+    }
+    known = {name: column.shown() for name, column in given.items()} | dict(scenario.values)
+    if "prevalence" in family.truth:
+        with _reading("prevalence", text := scenario.text(family.truth["prevalence"])):
+            rate = distributions.probability("prevalence", _arithmetic(text, scenario.values))
+            known[outcome] = distributions.bernoulli(source(outcome), rate)
+    for key, written in family.covariates.items():
+        with _reading(key, text := scenario.text(written)):
+            known |= _covariates(key, text, source(key), known)
+
+    trials, true_eta = _trials(scenario, known), None
+    if "prevalence" in family.truth:
+        events = known[outcome]
+        if with_truth and (classes := normal_classes(scenario)) is not None:
+            true_eta = sum(
+                (b * known[name] for name, b in classes.slopes.items()), classes.intercept
+            )
+    else:
+        risk, true_eta = _risk(scenario, known, with_truth)
+        if response.form == "binary":
+            events = (source(outcome).uniform() < risk) + 0 * risk  # NaN stays NaN
+        else:
+            events = source(outcome).binomial(trials, risk)
+
+    columns = {}
+    for name in dict.fromkeys([*scenario.formula.columns, *scenario.study.settings["by"], *known]):
+        if name not in known:
+            raise unknown_name("covariate", name, known)
+        if name in given:
+            columns[name] = Column(flat(given[name].values), given[name].labels)
+        elif name in defined or name in scenario.formula.columns or name not in scenario.values:
+            with _reading(name, str(scenario.values.get(name, ""))):
+                columns[name] = Column(flat(_numbers(known[name])))
+    columns[outcome] = Column(flat(events))
+    if response.form != "binary":
+        columns[response.columns[1]] = Column(
+            flat(trials if response.form == "trials" else trials - events)
+        )
+    true_eta = None if true_eta is None else flat(true_eta)
+    return Draw(scenario, shape[1], columns, flat(events), flat(trials), true_eta)
+
+
+def _numbers(values: Any) -> Any:
+    if np.asarray(values).dtype.kind not in "fiu":
+        raise InputError("This must be a number.")
+    return values
+
+
+def _trials(scenario: Scenario, known: Mapping[str, Any]) -> Any:
+    response = scenario.formula.response
+    if response.form == "binary":
+        return 1.0
+    counted = response.columns if response.form == "failures" else response.columns[1:]
+    for name in counted:
+        if name not in known:
+            raise InputError(
+                f"The study does not say how many trials a row has. Write the model as "
+                f"events/trials ~ ..., and give {response.columns[1]} in the grid, the covariates "
+                "or the data."
+            )
+    with _reading("model", scenario.family.model):
+        return sum(distributions.count(name, _numbers(known[name])) for name in counted)
+
+
+@dataclass(frozen=True)
+class NormalClasses:
+    """The logistic model that holds when both classes are normal with one covariance."""
+
+    intercept: float
+    slopes: dict[str, float]
+    moments: tuple[float, float, float, float]  # as `Context.classes`
+
+
+def normal_classes(scenario: Scenario) -> NormalClasses | None:
+    """None unless the outcome is drawn first, and moves only the means of normal covariates."""
+    family, outcome = scenario.family, scenario.formula.response.columns[0]
+    if "prevalence" not in family.truth:
+        return None
+    rate = float(_arithmetic(scenario.text(family.truth["prevalence"]), scenario.values))
+    slopes, centre, distance = {}, 0.0, 0.0
+    for key, written in family.covariates.items():
+        text, names = scenario.text(written), [name.strip() for name in key.split(",")]
+        kind = _distribution_named(text)
+        if kind not in ("normal", "multinormal") or set(names_in(text)) - {
+            outcome,
+            *scenario.values,
+        }:
+            return None
+        (low, factor), (high, other) = (
+            distributions.normal_moments(len(names), **_arguments(text, DISTRIBUTIONS[kind], known))
+            for known in ({**scenario.values, outcome: 0.0}, {**scenario.values, outcome: 1.0})
+        )
+        if not (np.array_equal(factor, other) and 0 < rate < 1):
+            return None
+        solved = np.linalg.solve(factor @ factor.T, np.subtract(high, low))
+        slopes |= dict(zip(names, solved.tolist(), strict=True))
+        centre += float(solved @ np.add(high, low)) / 2
+        distance += float(solved @ np.subtract(high, low))
+    prior = float(np.log(rate / (1 - rate)))
+    return NormalClasses(
+        prior - centre, slopes, (rate, prior - distance / 2, prior + distance / 2, distance)
+    )
+
+
+def data_set(scenario: Scenario, replicate: int) -> Any:
+    """One replicate's data, as a mapping of columns or as what a user's generator returns."""
+    if not scenario.study.has_generator:
+        return draw(scenario, replicate, 1).data(0)
+    state = streams.open_stream(streams.key_of(*scenario.identity, GENERATOR), replicate)
+    rng = np.random.Generator(np.random.PCG64(state.tolist()))
+    return scenario.study.function(GENERATOR)(rng, **scenario.values)

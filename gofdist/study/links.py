@@ -1,0 +1,35 @@
+"""Links: from the true predictor to the true risk."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gofdist.arrays import Floats
+from gofdist.checks.advice import normal_tail
+
+
+def _expit(eta: Floats) -> Floats:
+    return 1 / (1 + np.exp(-eta))
+
+
+def _stretched(shape: float, size: Floats) -> Floats:
+    if shape > 0:
+        return np.expm1(shape * size) / shape
+    return -np.log1p(-shape * size) / shape if shape < 0 else size
+
+
+def _stukel(eta: Floats, a1: float, a2: float) -> Floats:
+    size = np.abs(eta)
+    return _expit(np.where(eta >= 0, _stretched(a1, size), -_stretched(a2, size)))
+
+
+LINKS: dict[str, Callable[..., Any]] = {
+    "logit": _expit,
+    "probit": lambda eta: normal_tail(-eta),
+    "cloglog": lambda eta: -np.expm1(-np.exp(eta)),
+    "loglog": lambda eta: np.exp(-np.exp(-eta)),
+    "stukel": _stukel,
+    "linear": lambda eta: np.clip(eta, 0, 1),
+    "exponential": lambda eta: -np.expm1(-np.maximum(eta, 0)),
+}

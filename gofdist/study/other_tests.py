@@ -1,0 +1,131 @@
+"""The tests of a study that take one data set at a time: the exact test, and users' own."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from gofdist import validate
+from gofdist.checks import status
+from gofdist.checks.calls import TestCall, make_call, named_options
+from gofdist.checks.registry import TESTS
+from gofdist.data.design import build_design, evaluate_variable
+from gofdist.data.formula import parse_formula
+from gofdist.data.options import DataOptions
+from gofdist.data.prepare import prepare
+from gofdist.data.reader import read_table
+from gofdist.data.response import read_response
+from gofdist.errors import GofdistError, InputError
+from gofdist.exact.options import ExactOptions
+from gofdist.exact.result import ExactResult
+from gofdist.model.fit import fit_arrays
+from gofdist.runtime.inline import run_inline
+from gofdist.runtime.plan import Plan
+from gofdist.study.scenarios import Scenario
+
+EXACT = "exact"
+_EXACT_OPTIONS = ("test", "method", "width", "memory", "draws", "budget", "decimals")
+_MOST_REMEMBERED = 10_000
+
+Verdict = tuple[float, float, int]  # the statistic, the p-value and the status
+
+
+def reading_options(scenario: Scenario, decimals: int | None = None) -> DataOptions:
+    return DataOptions(by=scenario.study.settings["by"], decimals=decimals, totals="keep")
+
+
+@dataclass(frozen=True)
+class ExactTest:
+    model: str
+    options: ExactOptions
+    reading: DataOptions
+    # Sparse designs give the same table again and again.
+    _remembered: dict[bytes, Verdict] = field(default_factory=dict)
+
+    def plan(self, data: Any) -> Plan[ExactResult]:
+        from gofdist.exact.planner import exact_plan
+
+        return exact_plan(prepare(data, self.model, self.reading), self.options)
+
+    def __call__(self, data: Any, seed: int) -> Verdict:
+        from gofdist.exact.planner import exact_plan
+
+        try:
+            patterns = prepare(data, self.model, self.reading)
+            table = np.column_stack([patterns.design, patterns.events, patterns.trials])
+            key = repr(table.shape).encode() + table.tobytes()
+            if key in self._remembered:
+                return self._remembered[key]
+            result = run_inline(exact_plan(patterns, replace(self.options, seed=seed)))
+        except GofdistError:
+            return np.nan, np.nan, status.ERROR
+        if result.pvalue is None:
+            known = result.status in status.NAMES[1:]
+            return np.nan, np.nan, status.NAMES.index(result.status) if known else status.ERROR
+        verdict = (
+            (np.nan if result.statistic is None else result.statistic),
+            result.pvalue,
+            status.OK,
+        )
+        if result.n_draws is None and len(self._remembered) < _MOST_REMEMBERED:
+            self._remembered[key] = verdict
+        return verdict
+
+
+@dataclass(frozen=True)
+class OwnTest:
+    """A user's `function(data, fitted)`, given a pandas frame and each row's fitted risk."""
+
+    name: str
+    scenario: Scenario
+
+    def __call__(self, data: Any, seed: int) -> Verdict:
+        function = self.scenario.study.function(self.name)
+        try:
+            return self.verdict(function, data)
+        except Exception:  # a failure of the user's test is a result, counted by its cause
+            return np.nan, np.nan, status.ERROR
+
+    def verdict(self, function: Callable[..., Any], data: Any) -> Verdict:
+        import pandas as pd
+
+        frame = data.to_pandas() if hasattr(data, "to_pandas") else pd.DataFrame(data)
+        answer = function(frame, self._fitted(frame))
+        if hasattr(answer, "pvalue"):
+            answer = getattr(answer, "statistic", None), answer.pvalue
+        statistic, pvalue = answer if isinstance(answer, tuple) else (None, answer)
+        if pvalue is None or (isinstance(pvalue, Real) and np.isnan(float(pvalue))):
+            return np.nan, np.nan, status.NOT_APPLICABLE
+        if not 0 <= float(pvalue) <= 1:
+            raise InputError(f"It returned {pvalue!r}, which is not a p-value.")
+        return np.nan if statistic is None else float(statistic), float(pvalue), status.OK
+
+    def _fitted(self, frame: Any) -> Any:
+        formula, table = parse_formula(self.scenario.family.model), read_table(frame, DataOptions())
+        columns = {
+            name: table.column(name) for name in (*formula.columns, *formula.response.columns)
+        }
+        variables = [evaluate_variable(variable, columns) for variable in formula.variables]
+        events, trials, _ = read_response(formula.response, columns, None, table.place)
+        design = build_design(formula, variables, len(trials)).matrix()
+        return fit_arrays(design, events, trials).probabilities
+
+
+def study_test(text: str, scenario: Scenario) -> TestCall | ExactTest | OwnTest:
+    """Options may name values of the grid."""
+    if text in scenario.study.settings.get("functions", {}):
+        return OwnTest(text, scenario)
+    name, options = named_options(text, scenario.values)
+    if validate.one_of("test", name, [*TESTS, EXACT]) != EXACT:
+        return make_call(name, options)
+    return _exact_test(options, scenario)
+
+
+def _exact_test(given: Mapping[str, Any], scenario: Scenario) -> ExactTest:
+    options = {
+        validate.one_of("option of exact:", key, _EXACT_OPTIONS): given[key] for key in given
+    }
+    reading = reading_options(scenario, options.pop("decimals", None))
+    return ExactTest(scenario.family.model, ExactOptions.from_keys(options), reading)

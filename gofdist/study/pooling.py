@@ -1,0 +1,136 @@
+"""Pools and fits a run of replicates in compiled code, exactly as `check` does one data set."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gofdist.arrays import Floats, Ints
+from gofdist.checks import status
+from gofdist.checks.engine import Batch
+from gofdist.checks.ordering import stable_order
+from gofdist.checks.sample import Pooled, matrix_at
+from gofdist.compiled import kernel
+from gofdist.model import newton
+from gofdist.model.basis import orthonormal
+from gofdist.study.generate import Draw
+
+# The design loses a column, or a variable varies within a pattern. Such a replicate takes the
+# general route, through `prepare`.
+IRREGULAR = -1
+_CLEARLY_INDEPENDENT = 1e-7
+
+
+@kernel
+def _pattern_order(keys: Floats, first: int, size: int, begins: Ints) -> Ints:
+    """Sort one replicate's rows by the keys, and mark where each pattern begins."""
+    order, ranked = np.empty(size, np.int64), np.empty(size)
+    for i in range(size):
+        order[i], begins[i] = first + i, i == 0
+    for key in range(len(keys)):  # each key sorts only the runs that earlier keys leave tied
+        start, tied = 0, False
+        while start < size:
+            stop = start + 1
+            while stop < size and not begins[stop]:
+                stop += 1
+            if stop - start > 1:
+                for i in range(start, stop):
+                    ranked[i] = keys[key, order[i]]
+                within = stable_order(ranked[start:stop])
+                for i in range(stop - start):
+                    if i > 0:
+                        begins[start + i] = (
+                            ranked[start + within[i]] != ranked[start + within[i - 1]]
+                        )
+                        tied |= not begins[start + i]
+                for i in range(stop - start):
+                    within[i] = order[start + within[i]]
+                for i in range(stop - start):
+                    order[start + i] = within[i]
+            start = stop
+        if not tied:
+            break
+    return order
+
+
+@kernel
+def _pool(
+    events: Floats,
+    trials: Floats,
+    design: Floats,
+    extra: Floats,
+    keys: Floats,
+    pooled: Pooled,
+    statuses: Ints,
+) -> None:
+    size, width = len(events) // len(statuses), design.shape[1]
+    begins, firsts = np.empty(size, np.int64), np.empty(size, np.int64)
+    sums = np.empty((2, size))
+    for index in range(len(statuses)):
+        count = 0
+        if statuses[index] == status.OK:
+            order, is_open = _pattern_order(keys, index * size, size, begins), False
+            for i in range(size):
+                row, is_open = order[i], is_open and not begins[i]
+                if trials[row] > 0 and is_open:
+                    sums[0, count - 1] += events[row]
+                    sums[1, count - 1] += trials[row]
+                    for j in range(len(extra)):
+                        if extra[j, row] != extra[j, firsts[count - 1]]:
+                            statuses[index] = IRREGULAR
+                elif trials[row] > 0:
+                    firsts[count], sums[0, count], sums[1, count] = row, events[row], trials[row]
+                    count, is_open = count + 1, True
+        pooled.starts[index + 1] = pooled.starts[index] + count
+        rows = matrix_at(pooled.values, pooled.starts, index, 2 + width + len(extra))
+        for i in range(count):
+            rows[0, i], rows[1, i] = sums[0, i], sums[1, i]
+            for j in range(width):
+                rows[2 + j, i] = design[firsts[i], j]
+            for j in range(len(extra)):
+                rows[2 + width + j, i] = extra[j, firsts[i]]
+
+
+@kernel
+def _fit(pooled: Pooled, all_eta: Floats, last_variable: Floats, statuses: Ints) -> None:
+    starts, width = pooled.starts, pooled.n_columns
+    for index in range(len(statuses)):
+        if statuses[index] != status.OK:
+            continue
+        rows = matrix_at(pooled.values, starts, index, 2 + width + pooled.n_variables)
+        eta = all_eta[starts[index] : starts[index + 1]]
+        for i in range(len(eta)):
+            eta[i] = 0.0
+        for i in range(len(eta) if len(last_variable) else 0):
+            last_variable[starts[index] + i] = rows[-1, i]
+        basis = orthonormal(rows[2 : 2 + width], rows[1], _CLEARLY_INDEPENDENT, 0.0)
+        if len(basis) < width:
+            statuses[index] = IRREGULAR
+            continue
+        outcome = newton.maximise(basis, rows[0], rows[1], eta, newton.FULL_ACCURACY)
+        if outcome != newton.CONVERGED:
+            statuses[index] = (
+                status.SEPARATED if outcome == newton.SEPARATED else status.NOT_CONVERGED
+            )
+
+
+def fitted_batch(
+    drawn: Draw, design: Floats, keys: Sequence[Any], variables: Sequence[Floats], seeds: Ints
+) -> Batch:
+    """`keys` tell patterns apart, and `variables` are the rows that the tests asked for."""
+    total, has_truth = len(drawn.events), drawn.true_eta is not None
+    if drawn.true_eta is not None:
+        variables = [*variables, np.clip(drawn.true_eta, -700, 700)]
+    extra, key_rows = (
+        np.array(rows, dtype=np.float64).reshape(-1, total) for rows in (variables, keys)
+    )
+    sound = np.isfinite(design).reshape(len(seeds), -1).all(axis=1) & ~drawn.undefined()
+    for row in (*extra, *key_rows):
+        sound &= np.isfinite(row).reshape(len(seeds), -1).all(axis=1)
+    statuses = np.where(sound, status.OK, status.ERROR)
+    values = np.empty(total * (2 + design.shape[1] + len(extra)))
+    pooled = Pooled(values, np.zeros(len(seeds) + 1, np.int64), design.shape[1], len(extra))
+    _pool(drawn.events, drawn.trials, design, extra, key_rows, pooled, statuses)
+    eta, true_eta = np.empty(total), np.empty(total if has_truth else 0)
+    _fit(pooled, eta, true_eta, statuses)
+    return Batch(pooled, eta, statuses, design.shape[1], seeds, true_eta if has_truth else None)

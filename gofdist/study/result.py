@@ -1,0 +1,132 @@
+"""The results of a study: its summary, its forecast, and one data set drawn again."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+
+from numpy.typing import NDArray
+
+from gofdist.result import Result, unlisted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row:
+    """One test in one scenario, at one level. Figures are None without a valid replicate."""
+
+    scenario: dict[str, Any]
+    test: str
+    alpha: float
+    rate: float | None  # of p <= alpha, among the valid replicates
+    stderr: float | None
+    valid: int
+    failed: int
+    ci_low: float | None  # Wilson's 95% interval
+    ci_high: float | None
+    null: bool | None  # whether the fitted model is the true one, so that the rate is a size
+    likely_low: float | None  # where a size falls 95% of the time, if the test holds its level
+    likely_high: float | None
+    outside: bool | None
+    mean: float | None  # of the statistic
+    variance: float | None
+    failures: dict[str, int]  # by cause
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Replicate(Result):
+    """One data set of a study. `check(data, model, seed=seed, draws=draws, by=by)` repeats it."""
+
+    _view: ClassVar[str] = "redraw"
+    scenario: dict[str, Any]
+    replicate: int
+    model: str
+    seed: int
+    draws: int
+    by: list[str]
+    data: Mapping[str, NDArray[Any]]
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self.data)
+
+
+class Replicates(Protocol):
+    """A study's plan, with the results of its finished tasks."""
+
+    def rows(self, alpha: object) -> list[Row]: ...
+
+    def redraw(self, scenario: object, replicate: object) -> Replicate: ...
+
+    def read(self, scenario: object) -> dict[str, Any]: ...
+
+
+def labelled(name: str, taken: Sequence[str]) -> str:
+    """A grid's name as a column or a coordinate, beside names of our own."""
+    return f"scenario_{name}" if name.lower() in taken else name
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class StudyResult(Result):
+    """Rejection rates. A scenario is chosen by its number from 0, or by a mapping of its values."""
+
+    _view: ClassVar[str] = "study"
+    rows: list[Row]
+    seed: int
+    replicates: int  # wanted of each scenario
+    n_scenarios: int
+    n_done: int  # replicates that are finished, over all the scenarios
+    seconds: float
+    model: str = unlisted("")
+    source: Replicates = unlisted()
+
+    def summarise(self, alpha: float | Sequence[float]) -> "StudyResult":
+        """The same study at other levels."""
+        return replace(self, rows=self.source.rows(alpha))
+
+    def redraw(self, scenario: int | Mapping[str, Any], replicate: int) -> Replicate:
+        """One replicate's data set, drawn again."""
+        return self.source.redraw(scenario, replicate)
+
+    def replicates_frame(self, scenario: int | Mapping[str, Any] = 0) -> "pd.DataFrame":
+        """One scenario's statistics, p-values and statuses: a row per replicate and test."""
+        import pandas as pd
+
+        return pd.DataFrame(self.source.read(scenario))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row per scenario, test and level, with a column for each value and each cause."""
+        import pandas as pd
+
+        keys = [item.name for item in fields(Row)][1:-1]
+        names = dict.fromkeys(name for row in self.rows for name in row.scenario)
+        return pd.DataFrame(
+            [
+                {labelled(name, keys): row.scenario.get(name) for name in names}
+                | {key: getattr(row, key) for key in keys}
+                | {f"failed_{cause}": count for cause, count in row.failures.items()}
+                for row in self.rows
+            ]
+        )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class StudyForecast(Result):
+    """What a study will take, from a timed pilot."""
+
+    _view: ClassVar[str] = "study_forecast"
+    kind: str
+    n_scenarios: int
+    n_tests: int
+    replicates: int
+    n_tasks: int
+    memory_bytes: int  # of a task
+    disk_bytes: int
+    n_files: int
+    core_seconds: float
+    cores: int
+    hours: float  # on those cores
+    precision: list[dict[str, float]]  # the `stderr` of a `rate`: each level, and one half
+    pilot_failed: float  # the share of the pilot's results that had no p-value
