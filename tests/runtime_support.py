@@ -33,9 +33,8 @@ from gofdist.runtime.venue import Venue
 
 ROWS = 3  # of each task; chunks hold 8, so tasks both share chunks and straddle them
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(__file__).parent)}
-AWKWARD = (
-    'it\'s a "$HOME" `id` %j; d\u00e9j\u00e0 #1'  # a name that a batch script must keep as text
-)
+# A name that a batch script must keep as text.
+AWKWARD = 'it\'s a "$HOME" `id` %j; \\ d\u00e9j\u00e0 #1'
 
 # Never a site's own Slurm, where these tests would cancel jobs.
 needs_slurm = pytest.mark.skipif(

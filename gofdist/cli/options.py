@@ -46,6 +46,10 @@ random_options = together(
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
+alpha_option = click.option(
+    "--alpha", type=float, multiple=True, metavar="A", help="A study's level. May be repeated."
+)
+
 output_options = together(
     json_option,
     click.option("--report", metavar="FILE.html", help="Also write a self-contained page."),

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from gofdist.cli.options import json_option
+from gofdist.cli.options import alpha_option, json_option
 from gofdist.cli.output import emit
 from gofdist.errors import InputError
 
@@ -13,8 +13,9 @@ from gofdist.errors import InputError
 @click.command("report")
 @click.argument("store")
 @click.option("--output", metavar="FILE.html|.csv", help="Also write a page or a tidy table.")
+@alpha_option
 @json_option
-def command(store: str, output: str | None, as_json: bool) -> None:
+def command(store: str, output: str | None, alpha: tuple[float, ...], as_json: bool) -> None:
     """Show the result in a store, or write it as HTML or CSV."""
     from gofdist.jobs.runs import open_run
     from gofdist.report.display import write_csv, write_html
@@ -22,7 +23,7 @@ def command(store: str, output: str | None, as_json: bool) -> None:
     writers = {".html": write_html, ".htm": write_html, ".csv": write_csv}
     if output is not None and Path(output).suffix.lower() not in writers:
         raise InputError(f"--output must end in .html or .csv, not {output!r}.")
-    result = open_run(store).result
+    result = open_run(store, alpha=alpha or None).result
     if output is not None:
         writers[Path(output).suffix.lower()](result, output)
     emit(result, as_json)

@@ -30,6 +30,7 @@ class Kind(Protocol):
     """The module `gofdist.jobs.<kind>`."""
 
     GROWABLE: frozenset[str]  # settings that may be raised to extend a stored run
+    # A kind may also have FREE: the settings that change only its summary, and so may be edited.
 
     def from_file(self, keys: dict[str, Any], folder: Path) -> Job:
         """The job of a job file's keys, less `kind` and those that say where it runs."""

@@ -1,10 +1,12 @@
 """Runs job files, and opens stores."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
+from gofdist.errors import InputError
 from gofdist.jobs.execute import execute
 from gofdist.jobs.files import JobFile, read_job
 from gofdist.jobs.job import kind_named
@@ -89,12 +91,23 @@ def run_file(
     return execute(file.job, store=store, workers=workers, dashboard=dashboard, **elsewhere)
 
 
-def open_run(store: str | os.PathLike[str]) -> RunStatus:
+def open_run(
+    store: str | os.PathLike[str], *, alpha: float | Sequence[float] | None = None
+) -> RunStatus:
     """The state of a store and its result so far. It only reads, so a driver may be at work.
 
-    Every saved task is checked against its checksum, and one that fails is left out.
+    Every saved task is checked against its checksum, and one that fails is left out. For a study,
+    `alpha` gives the levels to summarise at, in place of those of its job.
     """
-    path = store_path(store)
+    status = _steady_status(store_path(store))
+    if alpha is None:
+        return status
+    if not hasattr(status.result, "summarise"):
+        raise InputError(f"alpha applies only to a study, and this store's kind is {status.kind}.")
+    return replace(status, result=status.result.summarise(alpha=alpha))
+
+
+def _steady_status(path: Path) -> RunStatus:
     for _ in range(_MOST_REREADS):
         try:
             return _read_status(path)

@@ -55,23 +55,24 @@ def _data_differences(manifest: Manifest, values: Any, arrays: Arrays) -> Iterat
         yield "the data differ"
 
 
-def _raised(job: Job, old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        key: new[key]
-        for key in kind_named(job.kind).GROWABLE
-        if all(isinstance(side.get(key), int | float) for side in (old, new))
-        and new[key] > old[key]
-    }
+def _allowed_edits(job: Job, old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    def raised(key: str) -> bool:
+        numbers = all(isinstance(side.get(key), int | float) for side in (old, new))
+        return numbers and new[key] > old[key]
+
+    kind = kind_named(job.kind)
+    keys = [*filter(raised, kind.GROWABLE), *getattr(kind, "FREE", ())]
+    return {key: new[key] for key in keys if key in new}
 
 
 def resumed(job: Job, manifest: Manifest) -> Job:
-    """The stored job with the settings that `job` raises. Any other difference is refused."""
+    """The stored job with the edits of `job` that its kind allows. Any other difference is refused."""
     record, arrays = _to_stored(job)
     settings = manifest.job["settings"]
     found = list(_differences("kind", manifest.job["kind"], job.kind))
     if not found:
         # The stored settings are the ones to keep: the order of their keys may number the tasks.
-        settings = settings | _raised(job, settings, record["settings"])
+        settings = settings | _allowed_edits(job, settings, record["settings"])
         found = list(_differences("", settings, record["settings"]))
         found += _data_differences(manifest, record["patterns"], arrays)
     if found:

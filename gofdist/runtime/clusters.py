@@ -26,12 +26,12 @@ from gofdist.runtime.plan import TaskFunction
 from gofdist.runtime.store.disk import read_json
 from gofdist.version import __version__
 
-LOOPBACK = "127.0.0.1:0"
+_LOOPBACK = "127.0.0.1:0"
 _WAIT_FOR_WORKERS = "30 minutes"
 _CENSUS_SECONDS = 0.5
 
 # Dask always serves HTTP, which TLS does not cover. These leave it with no pages.
-_NO_PAGES = {f"distributed.{role}.http.routes": () for role in ("scheduler", "worker")}
+NO_PAGES = {f"distributed.{role}.http.routes": () for role in ("scheduler", "worker")}
 # One worker has no use for balancing, and its monitors would take time from the kernels.
 _LEAN = {
     "distributed.admin.system-monitor.disk": False,
@@ -162,8 +162,12 @@ class _Embedded(Cluster):
             del worker.in_process[name]
 
 
-class _ImpatientWorker(Worker):
+class PromptWorker(Worker):
     """A kernel cannot be interrupted, so a run that is stopping does not wait for one."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        # Tasks bound their own memory, and a worker that paused for want of it would hang the run.
+        super().__init__(*arguments, memory_limit=0, dashboard_address=_LOOPBACK, **options)
 
     async def close(self, *arguments: Any, **options: Any) -> Any:
         options["executor_wait"] = False
@@ -200,13 +204,13 @@ def own_scheduler(
     """A client of a scheduler that lives in this process."""
     if dashboard and importlib.util.find_spec("bokeh") is None:
         raise InputError("The dashboard needs Bokeh. Install it with: pip install bokeh")
-    options = {**options, "dashboard": dashboard, "dashboard_address": LOOPBACK}
+    options = {**options, "dashboard": dashboard, "dashboard_address": _LOOPBACK}
     with ExitStack() as stack:
         stack.enter_context(_hushed())
         # Each connection keeps its recent messages, and a thousand batches of them are large.
         stack.enter_context(dask.config.set({"distributed.admin.low-level-log-length": 10}))
         try:
-            with dask.config.set({**config, **({} if dashboard else _NO_PAGES)}):
+            with dask.config.set({**config, **({} if dashboard else NO_PAGES)}):
                 cluster = SpecCluster(
                     workers=workers,
                     scheduler={"cls": Scheduler, "options": options},
@@ -227,8 +231,9 @@ def embedded(threads: int | None, dashboard: bool) -> Iterator[Cluster]:
     threads = threads or CPU_COUNT
     # Dask would look for this machine's public address only to put it in a label.
     inproc.global_manager._ip = inproc.global_manager._ip or "127.0.0.1"
-    options = {"nthreads": threads, "memory_limit": 0, "dashboard_address": LOOPBACK}
-    workers = {"local": {"cls": _ImpatientWorker, "options": options | {"protocol": "inproc"}}}
+    workers = {
+        "local": {"cls": PromptWorker, "options": {"nthreads": threads, "protocol": "inproc"}}
+    }
     with own_scheduler({"protocol": "inproc"}, _LEAN, dashboard, workers) as client:
         client.scheduler_comm.interval = 0.001  # type: ignore[union-attr]  # 10 ms suits a network
         yield _Embedded(client, threads)

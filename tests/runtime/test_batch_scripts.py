@@ -45,7 +45,7 @@ def test_paths_reach_the_scripts_of_each_shipped_profile_as_text(tmp_path, syste
 
     worker = worker_script(profile, "tls://127.0.0.1:1", place / "session-x")
     words = arguments_of(worker, tmp_path, system)
-    assert words[words.index("--tls-key") + 1] == str(place / "session-x" / "key.pem")
+    assert words[words.index("--keys") + 1] == str(place / "session-x")
     assert words[words.index("--name") + 1] == "42"
     for script in (driver, worker):
         directives = [line for line in script.shell.splitlines() if line.startswith("#")]

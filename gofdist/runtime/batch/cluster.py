@@ -16,6 +16,7 @@ from gofdist.runtime.batch.profile import Profile
 from gofdist.runtime.batch.record import batch_folder
 from gofdist.runtime.batch.scripts import worker_script
 from gofdist.runtime.batch.systems import BATCH_SYSTEMS, job_number
+from gofdist.runtime.batch.worker_job import CERTIFICATE, KEY
 from gofdist.runtime.clusters import Cluster, own_scheduler
 from gofdist.runtime.store.disk import writing_to
 
@@ -66,7 +67,7 @@ def _session(folder: Path, security: Security) -> Iterator[Path]:
         session = Path(tempfile.mkdtemp(prefix="session-", dir=folder))
     try:
         keys = security.get_tls_config_for_role("worker")
-        for name, text in {"key.pem": keys["key"], "certificate.pem": keys["cert"]}.items():
+        for name, text in {KEY: keys["key"], CERTIFICATE: keys["cert"]}.items():
             created = os.O_WRONLY | os.O_CREAT | os.O_EXCL
             with writing_to(folder), open(os.open(session / name, created, 0o600), "w") as file:
                 file.write(text)

@@ -1,6 +1,7 @@
 """Keeps worker jobs in the queue: replaces those that end, and leaves none behind."""
 
 import logging
+import re
 import threading
 import time
 from collections.abc import Callable
@@ -124,9 +125,15 @@ class Pool:
             self._complaint = str(error)
             return
         self._listing = [queue[job] for job in sorted(self._jobs) if job in queue]
-        for job in sorted(self._jobs - queue.keys() - present):
+        for job in sorted(self._jobs - present):
+            if job not in queue:
+                self._complaint = f"Worker job {job} ended before it connected.{self._log_of(job)}"
+            elif re.search(self._system.stuck, queue[job]):
+                self._complaint = f"Worker job {job} was held for an error: {queue[job]}"
+                self._cancel([job])
+            else:
+                continue
             self._jobs.remove(job)
-            self._complaint = f"Worker job {job} ended before it connected.{self._log_of(job)}"
             self._false_starts += 1
             if self._false_starts < _MOST_FALSE_STARTS:
                 continue

@@ -14,8 +14,6 @@ from gofdist.errors import InputError
 from gofdist.runtime.batch.profile import Profile, Resources
 from gofdist.runtime.batch.systems import BATCH_SYSTEMS, JOB_NAME
 
-_CONNECT_SECONDS = 60  # a worker that finds no scheduler for this long ends its job
-
 
 @dataclass(frozen=True)
 class Script:
@@ -39,6 +37,12 @@ def _quoted(*words: object) -> str:
     return shlex.join(texts)
 
 
+def _python(profile: Profile, module: str, *words: object) -> str:
+    # With exec, Python itself gets the signal of a cancelled job, and the time to save.
+    # -P keeps the folder that the job starts in off its path.
+    return f"exec {_quoted(profile.python, '-P', '-m', module, *words)}"
+
+
 def _jobqueue_job(system: str, role: str, resources: Resources) -> Any:
     hours, seconds = divmod(resources.walltime, 3600)
     options: dict[str, Any] = {
@@ -57,11 +61,11 @@ def _jobqueue_job(system: str, role: str, resources: Resources) -> Any:
             "queue": resources.queue,
             "account" if system in ("slurm", "pbs") else "project": resources.account,
             "walltime": f"{hours:02d}:{seconds // 60:02d}:{seconds % 60:02d}",
-            "job_extra_directives": [
-                *(["-S /bin/bash"] if system == "sge" else []),
-                *resources.directives,
-            ],
+            "job_extra_directives": resources.directives,
         }
+    if system == "sge":  # it would expand a $ in the name of the folder, so the script logs itself
+        options["job_directives_skip"] = ["-cwd", *resources.skip_directives]
+        options["job_extra_directives"] = ["-S /bin/bash", "-o /dev/null", *resources.directives]
     if system == "lsf":
         options["walltime"] = "{}:{:02d}".format(*divmod(-(-resources.walltime // 60), 60))
     return BATCH_SYSTEMS[system].job_class(**options)
@@ -92,35 +96,18 @@ def _script(system: str, role: str, name: str, resources: Resources, body: list[
 def worker_script(profile: Profile, address: str, session: Path) -> Script:
     """One Dask worker, named after its job. `session` is the private folder with the keys."""
     assert profile.workers is not None
-    certificate = session / "certificate.pem"
-    options = {
-        "--nthreads": profile.workers.cores,
-        "--memory-limit": 0,  # tasks bound their own memory, and a paused worker would hang the run
-        "--death-timeout": _CONNECT_SECONDS,
-        "--dashboard-address": "127.0.0.1:0",
-        "--tls-ca-file": certificate,
-        "--tls-cert": certificate,
-        "--tls-key": session / "key.pem",
-        **({"--interface": profile.interface} if profile.interface else {}),
-    }
-    # -P keeps the folder that the job starts in off Python's path.
-    start = _quoted(profile.python, "-P", "-m", "distributed.cli.dask_worker", address)
-    lines = [
-        f"exec {start}",
-        f'--name "${BATCH_SYSTEMS[profile.system].id_variable}"',
-        "--protocol tls --no-nanny --no-dashboard",
-        *(_quoted(*option) for option in options.items()),
-    ]
-    body = [
-        *profile.workers.prologue,
-        "export DASK_DISTRIBUTED__WORKER__HTTP__ROUTES='[]'",
-        " \\\n    ".join(lines),
-    ]
+    words = [address, "--keys", session, "--threads", profile.workers.cores]
+    if profile.interface:
+        words += ["--interface", profile.interface]
+    start = _python(profile, "gofdist.runtime.batch.worker_job", *words)
+    name = f'--name "${BATCH_SYSTEMS[profile.system].id_variable}"'
+    body = [*profile.workers.prologue, f"{start} {name}"]
+    if profile.system == "sge":
+        body.insert(0, f'exec >>{_quoted(session.parent)}/"worker-$JOB_ID.out" 2>&1')
     return _script(profile.system, "worker", f"{session.name}/worker.sh", profile.workers, body)
 
 
 def driver_script(profile: Profile, store: Path, log: Path) -> Script:
-    # With exec, the driver itself gets the signal of a cancelled job, and the time to save.
-    start = _quoted(profile.python, "-P", "-m", "gofdist", "drive", store)
-    body = [f"exec >>{_quoted(log)} 2>&1", *profile.driver.prologue, f'exec {start} "$SECONDS"']
+    start = _python(profile, "gofdist", "drive", store)
+    body = [f"exec >>{_quoted(log)} 2>&1", *profile.driver.prologue, f'{start} "$SECONDS"']
     return _script(profile.system, "driver", "driver.sh", profile.driver, body)

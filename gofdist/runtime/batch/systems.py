@@ -67,6 +67,7 @@ class BatchSystem:
     list_command: str  # a line for each job, starting with its id and holding its name
     submitted: str  # finds the new id in what the submit command prints
     finished: str = "(?!)"  # matches the line of a job that has ended but is still listed
+    stuck: str = "(?!)"  # matches the line of a job that an error keeps from ever starting
     test_flag: str | None = None  # makes the submit command check a script and no more
     reads_stdin: bool = False
 
@@ -129,7 +130,7 @@ BATCH_SYSTEMS = {
         test_flag="--test-only",
     ),
     "pbs": BatchSystem("pbs.PBSJob", "PBS_JOBID", "qstat", r"^(\d+)(?:\.\S+)?$", r" [CF] \S+$"),
-    "sge": BatchSystem("sge.SGEJob", "JOB_ID", "qstat", r"Your job (\d+)"),
+    "sge": BatchSystem("sge.SGEJob", "JOB_ID", "qstat", r"Your job (\d+)", stuck=r" E\w*qw "),
     "lsf": BatchSystem("lsf.LSFJob", "LSB_JOBID", "bjobs -w", r"Job <(\d+)>", reads_stdin=True),
     "htcondor": BatchSystem(
         "htcondor.HTCondorJob",
@@ -137,5 +138,6 @@ BATCH_SYSTEMS = {
         "condor_q -af ClusterId JobBatchName JobStatus HoldReason",
         r"submitted to cluster (\d+)",
         finished=r"^\d+ \S+ [34]\b",
+        stuck=r"^\d+ \S+ 5\b",
     ),
 }
