@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gofdist.jobs.coefficients import exact_coefficients
     from gofdist.jobs.exact import exact_test
     from gofdist.jobs.partition import partition
+    from gofdist.jobs.reference_set import reference_set
     from gofdist.jobs.residuals import exact_residuals
     from gofdist.jobs.runs import open_run, run
     from gofdist.jobs.study import simulate
@@ -28,6 +29,7 @@ _HOMES = {
     "load_dataset": "data.datasets",
     "open_run": "jobs.runs",
     "partition": "jobs.partition",
+    "reference_set": "jobs.reference_set",
     "run": "jobs.runs",
     "simulate": "jobs.study",
 }
@@ -45,6 +47,7 @@ __all__ = [
     "load_dataset",
     "open_run",
     "partition",
+    "reference_set",
     "run",
     "simulate",
 ]

@@ -38,6 +38,11 @@ def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and cache on disk where that is possible."""
     dispatcher = numba.njit(**_OPTIONS)(function)
     if dispatcher is not function:  # NUMBA_DISABLE_JIT returns the function itself
+        # Or each whole-number constant passed from another kernel would compile a copy of its own.
+        resolve = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda types, named: resolve(
+            tuple(map(numba.types.unliteral, types)), named
+        )
         try:
             dispatcher._cache = _ForgivingCache(function)
         except RuntimeError:

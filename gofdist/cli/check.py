@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from gofdist.cli.data_options import data_options
+from gofdist.cli.method_options import conditional_options
 from gofdist.cli.options import output_options
 from gofdist.cli.output import emit
 
@@ -20,8 +21,9 @@ from gofdist.cli.output import emit
 @click.option(
     "--external", is_flag=True, help="Fit nothing: MODEL is 'y ~ risk', for risks from elsewhere."
 )
-@click.option("--seed", type=int, metavar="S", help="Seed of random draws. [default: 1]")
-@click.option("--draws", type=int, metavar="N", help="Number of random draws.")
+@click.option("--conditional", is_flag=True, help="Add p-values that hold in small samples.")
+@click.option("--link", is_flag=True, help="Check the link: Stukel's tests by tail, conditionally.")
+@conditional_options
 @output_options
 def command(
     data: str, model: str, reading: dict[str, Any], as_json: bool, report: str | None, **flags: Any

@@ -2,7 +2,8 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, TypeVar
 
@@ -11,38 +12,18 @@ import numpy as np
 from gofdist.arrays import Floats
 from gofdist.data.patterns import Patterns
 from gofdist.errors import RunFailed
-from gofdist.exact.distribution import additive_distribution
+from gofdist.exact.distribution import distribution_of
+from gofdist.exact.facts import Facts
 from gofdist.exact.join import CONSTANT, LESS, TAIL, TIED
 from gofdist.exact.problem import Problem
 from gofdist.exact.result import ExactResult, Forecast, table_count
-from gofdist.runtime.plan import Output, Plan, Results
+from gofdist.runtime.plan import Layout, Output, Plan, Results, TaskFunction
 
 Answer = TypeVar("Answer", covariant=True)
 
 _AUDIT_TOLERANCE = 1e-10
 _ROUNDING = 1e-11  # relative; more than the error of sums of positive terms
 SMALLEST_PVALUE = 1e-280  # below this, weights underflow
-
-
-@dataclass(kw_only=True)
-class Facts:
-    """What planning found out. A store keeps it, so that a result needs no network."""
-
-    constant: float | None = None
-    n_tables: float | None = None
-    no_information: bool = False
-    memory_bytes: int = 0
-    setup_seconds: float = 0.0
-    notes: list[str] = field(default_factory=list)
-
-    def to_json(self) -> dict[str, Any]:
-        return {**vars(self), "n_tables": None if self.n_tables is None else repr(self.n_tables)}
-
-    @classmethod
-    def from_json(cls, values: dict[str, Any]) -> "Facts":
-        """`n_tables` is text, since it may be infinite."""
-        count = values["n_tables"]
-        return cls(**{**values, "n_tables": None if count is None else float(count)})
 
 
 class ConditionalPlan(Plan[Answer]):
@@ -76,26 +57,110 @@ class ConditionalPlan(Plan[Answer]):
     def test_result(
         self, results: Results, test: str, notes: list[str] | None = None, **values: Any
     ) -> ExactResult:
-        notes = [*self.patterns.warnings, *self.facts.notes, *(notes or [])]
+        notes = list(notes or [])
+        values.setdefault("n_tables", table_count(self.facts.n_tables))
         if values.get("status") == "no_information":
-            notes.append(no_information_note(self.facts.n_tables))
+            notes.append(no_information_note(values["n_tables"], values.get("n_draws")))
         if (pvalue := values.get("pvalue")) is not None and pvalue < SMALLEST_PVALUE:
             values |= {"pvalue": SMALLEST_PVALUE, "interval": [0.0, SMALLEST_PVALUE]}
             values["mid_pvalue"] = None
             notes.append(f"The p-value is under {SMALLEST_PVALUE:g}, which is given as its bound.")
-        values.setdefault("n_tables", table_count(self.facts.n_tables))
-        return ExactResult(
-            test=test,
-            method=self.method,
-            n_patterns=self.patterns.n_patterns,
-            n_subjects=self.patterns.n_subjects,
-            n_tasks=self.n_tasks,
-            seconds=results.seconds,
-            model=self.patterns.model,
-            event=self.patterns.event,
-            warnings=notes,
-            **values,
+        return ExactResult(test=test, method=self.method, **self.common(results, notes), **values)
+
+    def common(self, results: Results, notes: list[str]) -> dict[str, Any]:
+        """The fields of every conditional result."""
+        return {
+            "n_patterns": self.patterns.n_patterns,
+            "n_subjects": self.patterns.n_subjects,
+            "n_tasks": self.n_tasks,
+            "seconds": results.seconds,
+            "model": self.patterns.model,
+            "event": self.patterns.event,
+            "warnings": [*self.patterns.warnings, *self.facts.notes, *notes],
+        }
+
+    def audit(self, total: float) -> None:
+        """Tasks that were lost, repeated or wrong would not add up to the network's constant."""
+        expected = self.facts.constant
+        if expected is not None and not abs(total - expected) <= _AUDIT_TOLERANCE * expected:
+            raise RunFailed(
+                f"The audit failed: the tasks' normalising constants add up to {total!r}, and the "
+                f"network's is {expected!r}. No p-value is given. Run the job again in a new store, "
+                "and report this if it happens again."
+            )
+
+    def interval_so_far(
+        self, done: float, least_tail: float, most_tail: float, whole: bool = False
+    ) -> list[float]:
+        """The weight that no task has reached yet may lie on either side."""
+        constant = self.facts.constant
+        assert constant is not None
+        unseen = 0.0 if whole else max(0.0, constant * (1 + _ROUNDING) - done)
+        return enclosing(least_tail / constant, (most_tail + unseen) / constant)
+
+
+@dataclass(eq=False)
+class Mapped(ConditionalPlan[Answer]):
+    """Another plan, whose answer passes through a function."""
+
+    inner: ConditionalPlan[Any]
+    finish: Callable[[Any], Answer]
+
+    def __post_init__(self) -> None:
+        self.method, self.facts, self.n_draws = (
+            self.inner.method,
+            self.inner.facts,
+            self.inner.n_draws,
         )
+
+    @property
+    def patterns(self) -> Patterns:
+        return self.inner.patterns
+
+    @property
+    def costs(self) -> Floats:
+        return self.inner.costs
+
+    def layout(self) -> Layout:
+        return self.inner.layout()
+
+    def outputs(self) -> Mapping[str, Output]:
+        return self.inner.outputs()
+
+    def task_function(self) -> TaskFunction:
+        return self.inner.task_function()
+
+    def reduce(self, results: Results) -> Answer:
+        return self.finish(self.inner.reduce(results))
+
+
+@dataclass(eq=False)
+class Settled(ConditionalPlan[None]):
+    """A plan with nothing to compute."""
+
+    data: Patterns
+    facts: Facts
+    method = "none"
+
+    @property
+    def patterns(self) -> Patterns:
+        return self.data
+
+    @property
+    def costs(self) -> Floats:
+        return np.zeros(0)
+
+    def layout(self) -> Layout:
+        return Layout({"method": self.method, "facts": self.facts.to_json()})
+
+    def outputs(self) -> Mapping[str, Output]:
+        return {}
+
+    def task_function(self) -> TaskFunction:
+        return lambda task: {}
+
+    def reduce(self, results: Results) -> None:
+        return None
 
 
 class AdditivePlan(ConditionalPlan[ExactResult]):
@@ -113,27 +178,12 @@ class AdditivePlan(ConditionalPlan[ExactResult]):
         return self.test_result(
             results,
             problem.test,
-            statistic=additive_statistic(problem, constant),
-            distribution=partial(additive_distribution, problem),
+            statistic=table_probability(problem, constant)
+            if problem.test == "probability"
+            else problem.observed,
+            distribution=partial(distribution_of, problem, problem.test),
             **values,
         )
-
-    def audit(self, total: float) -> None:
-        """Tasks that were lost, repeated or wrong would not add up to the network's constant."""
-        expected = self.facts.constant
-        if expected is not None and not abs(total - expected) <= _AUDIT_TOLERANCE * expected:
-            raise RunFailed(
-                f"The audit failed: the tasks' normalising constants add up to {total!r}, and the "
-                f"network's is {expected!r}. No p-value is given. Run the job again in a new store, "
-                "and report this if it happens again."
-            )
-
-    def interval_so_far(self, done: float, least_tail: float, most_tail: float) -> list[float]:
-        """The weight that no task has reached yet may lie on either side."""
-        constant = self.facts.constant
-        assert constant is not None
-        unseen = max(0.0, constant * (1 + _ROUNDING) - done)
-        return enclosing(least_tail / constant, (most_tail + unseen) / constant)
 
 
 class EnumerationPlan(AdditivePlan):
@@ -170,9 +220,8 @@ def exact_answer(sums: list[float], no_information: bool) -> dict[str, Any]:
     }
 
 
-def additive_statistic(problem: Problem, constant: float | None) -> float | None:
-    if problem.test != "probability":
-        return problem.observed
+def table_probability(problem: Problem, constant: float | None) -> float | None:
+    """The observed table's conditional probability."""
     return (
         min(1.0, math.exp(problem.log_observed_weight - math.log(constant))) if constant else None
     )
@@ -187,10 +236,12 @@ def enclosing(low: float, high: float) -> list[float]:
     return [min(1.0, low) * (1 - _ROUNDING), min(1.0, high * (1 + _ROUNDING))]
 
 
-def no_information_note(n_tables: float | None) -> str:
+def no_information_note(n_tables: float | None, n_draws: int | None) -> str:
     cause = (
         "the observed table is the only one with these sufficient statistics"
         if n_tables == 1
+        else f"each of the {n_draws:,} tables drawn ties with the observed one"
+        if n_draws
         else "every table with these sufficient statistics ties with the observed one"
     )
     return (

@@ -82,7 +82,7 @@ def join_nodes(
         out[CONSTANT] = out[TAIL] = out[TIED] = out[LESS] = 0.0
         left_room, right_room = window[1] - least[right], window[1] - least[left]
         span = max(share[0], least[left]), min(share[1], left_room + 1)
-        left_level = right_level = np.int64(-1)
+        left_level = right_level = -1
         if least[left] > left_room:
             out[CONSTANT] = out[TAIL] = mass[left] * mass[right] * closing
         n_left, left_lump = 0, 0.0
@@ -116,7 +116,7 @@ def _join_runs(
     out: Floats,
 ) -> None:
     (low, high), (begun, ended), (left, right) = window, span, runs
-    forwards, backwards = np.bool_(True), np.bool_(False)  # a literal would compile `seek` anew
+    forwards, backwards = True, False
     capacity = _SMALL_INDEX + _INDEX_PER_RUN * max(len(left), len(right))
     right_mass = lumps[1]
     for r in range(len(right)):

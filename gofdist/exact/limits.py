@@ -28,6 +28,14 @@ class TooLarge(InputError):
         return f"{self.reason[0].upper()}{self.reason[1:]}. {self.cure}".strip()
 
 
+def nothing_fits(reason: str) -> TooLarge:
+    return TooLarge(
+        f"no method fits the budget: the exact run does not, and {reason}",
+        "Raise --budget or --memory; round the covariates with --decimals, or group them; drop a "
+        "term; or use the large-sample tests of `gofdist check`.",
+    )
+
+
 @dataclass
 class Allowance:
     """What a network may take. Each layer is charged before it is made."""
@@ -54,26 +62,30 @@ class Allowance:
         frontier = (self._last_layer + nodes) * (8 * width + 40)
         self._last_layer = nodes
         needed = frontier + self.keeps_layers * self.nodes * _NODE_BYTES
-        self._check(needed, self.spent_seconds, self.nodes, "more than")
-        self.peak_bytes = max(self.peak_bytes, needed)
-
-    def foresee(self, estimated_nodes: float, n_layers: int) -> None:
-        """Refuse at once a network that is too large even if the estimate is far off."""
-        nodes = estimated_nodes / 1000
-        kept = nodes if self.keeps_layers else nodes / max(1, n_layers)
-        self._check(kept * _NODE_BYTES, nodes * NODE_SECONDS, nodes, "well over")
-
-    def _check(self, memory: float, seconds: float, nodes: float, how: str) -> None:
-        if memory > self.memory or nodes > _MOST_NODES:
+        if needed > self.memory or self.nodes > _MOST_NODES:
             raise TooLarge(
-                f"the network needs {how} {formatting.memory(memory)} of memory, and the limit "
-                f"is {formatting.memory(self.memory)}",
+                f"the network needs more than the {formatting.memory(self.memory)} of memory "
+                "that it is allowed",
                 "Raise --memory, round the covariates with --decimals, or use --method sample.",
             )
-        if seconds > self.seconds:
+        require_installed(needed)
+        if self.spent_seconds > self.seconds:
             raise TooLarge(
-                f"building the network takes {how} {formatting.duration(seconds)}",
+                f"building the network takes over {formatting.duration(self.seconds)}",
                 "Raise --budget, or use --method sample.",
+            )
+        self.peak_bytes = max(self.peak_bytes, needed)
+
+
+def require_installed(needed: float) -> None:
+    """A generous --memory must not end in the system killing the process."""
+    if needed > DEFAULT_MEMORY:
+        from distributed.system import MEMORY_LIMIT
+
+        if needed > 0.8 * MEMORY_LIMIT:
+            raise InputError(
+                f"This job needs over {formatting.memory(needed)} of memory, and this process may "
+                f"use {formatting.memory(MEMORY_LIMIT)}. Lower --memory, or use a larger machine."
             )
 
 

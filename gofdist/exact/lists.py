@@ -80,8 +80,8 @@ def _merge_layer(
         starts[place] = total
         if least[node] > ceilings[node] or total > limit:
             continue
-        _, n_runs, lump = collect_runs(paths, old, node, ceilings[node], np.int64(-1), stack, runs)
-        size, left_out, _ = seek(old.entries, runs[:n_runs], ceilings[node] + 1, np.bool_(True))
+        _, n_runs, lump = collect_runs(paths, old, node, ceilings[node], -1, stack, runs)
+        size, left_out, _ = seek(old.entries, runs[:n_runs], ceilings[node] + 1, True)
         longest = max(longest, size)
         if room:
             out = new.entries[total:]

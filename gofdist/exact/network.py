@@ -8,7 +8,7 @@ import numpy as np
 
 from gofdist.arrays import Floats, Ints
 from gofdist.compiled import kernel
-from gofdist.exact.layers import Arcs, Layer, Numbering, layers_along, row_order
+from gofdist.exact.layers import Arcs, Numbering, layers_along, row_order
 from gofdist.exact.limits import Allowance
 from gofdist.exact.ordering import Route
 from gofdist.exact.scores import BEYOND, Scores
@@ -67,14 +67,12 @@ class Network:
 
 
 def build_network(space: Space, route: Route, allowance: Allowance) -> Network:
-    allowance.foresee(route.nodes, space.size)
     numbering = Numbering()
     thorough = not 0 < route.nodes < _TINY_NETWORK
     parts: list[Arcs] = []
     starts, states, n_arcs = [], [], 0
     for order, depth in ((route.order, route.cut), (route.order[::-1], space.size - route.cut)):
         starts.append([numbering.node])
-        layer: Layer
         for layer in layers_along(space, order, depth, allowance, numbering, thorough=thorough):
             parts.append(layer.arcs)
             starts[-1].append(numbering.node)

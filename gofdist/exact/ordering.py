@@ -193,3 +193,25 @@ def _anneal(
         allowed = min(_MOST_EFFORT, _SHARE_OF_WORK * estimate[0])
         step += 1
     return best
+
+
+def held_order(space: Space, weights: Floats, most_nodes: float) -> Ints:
+    """First the patterns that flatten a held network's weights most, for the nodes that they add."""
+    if space.blocked:
+        return np.arange(space.size)
+    rows = space.matrix.astype(float)
+    spreads = 1 / np.maximum.reduceat(weights, space.first_cell[:-1])
+    widths = np.array([np.maximum(spreads, 1 + 1e-9), count_widths(space)])
+    factors = np.array([np.eye(rows.shape[1])] * 2)
+    waiting, order, nodes = np.ones(space.size, bool), [], 1.0
+    for _ in range(min(space.size, 2 + 20_000_000 // rows.size, 500)):
+        lengths = (np.linalg.solve(factors.transpose(0, 2, 1), rows.T[None]) ** 2).sum(axis=1)
+        gain, cost = np.sqrt(1 + (widths**2 - 1) * lengths)
+        gain, cost = np.minimum([gain, cost + 1 - 1 / cost], widths)
+        worth = np.log(gain) / (np.log(cost) + 0.05) - 1e3 * (nodes * cost > most_nodes)
+        best = int(np.where(waiting, worth, -np.inf).argmax())
+        for factor, width in zip(factors, widths[:, best], strict=True):
+            absorb(factor, rows[best], width, np.empty(rows.shape[1]))
+        waiting[best], nodes = False, min(nodes * cost[best], 1e100)
+        order.append(best)
+    return np.concatenate([order, np.flatnonzero(waiting)])

@@ -8,15 +8,16 @@ import numpy as np
 
 from gofdist.arrays import Floats, Ints
 from gofdist.data.patterns import Patterns
-from gofdist.exact.base import EnumerationPlan, Facts, column_sums
+from gofdist.exact.base import EnumerationPlan, column_sums
+from gofdist.exact.facts import Facts
 from gofdist.exact.join import RUN_BYTES, join_nodes, workspace
 from gofdist.exact.limits import Allowance, task_count
 from gofdist.exact.lists import Base
-from gofdist.exact.runs import END, Lists, Paths
-from gofdist.exact.scored import ScoredNetwork
 from gofdist.exact.network import build_network
 from gofdist.exact.ordering import Route, choose_route
 from gofdist.exact.problem import Problem
+from gofdist.exact.runs import END, Lists, Paths
+from gofdist.exact.scored import ScoredNetwork
 from gofdist.exact.workload import MERGE_SECONDS, choose_bases
 from gofdist.runtime.plan import Layout
 
@@ -106,7 +107,7 @@ class NetworkPlan(EnumerationPlan):
     @classmethod
     def make(cls, survey: Survey, tasks: int | None) -> Self:
         scored, memory = survey.scored, survey.allowance.memory
-        bases, workload = choose_bases(scored, memory)
+        bases, workload = choose_bases(scored, survey.allowance)
         most_runs = int(min(2 * workload.runs.max() + 256, memory / 4 / RUN_BYTES))
         n_tasks = task_count(float(workload.costs(most_runs).sum()), tasks)
         facts = survey.facts()
@@ -144,7 +145,7 @@ class NetworkPlan(EnumerationPlan):
             "most_runs": self.most_runs,
         }
         return self.problem.layout(
-            self.method, settings, order=self.route.order, bounds=self.bounds, costs=self.costs
+            "network", settings, order=self.route.order, bounds=self.bounds, costs=self.costs
         )
 
     @property

@@ -6,6 +6,7 @@ import numpy as np
 
 from gofdist.arrays import Floats, Ints
 from gofdist.compiled import kernel
+from gofdist.exact.limits import Allowance
 from gofdist.exact.lists import Base
 from gofdist.exact.runs import END, ENTRY, Lists, Paths
 from gofdist.exact.scored import ScoredNetwork
@@ -73,9 +74,9 @@ class Workload:
         return min(END - 1, int(self.least[row] + steps * self.step) + 1)
 
 
-def choose_bases(scored: ScoredNetwork, memory: int) -> tuple[list[Base], Workload]:
+def choose_bases(scored: ScoredNetwork, allowance: Allowance) -> tuple[list[Base], Workload]:
     """Deeper lists make runs fewer and longer, but are made before any task can start."""
-    most = memory / 8 / ENTRY.itemsize
+    most = min(allowance.memory / 8 / ENTRY.itemsize, allowance.seconds / 12 / MERGE_SECONDS)
     limits = [min(_FEW_ENTRIES, most)] * 2
     bases = [Base.at_end(scored, side).deepened(scored, limits[side]) for side in range(2)]
     workload = count_workload(scored, bases)

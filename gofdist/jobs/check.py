@@ -1,15 +1,40 @@
-"""The large-sample tests of fit."""
+"""The large-sample tests of fit, and their conditional p-values."""
 
-from collections.abc import Sequence
-from typing import Any
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, cast
 
 from gofdist import validate
 from gofdist.checks.analysis import analyse
-from gofdist.checks.calls import parse_tests
+from gofdist.checks.calls import parse_test, parse_tests
 from gofdist.checks.context import DEFAULT_DRAWS
 from gofdist.checks.result import CheckResult
-from gofdist.data.options import DataOptions
-from gofdist.data.prepare import prepare
+from gofdist.errors import InputError
+from gofdist.exact.base import ConditionalPlan, Mapped, Settled
+from gofdist.exact.facts import Facts
+from gofdist.exact.limits import TooLarge
+from gofdist.exact.options import ExactOptions
+from gofdist.exact.planner import tally_plan
+from gofdist.exact.problem import Problem
+from gofdist.exact.result import ExactResult, Forecast
+from gofdist.exact.tally import TallyPlan
+from gofdist.jobs.analysis import (
+    METHOD_KEYS,
+    analysis_job,
+    file_arguments,
+    method_settings,
+    patterns_of,
+)
+from gofdist.jobs.execute import execute
+from gofdist.jobs.job import Job
+from gofdist.runtime.plan import Layout
+
+GROWABLE: frozenset[str] = frozenset()
+_KEYS = ("test", "external", "conditional", "link", *METHOD_KEYS)
+_LINK = [f"stukel_score(tail={tail!r})" for tail in ("lower", "upper", "both")]
 
 
 def check(
@@ -18,13 +43,24 @@ def check(
     *,
     test: str | Sequence[str] | None = None,
     external: bool = False,
-    seed: int | None = None,
+    conditional: bool = False,
+    link: bool = False,
+    method: str = "auto",
+    budget: float | None = None,
     draws: int | None = None,
+    seed: int | None = None,
+    memory: int | str | None = None,
     by: str | Sequence[str] | None = None,
     weights: str | None = None,
     event: Any = None,
     decimals: int | None = None,
     strata: str | Sequence[str] | None = None,
+    store: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | os.PathLike[str] | None = None,
+    cluster: str | os.PathLike[str] | None = None,
+    client: Any = None,
+    dashboard: bool = False,
     **reading: Any,
 ) -> CheckResult:
     """Fit a logistic model, and test the hypothesis that it is the true one.
@@ -41,10 +77,15 @@ def check(
         By default, a short recommended set.
     external
         Fit nothing: the right side of `model` is a column of risks that were predicted elsewhere.
+    conditional
+        Also give each test's p-value conditional on the sufficient statistics, which is valid in
+        small samples: from a list of all the tables if that fits `budget`, and else from draws.
+    link
+        The goodness-of-link check: Stukel's score test for each tail and for both, conditionally.
     seed, draws
-        For the tests that draw at random.
-    by, weights, event, decimals, strata, **reading
-        How the data are read and pooled into patterns.
+        For the tests that draw at random, or with `conditional` for the tables that are drawn.
+
+    The other arguments are those of `exact_test`.
 
     References
     ----------
@@ -57,10 +98,72 @@ def check(
     >>> round(result["stukel_score"].pvalue, 3)
     0.021
     """
-    calls = parse_tests(test)
-    external = validate.true_or_false("external", external)
-    seed = validate.DEFAULT_SEED if seed is None else validate.whole_number("seed", seed, 0)
-    draws = DEFAULT_DRAWS if draws is None else validate.whole_number("draws", draws)
-    pooling = {"by": by, "weights": weights, "event": event, "decimals": decimals, "strata": strata}
-    patterns = prepare(data, model, DataOptions.from_keys(pooling | reading))
-    return analyse(patterns, calls, external=external, seed=seed, draws=draws)
+    reading |= dict(by=by, weights=weights, event=event, decimals=decimals, strata=strata)
+    options = dict(method=method, budget=budget, draws=draws, seed=seed, memory=memory)
+    where = dict(workers=workers, scheduler=scheduler, cluster=cluster, client=client)
+    own = dict(test=test, external=external, conditional=conditional, link=link)
+    job = _job(data, model, reading, {**options, **own})
+    return cast(CheckResult, execute(job, store=store, dashboard=dashboard, **where))
+
+
+def _job(data: Any, model: str | None, reading: Mapping[str, Any], options: dict[str, Any]) -> Job:
+    external, conditional, link = (
+        validate.true_or_false(key, options.get(key, False)) for key in _KEYS[1:4]
+    )
+    if external and (conditional or link):
+        raise InputError(
+            "Risks from elsewhere have no sufficient statistics to condition on. Use either "
+            "--external, or --conditional and --link."
+        )
+    calls = parse_tests(validate.names("test", options.get("test")) + _LINK * link)
+    settings = {"test": [call.text for call in calls], "external": external}
+    settings |= {"conditional": conditional or link, **method_settings(options, METHOD_KEYS)}
+    return analysis_job("check", data, model, reading, settings)
+
+
+def from_file(keys: dict[str, Any], folder: Path) -> Job:
+    return _job(*file_arguments(keys, folder, _KEYS))
+
+
+def make_plan(job: Job) -> ConditionalPlan[CheckResult]:
+    patterns, options = patterns_of(job), ExactOptions.from_settings({**job.settings, "test": None})
+    plan: ConditionalPlan[Any] = Settled(patterns, Facts())
+    if job.settings["conditional"]:
+        try:
+            plan = tally_plan(Problem.of(patterns), job.settings["test"], options, {})
+        except TooLarge as refusal:
+            if options.method != "auto":
+                raise
+            plan.facts.notes.append(f"There are no conditional p-values. {refusal}")
+    return Mapped(plan, partial(_result, job, plan.facts))
+
+
+def restore_plan(job: Job, layout: Layout) -> ConditionalPlan[CheckResult]:
+    plan: ConditionalPlan[Any] = Settled(
+        patterns_of(job), Facts.from_json(layout.settings["facts"])
+    )
+    if layout.settings["method"] != plan.method:
+        plan = TallyPlan.restore(patterns_of(job), layout, {})
+    return Mapped(plan, partial(_result, job, plan.facts))
+
+
+def _result(job: Job, facts: Facts, conditional: list[ExactResult] | None) -> CheckResult:
+    settings = job.settings
+    result = analyse(
+        patterns_of(job),
+        [parse_test(text) for text in settings["test"]],
+        external=settings["external"],
+        seed=settings["seed"],
+        draws=(not settings["conditional"] and settings["draws"]) or DEFAULT_DRAWS,
+    )
+    tests, notes = result.tests, list(facts.notes)
+    if conditional is not None:
+        pairs = zip(tests, conditional, strict=True)
+        tests = [replace(test, conditional=answer) for test, answer in pairs]
+        if all(answer.status == "no_information" for answer in conditional if answer.pvalue):
+            notes += [answer.warnings[-1] for answer in conditional if answer.pvalue][:1]
+    return replace(result, tests=tests, warnings=result.warnings + notes)
+
+
+def forecast(job: Job) -> Forecast:
+    return make_plan(job).forecast(job.kind)

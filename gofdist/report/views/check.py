@@ -11,6 +11,8 @@ _LEVEL = 0.05
 
 def page(result: CheckResult) -> Page:
     tables = [tests_table(result.tests)]
+    if any(test.conditional for test in result.tests):
+        tables.append(_conditional_table(result.tests))
     if result.risk_table is not None:
         tables.append(_risk_table(result.risk_table, result.tests))
     if result.fit.coefficients:
@@ -19,22 +21,48 @@ def page(result: CheckResult) -> Page:
     return Page("Large-sample tests of fit", _answer(result), fit_facts(result.fit), tables)
 
 
+def _conditional_table(tests: Sequence[TestResult]) -> Table:
+    answers = [test.conditional for test in tests]
+    rows = [
+        [
+            test.label,
+            *(number(value) for value in (answer.pvalue, answer.mid_pvalue, answer.stderr)),
+            "" if answer.status == "ok" else answer.status,
+        ]
+        for test, answer in zip(tests, answers, strict=True)
+    ]
+    headers = ["Test", "p-value", "Mid-p", "Std. error", "Note"]
+    kept = [at for at in range(5) if at < 2 or any(row[at] not in ("", "-") for row in rows)]
+    title = f"Exact conditional p-values, from all {count(answers[0].n_tables)} tables"
+    if answers[0].method == "sample":
+        draws = max(answer.n_draws or 0 for answer in answers)
+        title = f"Conditional p-values, estimated from {count(draws)} independent draws"
+    shown = [[row[at] for at in kept] for row in rows]
+    text_columns = tuple(place for place, at in enumerate(kept) if at in (0, 4))
+    return Table(title, [headers[at] for at in kept], shown, text_columns)
+
+
+def _verdict(pvalues: dict[str, float], kind: str) -> str:
+    rejecting = [label for label, pvalue in pvalues.items() if pvalue <= _LEVEL]
+    tests = f"{len(pvalues)} test{'s' * (len(pvalues) > 1)} {kind}"
+    if not rejecting:
+        return f"No evidence of misfit at the 5% level, from {tests}"
+    named = ", ".join(rejecting[:4]) + (", ..." if len(rejecting) > 4 else "")
+    return f"Evidence of misfit at the 5% level, from {len(rejecting)} of {tests} ({named})"
+
+
 def _answer(result: CheckResult) -> str:
+    conditional = [t for t in result.tests if t.conditional and t.conditional.status == "ok"]
+    if conditional:
+        pvalues = {test.label: test.conditional.pvalue for test in conditional}
+        return f"{_verdict(pvalues, 'with a conditional p-value')}."
     given = [test for test in result.tests if test.pvalue is not None]
     if not given:
         return f"No test gives a p-value. {result.tests[0].details['reason']}"
-    trusted = [test for test in given if test.caution is None]
+    trusted = {t.label: t.pvalue for t in given if t.caution is None and t.pvalue is not None}
     if not trusted:
         return "These p-values cannot tell whether the model fits: each carries a caution."
-    rejecting = [
-        test.label for test in trusted if test.pvalue is not None and test.pvalue <= _LEVEL
-    ]
-    tests = f"{len(trusted)} test{'s' * (len(trusted) > 1)} without a caution"
-    if not rejecting:
-        verdict = f"No evidence of misfit at the 5% level, from {tests}"
-    else:
-        named = ", ".join(rejecting[:4]) + (", ..." if len(rejecting) > 4 else "")
-        verdict = f"Evidence of misfit at the 5% level, from {len(rejecting)} of {tests} ({named})"
+    verdict = _verdict(trusted, "without a caution")
     if (table := result.risk_table) is None:
         return f"{verdict}."
     gap = (abs(table.observed - table.expected) / table.sizes).max()

@@ -1,0 +1,99 @@
+"""The result of exact inference on a model's terms."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from gofdist.errors import InputError, unknown_name
+from gofdist.result import Result, strict_json, unlisted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tested:
+    """What one term and a joint test share. Where `method` is "sample", `stderrs` has the errors."""
+
+    method: str
+    status: str = "ok"  # or "degenerate", or "unfinished"
+    pvalue_probability: float | None = None
+    pvalue_score: float | None = None
+    mid_pvalue_probability: float | None = None
+    mid_pvalue_score: float | None = None
+    score: float | None = None
+    n_draws: int | None = None
+    stderrs: dict[str, float] = field(default_factory=dict)
+    distribution: list[dict[str, Any]] | None = None  # where it was asked for
+    table: dict[str, Any] | None = unlisted()  # the distribution's columns
+
+
+@dataclass(frozen=True, kw_only=True)
+class TermResult(Tested):
+    term: str
+    estimate: float | None = None
+    median_unbiased: bool = False
+    ci_low: float | None = None
+    ci_high: float | None = None
+    mid_ci_low: float | None = None
+    mid_ci_high: float | None = None
+    odds_ratio: float | None = None
+    odds_ratio_low: float | None = None
+    odds_ratio_high: float | None = None
+    pvalue: float | None = None
+    mid_pvalue: float | None = None
+    stderr: float | None = None  # the Monte Carlo error of `pvalue`
+
+
+@dataclass(frozen=True, kw_only=True)
+class JointResult(Tested):
+    terms: list[str]
+    df: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CoefficientsResult(Result):
+    """Each term given all the others. `result["dose"]` is one of the terms."""
+
+    _view: ClassVar[str] = "coefficients"
+    terms: list[TermResult]
+    joint: JointResult | None
+    level: float
+    n_patterns: int
+    n_subjects: int
+    n_tasks: int
+    seconds: float
+    model: str = unlisted("")
+    event: str | None = unlisted()
+
+    def __getitem__(self, name: str) -> TermResult:
+        for term in self.terms:
+            if term.term == name:
+                return term
+        raise KeyError(f"{name!r} is not among {[term.term for term in self.terms]}")
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = super().to_dict()
+        keys["terms"] = [{"term": term["term"]} | term for term in keys["terms"]]
+        return keys
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row per term."""
+        import pandas as pd
+
+        rows = [
+            {"term": term.term} | {key: getattr(term, key) for key in strict_json(term)}
+            for term in self.terms
+        ]
+        return pd.DataFrame(rows).drop(columns=["stderrs", "distribution"])
+
+    def distribution(self, term: str | None = None) -> "pd.DataFrame":
+        """The null distribution of a term's sufficient statistic, or of the joint test's."""
+        import pandas as pd
+
+        names = [each.term for each in self.terms]
+        if term not in names and not (term is None and (self.joint or len(names) == 1)):
+            raise unknown_name("term", term, names)
+        tested = self[term] if term is not None else self.joint or self.terms[0]
+        if tested.table is None:
+            raise InputError("This distribution was not kept: it is unfinished, or too long.")
+        return pd.DataFrame(tested.table)

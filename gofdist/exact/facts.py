@@ -1,0 +1,25 @@
+"""What planning finds out about a reference set."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(kw_only=True)
+class Facts:
+    """A store keeps these, so that a result needs no network."""
+
+    constant: float | None = None
+    n_tables: float | None = None
+    no_information: bool = False
+    memory_bytes: int = 0
+    setup_seconds: float = 0.0
+    notes: list[str] = field(default_factory=list)
+
+    def to_json(self) -> dict[str, Any]:
+        return {**vars(self), "n_tables": None if self.n_tables is None else repr(self.n_tables)}
+
+    @classmethod
+    def from_json(cls, values: dict[str, Any]) -> "Facts":
+        """`n_tables` is text, since it may be infinite."""
+        count = values["n_tables"]
+        return cls(**{**values, "n_tables": None if count is None else float(count)})

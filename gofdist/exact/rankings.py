@@ -1,0 +1,109 @@
+"""Any statistic as a function of tables, for which larger is more extreme."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gofdist.arrays import Floats, Ints
+from gofdist.errors import InputError, unknown_name
+from gofdist.exact.problem import Problem
+from gofdist.exact.scores import ADDITIVE_TESTS, TIE_TOLERANCE, cell_terms
+from gofdist.exact.space import Space
+from gofdist.model.fit import fit_model
+
+Statistic = Callable[[Ints, Ints, Floats], float]
+_OWN_SECONDS = 20e-6  # a guess, for a user's function of one table
+
+
+@dataclass(frozen=True)
+class Ranking:
+    test: str
+    status: str = "ok"
+    reason: str | None = None  # why the status is not ok
+    statistic: float | None = None  # as it is reported
+    observed: float = 0.0  # as it is ranked
+    seconds: float = 0.0  # for each table
+    values: Callable[[Ints], Floats] | None = None  # of rows of cells; a store does not keep it
+
+    @property
+    def margin(self) -> float:
+        return TIE_TOLERANCE * max(1.0, abs(self.observed))
+
+    def to_json(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "values"}
+
+
+def standard_name(test: str) -> str:
+    """The test as stores and results name it. Refuses one that is unknown."""
+    if test in ADDITIVE_TESTS:
+        return test
+    from gofdist.checks.calls import named_options, parse_test
+    from gofdist.checks.registry import TESTS
+
+    if (name := named_options(test)[0]) not in TESTS:
+        raise unknown_name("test", name, ["probability", *TESTS])
+    return parse_test(test).text
+
+
+def rankings_of(
+    problem: Problem, tests: list[str], functions: Mapping[str, Statistic]
+) -> list[Ranking]:
+    patterns, space = problem.patterns, problem.space
+    fit = None if set(tests) <= set(ADDITIVE_TESTS) else fit_model(patterns)
+    on_tables = partial(partial, _of_whole_tables, space, patterns.events)
+    rankings = []
+    for test in tests:
+        if test in ADDITIVE_TESTS:
+            terms = cell_terms(space, problem.eta, test)
+            observed = max(0.0, float(terms[space.observed_cells].sum()))
+            found = Ranking(test, "ok", None, observed, observed, 3e-9 * space.size)
+            rankings.append(replace(found, values=partial(_summed, terms)))
+            continue
+        assert fit is not None
+        if test in functions:
+            own = partial(_of_each_table, test, functions[test], patterns.trials, fit.probabilities)
+            observed = float(own(patterns.events[None].copy())[0])
+            if not np.isfinite(observed):
+                raise InputError(f"The statistic {test} must be finite for the observed table.")
+            found = Ranking(test, "ok", None, observed, observed, _OWN_SECONDS, on_tables(own))
+        else:
+            from gofdist.checks.calls import parse_test
+            from gofdist.checks.extremeness import extremeness
+
+            measure = extremeness(parse_test(test), patterns, fit)
+            found = Ranking(test, measure.status, measure.reason)
+            if measure.status == "ok":
+                numbers = measure.statistic, measure.observed, measure.seconds
+                found = Ranking(test, "ok", None, *numbers, on_tables(measure))
+        rankings.append(found)
+    return rankings
+
+
+def _summed(terms: Floats, cells: Ints) -> Floats:
+    return terms[cells].sum(axis=1)
+
+
+def _of_whole_tables(
+    space: Space, observed: Ints, function: Callable[[Ints], Floats], cells: Ints
+) -> Floats:
+    return function(space.whole_tables(cells, observed))
+
+
+def _of_each_table(name: str, own: Statistic, trials: Ints, fitted: Floats, tables: Ints) -> Floats:
+    trials, fitted = (
+        np.broadcast_to(array, array.shape) for array in (trials, fitted)
+    )  # read-only
+    returned = [own(events, trials, fitted) for events in tables]
+    try:
+        values = np.array(returned, float).reshape(len(tables))
+    except (TypeError, ValueError):
+        raise InputError(f"The statistic {name} must return one number for a table.") from None
+    if np.isnan(values).any():
+        raise InputError(
+            f"The statistic {name} is NaN for the table {tables[np.isnan(values).argmax()].tolist()}."
+            " It must give a number for every table; return inf for one that counts as extreme."
+        )
+    return values

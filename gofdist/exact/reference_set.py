@@ -1,0 +1,106 @@
+"""The reference set itself, for statistics and questions of the user's own."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gofdist import validate
+from gofdist.arrays import Floats, Ints
+from gofdist.data.patterns import Patterns
+from gofdist.errors import InputError
+from gofdist.exact.limits import Allowance, TooLarge
+from gofdist.exact.options import DEFAULT_BUDGET
+from gofdist.exact.problem import Problem
+from gofdist.exact.result import table_count
+from gofdist.exact.source import Source
+from gofdist.formatting import count, memory
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class ReferenceSet:
+    """All the tables with the observed sufficient statistics. A table is a count for each pattern."""
+
+    def __init__(self, patterns: Patterns, memory: int) -> None:
+        self._problem, self._memory = Problem.of(patterns), memory
+
+    def __repr__(self) -> str:
+        patterns = self._problem.patterns
+        return f"<ReferenceSet of {patterns.model}: {patterns.n_patterns:,} patterns>"
+
+    @property
+    def events(self) -> Ints:
+        """The observed table."""
+        return self._problem.patterns.events.copy()
+
+    @property
+    def trials(self) -> Ints:
+        return self._problem.patterns.trials.copy()
+
+    @property
+    def fitted(self) -> Floats:
+        """The fitted probabilities, which are the same for every table."""
+        fitted = self.events / self.trials
+        fitted[self._problem.space.free] = np.exp(-np.logaddexp(0, -self._problem.eta))
+        return fitted
+
+    @property
+    def design(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self._problem.patterns.design, columns=self._problem.patterns.columns)
+
+    @property
+    def covariates(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(dict(self._problem.patterns.covariates), index=range(len(self.trials)))
+
+    @property
+    def n_tables(self) -> int | float | None:
+        """None where the network that counts them does not fit the memory."""
+        return None if self._whole is None else table_count(self._whole.n_tables)
+
+    def tables(self) -> tuple[Ints, Floats]:
+        """Every table, as the rows of an array, and their conditional probabilities."""
+        if self._whole is None or self._whole.n_tables is None:
+            raise InputError(
+                "The tables cannot be listed in this memory. Raise it, or use sample()."
+            )
+        tables, weights = self._gather(self._whole.as_list(), self._whole.n_tables, 0)
+        return tables, weights / weights.sum()
+
+    def sample(self, draws: int, *, seed: int = validate.DEFAULT_SEED) -> Ints:
+        """Exact, independent draws, as the rows of an array."""
+        draws, problem = validate.whole_number("draws", draws), self._problem
+        source = self._whole or Source.holding(
+            problem.space, problem.weights, draws, self._memory, DEFAULT_BUDGET / 6
+        )
+        return self._gather(source, draws, validate.whole_number("seed", seed, 0))[0]
+
+    @cached_property
+    def _whole(self) -> Source | None:
+        try:
+            return Source.whole(self._problem.space, self._problem.weights, Allowance(self._memory))
+        except TooLarge:
+            return None
+
+    def _gather(self, source: Source, total: float, seed: int) -> tuple[Ints, Floats]:
+        events = self.events
+        if (needed := 8 * total * (len(events) + 1)) > self._memory:
+            raise InputError(
+                f"{count(total)} tables take {memory(needed)}, and the limit is "
+                f"{memory(self._memory)}. Raise memory=, or take fewer with sample()."
+            )
+        tables, weights, done = (
+            np.empty((int(total), len(events)), np.int64),
+            np.empty(int(total)),
+            0,
+        )
+        for batch in source.tables(seed).batches(0, int(total)):
+            rows = slice(done, done := done + len(batch.cells))
+            tables[rows] = self._problem.space.whole_tables(batch.cells, events)
+            weights[rows] = batch.weights
+        return tables, weights

@@ -1,0 +1,65 @@
+"""What the jobs that analyse one data set share: their data, and their job files' keys."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from gofdist import validate
+from gofdist.data.options import KEYS as DATA_KEYS
+from gofdist.data.options import DataOptions
+from gofdist.data.patterns import Patterns
+from gofdist.data.prepare import prepare
+from gofdist.data.reader import locate
+from gofdist.errors import InputError, unknown_name
+from gofdist.exact.options import ExactOptions
+from gofdist.jobs.job import Job
+
+METHOD_KEYS = ("method", "budget", "draws", "seed", "memory")  # of every conditional analysis
+_POOLING = ("by", "weights", "event", "decimals", "strata")
+
+
+def analysis_job(
+    kind: str,
+    data: Any,
+    model: str | None,
+    reading: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    functions: Mapping[str, Any] | None = None,
+) -> Job:
+    """`reading` holds the data's options, and `settings` the checked ones of the analysis."""
+    for key in reading:
+        if key not in DATA_KEYS:
+            raise unknown_name("option", key, [*settings, *DATA_KEYS])
+    options = DataOptions.from_keys(reading)
+    # How a file was read shows in its patterns, so a file saved another way still resumes.
+    pooling = {key: value for key, value in options.settings().items() if key in _POOLING}
+    return Job(kind, {**settings, **pooling}, prepare(data, model, options), functions or {})
+
+
+def file_arguments(
+    keys: Mapping[str, Any], folder: Path, known: Collection[str]
+) -> tuple[str, str, dict[str, Any], dict[str, Any]]:
+    """A job file's data, model, options of the data, and options of the analysis."""
+    allowed = ["data", "model", *known, *DATA_KEYS]
+    for key in keys:
+        if key not in allowed:
+            raise unknown_name("key", key, allowed)
+    for key, example in (("data", "trial.csv"), ("model", "events/trials ~ dose")):
+        if not isinstance(keys.get(key), str):
+            raise InputError(f'The job needs a line such as {key} = "{example}".')
+    reading = {key: keys[key] for key in keys if key in DATA_KEYS}
+    options = {key: keys[key] for key in keys if key in known}
+    return locate(keys["data"], folder), keys["model"], reading, options
+
+
+def method_settings(options: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
+    """Those of the conditional methods' options that are `known`, checked and with defaults."""
+    if "width" not in known and options.get("method") is not None:
+        validate.one_of("method", options["method"], ("auto", "network", "sample"))
+    checked = ExactOptions.from_keys({key: options[key] for key in options if key in known})
+    return {key: value for key, value in checked.settings().items() if key in known}
+
+
+def patterns_of(job: Job) -> Patterns:
+    assert job.patterns is not None
+    return job.patterns

@@ -1,0 +1,123 @@
+"""Exact inference on a model's terms."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, cast
+
+from gofdist import validate
+from gofdist.exact.coefficients import CoefficientsPlan, chosen_columns
+from gofdist.exact.coefficients_result import CoefficientsResult
+from gofdist.exact.options import ExactOptions
+from gofdist.exact.result import Forecast
+from gofdist.jobs.analysis import (
+    METHOD_KEYS,
+    analysis_job,
+    file_arguments,
+    method_settings,
+    patterns_of,
+)
+from gofdist.jobs.execute import execute
+from gofdist.jobs.job import Job
+from gofdist.runtime.plan import Layout
+
+GROWABLE: frozenset[str] = frozenset()
+_KEYS = ("term", "joint", "level", "distribution", *METHOD_KEYS)
+
+
+def exact_coefficients(
+    data: Any,
+    model: str | None = None,
+    *,
+    term: str | Sequence[str] | None = None,
+    joint: bool = False,
+    level: float = 0.95,
+    distribution: bool = False,
+    method: str = "auto",
+    budget: float | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    memory: int | str | None = None,
+    by: str | Sequence[str] | None = None,
+    weights: str | None = None,
+    event: Any = None,
+    decimals: int | None = None,
+    strata: str | Sequence[str] | None = None,
+    store: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | os.PathLike[str] | None = None,
+    cluster: str | os.PathLike[str] | None = None,
+    client: Any = None,
+    dashboard: bool = False,
+    **reading: Any,
+) -> CoefficientsResult:
+    """Estimate and test each term, conditionally on the sufficient statistics of the others.
+
+    Valid in samples of any size, and under separation. Where a term's network does not fit, its
+    values come from independent draws, and its `method` is "sample".
+
+    Parameters
+    ----------
+    term
+        Columns of the design, or terms of the formula. By default, all but the intercept.
+    joint
+        Also test that all of those coefficients are zero.
+    level
+        Of the confidence limits.
+    distribution
+        List each conditional distribution in the result's JSON and page. `result.distribution(term)`
+        gives it either way.
+
+    The other arguments are those of `exact_test`.
+
+    References
+    ----------
+    Tang (2001), section 3.1.
+
+    Examples
+    --------
+    >>> import gofdist
+    >>> data = gofdist.load_dataset("self_esteem")
+    >>> result = gofdist.exact_coefficients(data, "low/students ~ gender + gpa + race")
+    >>> round(result["gender"].pvalue, 4)
+    0.0027
+    """
+    reading |= dict(by=by, weights=weights, event=event, decimals=decimals, strata=strata)
+    options = dict(method=method, budget=budget, draws=draws, seed=seed, memory=memory)
+    where = dict(workers=workers, scheduler=scheduler, cluster=cluster, client=client)
+    own = dict(term=term, joint=joint, level=level, distribution=distribution)
+    job = _job(data, model, reading, {**options, **own})
+    return cast(CoefficientsResult, execute(job, store=store, dashboard=dashboard, **where))
+
+
+def _job(data: Any, model: str | None, reading: Mapping[str, Any], options: dict[str, Any]) -> Job:
+    settings = method_settings(options, METHOD_KEYS) | {
+        "term": validate.names("term", options.get("term")),
+        "joint": validate.true_or_false("joint", options.get("joint", False)),
+        "level": validate.number_between("level", options.get("level", 0.95), 0, 1),
+        "distribution": validate.true_or_false("distribution", options.get("distribution", False)),
+    }
+    return analysis_job("coefficients", data, model, reading, settings)
+
+
+def from_file(keys: dict[str, Any], folder: Path) -> Job:
+    return _job(*file_arguments(keys, folder, _KEYS))
+
+
+def _unplanned(job: Job) -> CoefficientsPlan:
+    patterns, settings = patterns_of(job), job.settings
+    columns = chosen_columns(patterns, settings["term"])
+    asked = settings["joint"], settings["level"], settings["distribution"]
+    return CoefficientsPlan(patterns, columns, *asked, ExactOptions.from_settings(settings))
+
+
+def make_plan(job: Job) -> CoefficientsPlan:
+    return _unplanned(job).planned()
+
+
+def restore_plan(job: Job, layout: Layout) -> CoefficientsPlan:
+    return _unplanned(job).restored(layout)
+
+
+def forecast(job: Job) -> Forecast:
+    return make_plan(job).forecast(job.kind)

@@ -1,0 +1,118 @@
+"""The exact conditional test of fit."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, cast
+
+from gofdist.errors import InputError
+from gofdist.exact.options import KEYS, ExactOptions
+from gofdist.exact.planner import ExactPlan, exact_plan, restore_exact_plan
+from gofdist.exact.rankings import Statistic, standard_name
+from gofdist.exact.result import ExactResult, Forecast
+from gofdist.jobs.analysis import analysis_job, file_arguments, method_settings, patterns_of
+from gofdist.jobs.execute import execute
+from gofdist.jobs.job import Job
+from gofdist.runtime.plan import Layout
+
+GROWABLE: frozenset[str] = frozenset()
+
+
+def exact_test(
+    data: Any,
+    model: str | None = None,
+    *,
+    test: str | Statistic = "probability",
+    method: str = "auto",
+    budget: float | None = None,
+    width: float | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    tasks: int | None = None,
+    memory: int | str | None = None,
+    by: str | Sequence[str] | None = None,
+    weights: str | None = None,
+    event: Any = None,
+    decimals: int | None = None,
+    strata: str | Sequence[str] | None = None,
+    store: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | os.PathLike[str] | None = None,
+    cluster: str | os.PathLike[str] | None = None,
+    client: Any = None,
+    dashboard: bool = False,
+    **reading: Any,
+) -> ExactResult:
+    """Test that a logistic model is true, conditionally on its sufficient statistics.
+
+    The p-value is valid in samples of any size. It needs covariates on a grid, and says nothing
+    when the observed table is the only one possible: `status` is then "no_information".
+
+    Parameters
+    ----------
+    data, model
+        A path, frame or mapping of arrays, and a formula; or a fitted statsmodels logit model.
+    test
+        "probability", any test of `check`, or a function ``f(events, trials, fitted)`` of one
+        table's arrays, for which larger is more extreme.
+    method
+        "network" and "loops" are exact, "bracket" gives a guaranteed interval, and "sample" an
+        estimate. "auto" takes the best that fits `budget`, 60 core-seconds of counted work.
+    width, draws, seed
+        The width that a bracket aims for; the number of draws, and their seed.
+    tasks, memory
+        The number of tasks, and the memory that each may take.
+    by, weights, event, decimals, strata, **reading
+        How the data are read and pooled into patterns.
+    store, workers, scheduler, cluster, client, dashboard
+        Where the results are saved, and where the tasks run.
+
+    References
+    ----------
+    Tang (2001); Bedrick and Hill (1992).
+
+    Examples
+    --------
+    >>> import gofdist
+    >>> data = gofdist.load_dataset("tolazamide")
+    >>> round(gofdist.exact_test(data, "diseased/animals ~ gender + species + dose").pvalue, 4)
+    0.1965
+    """
+    reading |= dict(by=by, weights=weights, event=event, decimals=decimals, strata=strata)
+    options = dict(test=test, method=method, budget=budget, width=width, draws=draws, seed=seed)
+    job = _job(data, model, reading, options | dict(tasks=tasks, memory=memory))
+    where = dict(workers=workers, scheduler=scheduler, cluster=cluster, client=client)
+    return cast(ExactResult, execute(job, store=store, dashboard=dashboard, **where))
+
+
+def _job(data: Any, model: str | None, reading: Mapping[str, Any], options: dict[str, Any]) -> Job:
+    functions = {}
+    if callable(own := options.get("test")):
+        options["test"] = f"{getattr(own, '__name__', type(own).__name__)}()"
+        functions[options["test"]] = own
+    settings = method_settings(options, KEYS)
+    if not functions:
+        settings["test"] = standard_name(settings["test"])
+    return analysis_job("exact", data, model, reading, settings, functions)
+
+
+def from_file(keys: dict[str, Any], folder: Path) -> Job:
+    data, model, reading, options = file_arguments(keys, folder, KEYS)
+    if options.get("method", "auto") == "auto" and "budget" not in options:
+        raise InputError(
+            'An exact job needs a method, as in method = "network", or a budget in core-seconds, '
+            "as in budget = 36000. Otherwise it would settle for what a minute allows."
+        )
+    return _job(data, model, reading, options)
+
+
+def make_plan(job: Job) -> ExactPlan:
+    return exact_plan(patterns_of(job), ExactOptions.from_settings(job.settings), job.functions)
+
+
+def restore_plan(job: Job, layout: Layout) -> ExactPlan:
+    return restore_exact_plan(patterns_of(job), layout, job.functions)
+
+
+def forecast(job: Job) -> Forecast:
+    return make_plan(job).forecast(job.kind)

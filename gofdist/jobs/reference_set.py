@@ -1,0 +1,37 @@
+"""The reference set of a model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from gofdist.data.options import DataOptions
+from gofdist.data.prepare import prepare
+from gofdist.exact.options import ExactOptions
+from gofdist.exact.reference_set import ReferenceSet
+
+
+def reference_set(
+    data: Any,
+    model: str | None = None,
+    *,
+    memory: int | str | None = None,
+    by: str | Sequence[str] | None = None,
+    weights: str | None = None,
+    event: Any = None,
+    decimals: int | None = None,
+    strata: str | Sequence[str] | None = None,
+    **reading: Any,
+) -> ReferenceSet:
+    """The tables that share the data's sufficient statistics, to list or to sample.
+
+    The arguments are those of `exact_test`.
+
+    Examples
+    --------
+    >>> import gofdist
+    >>> tables = gofdist.reference_set(gofdist.load_dataset("oring"), "failure ~ temperature")
+    >>> tables.n_tables, tables.sample(1000).shape
+    (37, (1000, 16))
+    """
+    reading |= dict(by=by, weights=weights, event=event, decimals=decimals, strata=strata)
+    limit = ExactOptions.from_keys({"memory": memory}).memory
+    return ReferenceSet(prepare(data, model, DataOptions.from_keys(reading)), limit)

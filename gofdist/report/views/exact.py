@@ -1,0 +1,91 @@
+"""The page of `exact`."""
+
+import math
+
+from gofdist.exact.result import ExactResult
+from gofdist.formatting import count, duration, number
+from gofdist.report.page import Page
+
+_LEVEL = 0.05
+_METHODS = {
+    "network": "network (exact)",
+    "loops": "loops (exact)",
+    "bracket": "bracket (a guaranteed interval)",
+    "sample": "sample (an estimate from independent draws)",
+}
+
+
+def page(result: ExactResult) -> Page:
+    sampled = result.method == "sample"
+    facts = data_facts(result.model, result.event, result.n_subjects, result.n_patterns)
+    facts += [("Test", result.test), ("Method", _METHODS[result.method])]
+    statistic = "Table's probability" if result.test == "probability" else "Statistic"
+    for label, value in (
+        (statistic, result.statistic),
+        ("p-value", result.pvalue),
+        ("Mid-p value", result.mid_pvalue),
+        ("Standard error", result.stderr),
+    ):
+        facts += [(label, number(value))] * (value is not None)
+    if result.interval is not None:
+        facts.append(("99% interval" if sampled else "Interval", interval_text(result.interval)))
+    for label, total in (
+        ("Draws", result.n_draws),
+        ("Tables", result.n_tables),
+        ("Less extreme", result.n_less_extreme),
+    ):
+        facts += [(label, count(total))] * (total is not None)
+    tasks = f"{result.n_tasks:,} task{'s' * (result.n_tasks != 1)}"
+    facts.append(("Computing", f"{duration(result.seconds)}, {tasks}"))
+    exact = result.method in ("network", "loops")
+    return Page(f"{'Exact' if exact else 'Conditional'} test of fit", _answer(result), facts)
+
+
+def data_facts(
+    model: str, event: str | None, n_subjects: int, n_patterns: int
+) -> list[tuple[str, str]]:
+    facts = [("Model", model)] + [("Event", event or "")] * (event is not None)
+    return [*facts, ("Data", f"{count(n_subjects)} subjects, {count(n_patterns)} patterns")]
+
+
+def interval_text(interval: list[float]) -> str:
+    """Rounded outwards, so that what is printed still holds the value."""
+    low, high = interval
+    if high == low or high < 1e-250:
+        return f"{number(low)} to {number(high)}"
+    places = max(4, 2 - math.floor(math.log10(high)), 1 - math.floor(math.log10(high - low)))
+    places = min(places, 6 - math.floor(math.log10(high)))
+    ends = (
+        math.floor(low * 10.0**places) / 10.0**places,
+        math.ceil(high * 10.0**places) / 10.0**places,
+    )
+    if high >= 1e-3:
+        return " to ".join(f"{end:.{places}f}" for end in ends)
+    digits = places + math.floor(math.log10(high))
+    return " to ".join(f"{end:.{digits}e}" if end else "0" for end in ends)
+
+
+def _answer(result: ExactResult) -> str:
+    span = "" if result.interval is None else interval_text(result.interval)
+    if result.status == "unfinished":
+        if not span:
+            return "There is no p-value yet."
+        how = "with 99% confidence" if result.method == "sample" else "for certain"
+        return f"The p-value lies in {span}, {how}."
+    if result.status == "no_information":
+        return "Cannot tell whether the model fits: the test has no information (p = 1)."
+    if result.pvalue is None:
+        return f"There is no p-value: the test is undefined on these data ({result.status})."
+    low, high = result.interval or (result.pvalue, result.pvalue)
+    verdict = (
+        "Evidence of misfit at the 5% level"
+        if high <= _LEVEL
+        else "No evidence of misfit at the 5% level"
+        if low > _LEVEL
+        else "Too near the 5% level to tell"
+    )
+    if result.method == "sample":
+        return f"{verdict}: p is about {number(result.pvalue)} (99% interval {span})."
+    if result.interval is not None:
+        return f"{verdict}: p lies in {span}, for certain."
+    return f"{verdict}: exact p = {number(result.pvalue)}."
