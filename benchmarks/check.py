@@ -55,9 +55,7 @@ def main():
         for rows, flags in ((20_000, smooths), (5_000, ("--test", "su_wei"))):
             subprocess.run([sys.executable, __file__, path, str(rows)], check=True)
             seconds, megabytes = measured(path, *flags)
-            print(
-                f"at its limit of {rows:,} rows, {' '.join(flags)}: {seconds:.2f} s, {megabytes:.0f} MB"
-            )
+            print(f"{rows:,} rows, {' '.join(flags)}: {seconds:.2f} s, {megabytes:.0f} MB")
 
 
 if __name__ == "__main__":

@@ -45,8 +45,8 @@ def timed_study(replicates, workers, n=500, tests=TESTS):
 
 def speed():
     timed_study(100, 1)
-    seconds, result, _ = min((timed_study(50_000, 1) for _ in range(2)), key=lambda run: run[0])
-    ours = seconds / 50_000
+    seconds, result, _ = min((timed_study(30_000, 1) for _ in range(2)), key=lambda run: run[0])
+    ours = seconds / 30_000
     print(f"gofdist, one core, store included: {1e6 * ours:.1f} us a replicate")
     print("  rates:", *(f"{row.rate:.3f}" for row in result.rows))
     if shutil.which("Rscript") is None:
@@ -62,15 +62,15 @@ def speed():
 
 def scaling():
     timed_study(100, 2)
-    one, two = (min(timed_study(200_000, workers)[0] for _ in range(2)) for workers in (1, 2))
-    print(f"200,000 replicates: {one:.2f} s on 1 worker, {two:.2f} s on 2")
+    one, two = (min(timed_study(100_000, workers)[0] for _ in range(2)) for workers in (1, 2))
+    print(f"100,000 replicates: {one:.2f} s on 1 worker, {two:.2f} s on 2")
     print(f"ratio: {one / two:.2f} (floor 1.8)")
 
 
 def peak(replicates):
     """Small data sets, so that the results and not the fits are the load."""
     seconds, _, files = timed_study(
-        replicates, 2, n=20, tests=TESTS[:5] + ["sum_of_squares", "stukel_score"]
+        replicates, 2, n=20, tests=[*TESTS[:5], "sum_of_squares", "stukel_score"]
     )
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
     print(

@@ -24,29 +24,32 @@ def interval_of(risk: float, n_intervals: int) -> int:
 @kernel
 def risk_groups(sample: Sample, target: int, rule: int, groups: Ints) -> int:
     """Number the patterns' Hosmer-Lemeshow groups from 0, and return how many there are."""
-    eta, trials, n = sample.eta, sample.trials, int(sample.subjects)
+    eta, risk, trials, n = sample.eta, sample.risk, sample.trials, int(sample.subjects)
     sas_size = (2 * n + target) // (2 * target)
     count = before = in_group = start = 0
     label = previous = dropped = -1
     while start < len(eta):
-        stop, tied = start, 0
+        stop, tied = start + 1, int(trials[start])
         while stop < len(eta) and eta[stop] == eta[start]:
             tied += int(trials[stop])
             stop += 1
         if rule == STATA:
-            label = before * target // n
+            while (label + 1) * n <= before * target:
+                label += 1
         elif rule == R:  # breaks that equal the minimum are dropped
             dropped = (tied - 1) * target // max(n - 1, 1) if start == 0 else dropped
             label = max((before * target - 1) // max(n - 1, 1) - dropped, 0)
         elif rule == FIXED_INTERVALS:
-            label = interval_of(sample.risk[start], target)
+            label = interval_of(risk[start], target)
         elif start == 0 or in_group >= sas_size or in_group + tied // 2 > sas_size:
             label += 1
         if label != previous:
             count, in_group, previous = count + 1, 0, label
-        for i in range(start, stop):
-            groups[i] = count - 1
+        groups[start] = count - 1
         before, in_group, start = before + tied, in_group + tied, stop
+    for i in range(1, len(eta)):
+        if eta[i] == eta[i - 1]:
+            groups[i] = groups[i - 1]
     if rule == SAS and count > 1 and in_group <= n // (2 * target):
         count -= 1
         for i in range(len(eta)):
@@ -89,24 +92,32 @@ def cut_parts(
     n_strata = number_levels(variable_of(sample, strata), stratum)
     n_parts = len(percents) + len(cuts) + 1
     order, labels = stable_order(values), np.empty(len(values))
-    totals, part = filled(n_strata, 0.0), filled(n_strata, 0.0)
-    for sweep in range(2):  # the first finds each stratum's total
-        below, last = filled(n_strata, 0.0), filled(n_strata, np.nan)
-        for i in order:
-            s, is_new = stratum[i], values[i] != last[stratum[i]]
-            if sweep == 1 and is_new:
-                part[s] = 0
-                for cut in cuts:
-                    part[s] += values[i] > cut + 1e-13 * abs(cut)
-                for percent in percents:
-                    place = totals[s] * percent / 100
-                    if not by_subject and percent <= 50:  # a value on the cutpoint goes up
-                        place = np.floor(place * (1 + 1e-15))
-                    part[s] += below[s] >= place * (1 - 1e-15)
-            labels[i] = s * n_parts + part[s]
-            below[s] += trials[i] if by_subject else 1.0 * is_new
-            last[s] = values[i]
-        totals = below
+    below = np.empty(len(values))  # the subjects, or distinct values, under each pattern's value
+    totals, last, under_last = (
+        filled(n_strata, 0.0),
+        filled(n_strata, np.nan),
+        filled(n_strata, 0.0),
+    )
+    for place in range(len(order)):
+        i = order[place]
+        s = stratum[i]
+        if values[i] != last[s]:
+            last[s], under_last[s] = values[i], totals[s]
+            totals[s] += trials[i] if by_subject else 1.0
+        elif by_subject:
+            totals[s] += trials[i]
+        below[i], labels[i] = under_last[s], s * n_parts
+    for cut in cuts:
+        for i in range(len(values)):
+            labels[i] += values[i] > cut + 1e-13 * abs(cut)
+    least = np.empty(n_strata)
+    for percent in percents:
+        goes_up = not by_subject and percent <= 50  # where a value on the cutpoint goes
+        for s in range(n_strata):
+            share = totals[s] * percent / 100
+            least[s] = np.floor(share * (1 + 1e-15)) if goes_up else share * (1 - 1e-15)
+        for i in range(len(values)):
+            labels[i] += below[i] >= least[stratum[i]]
     return labels
 
 

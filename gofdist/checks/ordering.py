@@ -10,20 +10,29 @@ from gofdist.compiled import kernel
 def stable_order(values: Floats) -> Ints:
     """As `np.argsort(values, kind="stable")`, for values without NaN."""
     size = len(values)
+    order, descents = np.empty(size, np.int64), 0
+    for i in range(size):
+        order[i] = i
+    for i in range(size - 1):
+        descents += values[i + 1] < values[i]
+    if descents == 0:
+        return order
+
     low, high = np.inf, -np.inf
     for i in range(size):
         low = values[i] if values[i] < low else low
         high = values[i] if values[i] > high else high
     scale = (2 * size - 1) / (high - low) if 1e-290 < high - low < np.inf else 0.0
-    bucket, order = np.empty(size, np.int64), np.empty(size, np.int64)
-    free = np.empty(2 * size + 1, np.int64)
+    bucket, free = np.empty(size, np.int64), np.empty(2 * size + 1, np.int64)
     for i in range(len(free)):
         free[i] = 0
     for i in range(size):
         bucket[i] = int((values[i] - low) * scale) if scale > 0 else 0
         free[bucket[i] + 1] += 1
-    for i in range(2 * size):
-        free[i + 1] += free[i]
+    taken = 0
+    for i in range(len(free)):
+        taken += free[i]
+        free[i] = taken
     for i in range(size):
         order[free[bucket[i]]] = i
         free[bucket[i]] += 1

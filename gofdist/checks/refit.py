@@ -43,7 +43,8 @@ def _refit(sample: Sample, members: Ints, basis: Floats, tables: Floats, losses:
     events, trials, eta = work[0], work[1], work[2]
     worst = newton.CONVERGED
     for t in range(len(tables)):
-        for place, i in enumerate(members):
+        for place in range(len(members)):
+            i = members[place]
             events[place], trials[place], eta[place] = tables[t, i], sample.trials[i], sample.eta[i]
         worst = max(worst, newton.maximise(basis, events, trials, eta, newton.LIKELIHOOD_ACCURACY))
         losses[t] += newton.minus_twice_log_likelihood(eta, events, trials)

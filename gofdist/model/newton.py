@@ -43,9 +43,11 @@ def minus_twice_log_likelihood(eta: Floats, events: Floats, trials: Floats) -> f
     """The Bernoulli form, without binomial coefficients. Separated patterns add nothing."""
     terms = np.empty(len(eta))
     for i in range(len(eta)):
-        against = trials[i] - events[i] if eta[i] >= 0 else events[i]
-        penalty = against * abs(eta[i]) if against > 0 else 0.0
-        terms[i] = trials[i] * log_one_plus(lesser_odds(eta[i])) + penalty
+        terms[i] = lesser_odds(eta[i])
+    for i in range(len(eta)):
+        value, successes, size = eta[i], events[i], trials[i]
+        against = size - successes if value >= 0 else successes
+        terms[i] = size * log_one_plus(terms[i]) + against * min(abs(value), 1e300)
     return 2.0 * dot(terms, filled(len(eta), 1.0))
 
 

@@ -19,7 +19,7 @@ from gofdist.compiled import inlined, kernel
 _LANES = 16
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
-_ATANH_SERIES = tuple(2 / power for power in range(33, 0, -2))
+_ATANH_SERIES = tuple(2 / power for power in range(35, 0, -2))
 
 
 @intrinsic
@@ -112,7 +112,8 @@ def log_one_plus(value: float) -> float:
     """log(1 + value), for a value between 0 and 1."""
     ratio = value / (2.0 + value)
     square = ratio * ratio
-    total = 0.0
-    for power in range(17):
-        total = total * square + _ATANH_SERIES[power]
-    return total * ratio
+    fourth, odd, even = square * square, 0.0, 0.0
+    for pair in range(9):  # two short sums, which the compiler unrolls where it would not one
+        odd = odd * fourth + _ATANH_SERIES[2 * pair]
+        even = even * fourth + _ATANH_SERIES[2 * pair + 1]
+    return (odd * square + even) * ratio

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,15 @@ NOT_RUN = -1
 BATCH_ROWS = 60_000
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """Freeing one large block raises the size up to which glibc keeps what is freed.
+
+    Else each batch's arrays go back to the system, and faulting them in takes a fifth of the time.
+    """
+    np.empty(30_000_000, dtype=np.uint8)
+
+
 class Block:
     """Computes a scenario's replicates, and holds their results."""
 
@@ -49,6 +59,7 @@ class Block:
         self.status = np.full((count, len(tests)), NOT_RUN, dtype=np.int8)
 
     def compute(self) -> dict[str, NDArray[Any]]:
+        _keep_freed_memory()
         if self.scenario.study.has_generator:
             for row in range(self.count):
                 self._one(row, data_set(self.scenario, self.first + row))

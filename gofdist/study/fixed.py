@@ -67,7 +67,12 @@ def read_fixed(data: Any, study: Study, options: DataOptions) -> Patterns:
         shown[FITTED] = _fitted_log_odds(formulas[0], columns, *counted[:2])
     ones = np.ones(len(places), dtype=np.int64)
     return Patterns(
-        ones[:, None] + 0.0, 0 * ones, ones, ("row",), covariates=shown, warnings=tuple(warnings)
+        np.ones((len(ones), 1)),
+        0 * ones,
+        ones,
+        ("row",),
+        covariates=shown,
+        warnings=tuple(warnings),
     )
 
 

@@ -46,7 +46,7 @@ class Draw:
 
     def undefined(self) -> Bools:
         """The replicates whose outcome could not be drawn."""
-        return np.isnan(self.events).reshape(-1, self.n_rows).any(axis=1)
+        return np.isnan(self.events.reshape(-1, self.n_rows).sum(axis=1))
 
 
 def replicate_seeds(scenario: Scenario, first: int, count: int) -> Ints:
@@ -259,7 +259,8 @@ def normal_classes(scenario: Scenario) -> NormalClasses | None:
     if "prevalence" not in family.truth:
         return None
     rate = float(_arithmetic(scenario.text(family.truth["prevalence"]), scenario.values))
-    slopes, centre, distance = {}, 0.0, 0.0
+    slopes: dict[str, float] = {}
+    centre = distance = 0.0
     for key, written in family.covariates.items():
         text, names = scenario.text(written), [name.strip() for name in key.split(",")]
         kind = _distribution_named(text)

@@ -62,7 +62,7 @@ class StudyPlan(Plan[StudyResult]):
         return int(self.blocks[:, 2].max(initial=0))
 
     @cached_property
-    def costs(self) -> Floats:  # type: ignore[override]
+    def costs(self) -> Floats:
         scenario, first, stop = self.blocks.T
         return 1e-3 + self.inspection.seconds[scenario] * (stop - first)
 
