@@ -6,6 +6,7 @@ where there is one, has `figure(result)`.
 
 import os
 import sys
+from dataclasses import replace
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -56,10 +57,14 @@ def html_fragment(result: Result) -> str:
     return html.fragment(page_of(result), result.warnings)
 
 
-def write_html(result: Result, path: str | Path) -> None:
+def write_html(result: Result, path: str | Path, command: str | None = None) -> None:
+    """`command` is the line that the user typed, if there was one."""
     from gofdist.report import html
 
-    _save(html.document(page_of(result), result.warnings, figure_if_any(result)), path)
+    page = page_of(result)
+    if command:
+        page = replace(page, facts=[*page.facts, ("Command", command)])
+    _save(html.document(page, result.warnings, figure_if_any(result)), path)
 
 
 def write_csv(result: Result, path: str | Path) -> None:

@@ -4,6 +4,8 @@ import re
 import shutil
 import textwrap
 from collections.abc import Sequence
+from itertools import zip_longest
+from operator import attrgetter
 from typing import TextIO
 
 from rich.cells import cell_len
@@ -93,64 +95,84 @@ def _facts(facts: Sequence[tuple[str, str]], width: int) -> list[Line]:
 
 
 def _table(table: Table, width: int) -> list[Line]:
-    rows = [[printable(cell) for cell in row] for row in table.rows]
-    widths = _column_widths(table, rows, width)
+    texts = zip_longest(table.headers, *table.rows, fillvalue="")
+    columns = [
+        _Column(printable(header), list(map(printable, cells)), at in table.text_columns)
+        for at, (header, *cells) in enumerate(texts)
+        if header or any(cells)
+    ]
+    _narrow(columns, width)
+    gap = _GAP
+    if _span(columns, _GAP) > width >= _span(columns, " "):
+        gap = " "
     lines = _prose(table.title, width, "bold")
-    for number, chosen in enumerate(_panels(widths, width)):
-
-        def set_row(cells: Sequence[str], is_header: bool, chosen: list[int] = chosen) -> list[str]:
-            parts = [_cell_lines(cells[at], widths[at]) for at in chosen]
-            height = max(map(len, parts))
-            for part in parts:
-                blank = [""] * (height - len(part))
-                part[:] = blank + part if is_header else part + blank
-            return [
-                _GAP.join(
-                    _pad(part[line], widths[at], at in table.text_columns)
-                    for at, part in zip(chosen, parts, strict=True)
-                ).rstrip()
-                for line in range(height)
-            ]
-
+    for number, panel in enumerate(_panels(columns, width, gap)):
         lines += [("", "")] * bool(number)
-        lines += [(line, "bold") for line in set_row(table.headers, True)]
-        lines.append((_GAP.join("-" * widths[at] for at in chosen), "dim"))
-        lines += [(line, "") for row in rows for line in set_row(row, False)]
+        lines += [(line, "bold") for line in _row_lines(panel, None, gap)]
+        lines.append((gap.join("-" * column.width for column in panel), "dim"))
+        lines += [
+            (line, "") for row in range(len(table.rows)) for line in _row_lines(panel, row, gap)
+        ]
     return lines + [line for note in table.notes for line in _prose(note, width, indent=_GAP)]
 
 
-def _cell_lines(text: str, width: int) -> list[str]:
-    return [printable(text)] if cell_len(text) <= width else _wrap(text, width) or [""]
+class _Column:
+    def __init__(self, header: str, cells: list[str], is_text: bool) -> None:
+        self.header, self.cells, self.is_text = header, cells, is_text
+        body = max(map(cell_len, cells), default=0)
+        self.width = max(cell_len(header), body, 1)
+        # The least widths: with the header wrapped, and with long text wrapped too.
+        self.narrow = self.narrowest = max(_longest_word([header]), body, 1)
+        if is_text:
+            self.narrowest = min(self.narrow, max(_longest_word([header, *cells]), _NARROWEST_TEXT))
+
+    def lines(self, row: int | None) -> list[str]:
+        text = self.header if row is None else self.cells[row]
+        return [text] if cell_len(text) <= self.width else _wrap(text, self.width) or [""]
 
 
-def _column_widths(table: Table, rows: Sequence[Sequence[str]], width: int) -> list[int]:
-    """Natural widths if they fit. If not, headers wrap first, and then long text."""
-
-    def longest_word(text: str) -> int:
-        return max(map(cell_len, text.split()), default=0)
-
-    headers = [printable(header) for header in table.headers]
-    body = [max((cell_len(row[at]) for row in rows), default=0) for at in range(len(headers))]
-    widths = [max(cell_len(header), size, 1) for header, size in zip(headers, body, strict=True)]
-    narrow = [
-        max(longest_word(header), size, 1) for header, size in zip(headers, body, strict=True)
-    ]
-    narrowest = list(narrow)
-    for at in set(table.text_columns) & set(range(len(headers))):
-        words = max(longest_word(text) for text in (headers[at], *(row[at] for row in rows)))
-        narrowest[at] = min(narrow[at], max(words, _NARROWEST_TEXT))
-    for least in (narrow, narrowest):
-        while sum(widths) + len(_GAP) * (len(widths) - 1) > width and widths != least:
-            widths[max(range(len(widths)), key=lambda at: widths[at] - least[at])] -= 1
-    return widths
+def _longest_word(texts: Sequence[str]) -> int:
+    return max((cell_len(word) for text in texts for word in text.split()), default=0)
 
 
-def _panels(widths: Sequence[int], width: int) -> list[list[int]]:
-    """The columns of each part of a table. Every part repeats the first, which names the row."""
-    panels = [[0]] if widths else []
-    for at in range(1, len(widths)):
-        used = sum(widths[column] + len(_GAP) for column in panels[-1])
-        if len(panels[-1]) > 1 and used + widths[at] > width:
-            panels.append([0])
-        panels[-1].append(at)
+def _span(columns: Sequence[_Column], gap: str) -> int:
+    return sum(column.width + len(gap) for column in columns) - len(gap)
+
+
+def _narrow(columns: Sequence[_Column], width: int) -> None:
+    for least in (attrgetter("narrow"), attrgetter("narrowest")):
+        for _ in range(_span(columns, _GAP) - width):
+            slack = [column.width - least(column) for column in columns]
+            if max(slack) <= 0:
+                break
+            columns[slack.index(max(slack))].width -= 1
+
+
+def _panels(columns: list[_Column], width: int, gap: str) -> list[list[_Column]]:
+    """The parts of a table. Each repeats the first columns, as many as tell the rows apart."""
+    if _span(columns, gap) <= width:
+        return [columns] if columns else []
+    n_keys = 1
+    while _span(columns[: n_keys + 1], gap) <= width / 2:
+        keys = list(zip(*(column.cells for column in columns[:n_keys]), strict=True))
+        if len(set(keys)) == len(keys):
+            break
+        n_keys += 1
+    panels = [columns[: n_keys + 1]]
+    for column in columns[n_keys + 1 :]:
+        if _span([*panels[-1], column], gap) > width:
+            panels.append(columns[:n_keys])
+        panels[-1].append(column)
     return panels
+
+
+def _row_lines(columns: Sequence[_Column], row: int | None, gap: str) -> list[str]:
+    """A row, or with None the header, whose wrapped cells rest on its last line."""
+    cells = [column.lines(row) for column in columns]
+    height = max(map(len, cells))
+    padded = []
+    for column, lines in zip(columns, cells, strict=True):
+        blank = [""] * (height - len(lines))
+        filled = blank + lines if row is None else lines + blank
+        padded.append([_pad(line, column.width, column.is_text) for line in filled])
+    return [gap.join(line).rstrip() for line in zip(*padded, strict=True)]

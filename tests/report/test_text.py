@@ -56,6 +56,15 @@ def test_wide_tables_keep_every_number_whole_within_the_width():
         assert {number for row in numbers for number in row} <= set(" ".join(lines).split())
 
 
+def test_each_part_of_a_wide_table_names_its_rows():
+    rows = [[sex, age, *["0.123456789"] * 8, ""] for sex in "fm" for age in ("child", "adult")]
+    lines = lines_of(Table("", ["sex", "age", *"abcdefgh", ""], rows, (0, 1)))
+    assert [line.split() for line in lines if line.startswith("sex")] == [
+        ["sex", "age", *"abcde"],
+        ["sex", "age", *"fgh"],
+    ]
+
+
 def test_labels_cannot_control_a_terminal(tmp_path):
     labels = ["a", "[red]b[/]", ":smile:", "\x1b[2Jc"]
     frame = pd.DataFrame({"g": labels * 2, "x": [0] * 4 + [1] * 4, "e": range(1, 9), "n": 12})

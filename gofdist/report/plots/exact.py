@@ -34,25 +34,24 @@ def figure(result: ExactResult) -> Figure | None:
     plot, axes = new_plot()
     parts = [(~extreme, "#9cc3dd", "Less extreme"), (extreme, RED, "At least as extreme")]
     parts = [part for part in parts if part[0].any()]
-    if len(values) <= _FEW_VALUES:
+    is_discrete = len(values) <= _FEW_VALUES
+    if is_discrete:
         for chosen, colour, label in parts:
             axes.vlines(values[chosen], 0, chances[chosen], colour, linewidth=4, label=label)
         axes.set_ylabel("Probability")
-        scale = None
     else:
         edges = _edges(low, high, found.observed - 2 * tie)
         for chosen, colour, label in parts:
             masses, _ = np.histogram(values[chosen], edges, weights=chances[chosen])
             axes.stairs(masses / np.diff(edges), edges, fill=True, color=colour, label=label)
         axes.set_ylabel("Probability density")
-        scale = 1.0
     if found.df:
-        _chi_square(axes, found.df, low, high, scale)
+        _chi_square(axes, found.df, low, high, is_discrete)
     _mark_observed(axes, found.observed, high)
     margin = 0.02 * (high - low)
     axes.set_xlim(low - margin, high + margin)
     axes.set_ylim(bottom=0)
-    axes.set_xlabel(as_text(found.label[:1].upper() + found.label[1:], 90))
+    axes.set_xlabel(as_text(f"Statistic: {found.label}", 90))
     source = "exact" if found.exact else "estimated from random tables"
     axes.set_title(f"Conditional distribution of the statistic ({source})")
     legend_below(plot, axes, 4)
@@ -67,22 +66,27 @@ def _range(values: Floats, chances: Floats, found: Distribution) -> tuple[float,
     if found.df:
         high = max(high, found.df + 3 * math.sqrt(2 * found.df))
     span = high - low or 1.0
-    return low, max(low + span, min(found.observed + 0.05 * span, low + 4 * span))
+    is_near = found.observed < low + 3 * span
+    return low, max(low + span, found.observed + 0.05 * span if is_near else low)
 
 
 def _edges(low: float, high: float, observed: float) -> Floats:
     """Bins of one width with an edge at the observed value, so that none mixes the two colours."""
     width = (high - low) / _BINS
     start = low - (low - observed) % width
-    return start + width * np.arange(_BINS + 2)
+    edges = start + width * np.arange(_BINS + 2)
+    if low >= 0 and edges[0] < 0:  # no bar may reach below zero, nor be a sliver
+        edges = edges[1:] if edges[1] < min(width / 2, observed - width / 2) else edges
+        edges[0] = 0
+    return edges
 
 
-def _chi_square(axes: Axes, df: int, low: float, high: float, scale: float | None) -> None:
-    grid = np.linspace(max(low, high / 400), high, 400)
+def _chi_square(axes: Axes, df: int, low: float, high: float, is_discrete: bool) -> None:
+    grid = np.linspace(max(low, high / 2000), high, 400)
     half = df / 2
     density = np.exp((half - 1) * np.log(grid / 2) - grid / 2 - math.lgamma(half)) / 2
     label, top = f"Chi-square on {df} df", axes.get_ylim()[1]
-    if scale is None:  # spikes of probability and a density need an axis each
+    if is_discrete:  # spikes of probability and a density need an axis each
         axes.plot([], [], color=BLUE, label=f"{label} (right axis)")
         axes = axes.twinx()
         axes.spines["right"].set_visible(True)

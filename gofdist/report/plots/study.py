@@ -18,6 +18,7 @@ from gofdist.study.result import Row, StudyResult
 _MOST_PANELS = 12
 _MOST_SCENARIOS = 36
 _MARKERS = "osD^vP*X<>h"
+_LINES = ("-", "--", "-.", ":")
 _WIDTH = 8.5
 
 Styles = dict[str, dict[str, Any]]  # how each test is drawn
@@ -31,7 +32,11 @@ def figure(result: StudyResult) -> Figure | None:
     if not rows:
         return None
     styles: Styles = {
-        test: {"color": COLOURS[at % len(COLOURS)], "marker": _MARKERS[at % len(_MARKERS)]}
+        test: {
+            "color": COLOURS[at % len(COLOURS)],
+            "marker": _MARKERS[at % len(_MARKERS)],
+            "linestyle": _LINES[at // len(COLOURS) % len(_LINES)],
+        }
         for at, test in enumerate(dict.fromkeys(row.test for row in rows))
     }
     sizes, others = [row for row in rows if row.null], [row for row in rows if not row.null]
@@ -159,9 +164,7 @@ def _dots(rows: Sequence[Row], styles: Styles, title: str) -> Part:
             else:
                 limits = _per_cent(points, "ci_low", "ci_high")
                 axes.hlines(y, *limits, color=style["color"], linewidth=1)
-            axes.plot(
-                *_per_cent(points, "rate"), y, linestyle="", markersize=4, clip_on=False, **style
-            )
+            axes.plot(*_per_cent(points, "rate"), y, markersize=4, **style | {"linestyle": ""})
         axes.axvline(100 * rows[0].alpha, color=GREY, linewidth=0.8, linestyle=":")
         axes.set_yticks(range(len(scenarios)), [as_text(label, 36, 2) for label, _ in scenarios])
         axes.set_yticks(np.arange(len(scenarios)) + 0.5, minor=True)
@@ -169,7 +172,7 @@ def _dots(rows: Sequence[Row], styles: Styles, title: str) -> Part:
         axes.grid(True, axis="y", which="minor")
         axes.use_sticky_edges = False
         axes.set_ylim(len(scenarios) - 0.5, -0.5)
-        axes.set_xlim(left=0)
+        axes.set_xlim(left=-0.02 * axes.get_xlim()[1])
         axes.set_xlabel("Per cent rejected")
 
     return 1.0 + len(scenarios) * min(max(0.06 * len(styles), 0.34), 0.9), draw
