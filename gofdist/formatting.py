@@ -21,7 +21,7 @@ def count(value: float | None) -> str:
 def duration(seconds: float) -> str:
     for unit, size, least in (("years", 31_557_600, 2), ("days", 86_400, 2), ("h", 3600, 1.5)):
         if seconds >= least * size:
-            return f"{seconds / size:.3g} {unit}"
+            return f"{float(f'{seconds / size:.3g}'):,.9g} {unit}"
     return f"{seconds / 60:.1f} min" if seconds >= 100 else f"{seconds:.2g} s"
 
 

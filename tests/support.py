@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "gofdist" / "data" / "examples"
 COMMAND = [sys.executable, "-m", "gofdist"]
@@ -19,3 +21,10 @@ def gofdist_command(*arguments, **options):
     """Run the real command in a process of its own."""
     words = [*COMMAND, *map(str, arguments)]
     return subprocess.run(words, capture_output=True, text=True, timeout=300, **options)
+
+
+def assert_keys(found, expected, rel, context=None):
+    """Floats agree to a relative error, and all else exactly."""
+    for key, value in expected.items():
+        wanted = pytest.approx(value, rel=rel) if isinstance(value, float) else value
+        assert found[key] == wanted, (key, context)

@@ -13,7 +13,7 @@ conditional_options = together(
         "--method",
         metavar="auto|network|sample",
         default="auto",
-        help="network is exact, and sample an estimate. [default: auto, exact if it fits the budget]",
+        help="network is exact, and sample an estimate. [default: auto, by the budget]",
     ),
     random_options,
     memory_option,

@@ -85,8 +85,8 @@ class ConditionalPlan(Plan[Answer]):
         if expected is not None and not abs(total - expected) <= _AUDIT_TOLERANCE * expected:
             raise RunFailed(
                 f"The audit failed: the tasks' normalising constants add up to {total!r}, and the "
-                f"network's is {expected!r}. No p-value is given. Run the job again in a new store, "
-                "and report this if it happens again."
+                f"network's is {expected!r}. No p-value is given. Run the job again in a new "
+                "store, and report this if it happens again."
             )
 
     def interval_so_far(

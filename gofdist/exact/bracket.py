@@ -201,16 +201,16 @@ class BracketPlan(AdditivePlan):
             return self.result(results, constant, status="unfinished", interval=interval)
         notes = []
         if high - low > self.goal(interval) and high > SMALLEST_PVALUE:
+            limit = "--memory" if self.limits.seconds is None else "--memory or --budget"
             cause = (
-                "tables that tie, or nearly tie, with the observed one keep it open. --method "
-                "network or --method sample can place them"
+                "a finer grid did not narrow it"
                 if _stalled([high - low for low, high in known], 1)
-                else "a finer grid needs more than it is allowed. Raise --memory"
-                + " or --budget" * (self.limits.seconds is not None)
+                else f"a finer grid needs a larger {limit}"
             )
             notes.append(
                 f"The interval is {number(high - low)} wide, not the {number(self.goal(interval))} "
-                f"that was aimed for: {cause}."
+                f"that was aimed for: {cause}. No grid can place tables that tie with the observed "
+                "one; --method network and --method sample can."
             )
         return self.result(results, constant, pvalue=high, interval=interval, notes=notes)
 

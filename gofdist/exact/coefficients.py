@@ -27,7 +27,7 @@ _SUMMARY = (
     *("n_draws", "stderr", *_ERRORS, "n_values"),
 )
 _LONGEST_TABLE = 2**19  # numbers
-_NODES_PER_ESTIMATE = 20
+_NODES_PER_ESTIMATE = 2
 
 
 def chosen_columns(patterns: Patterns, names: list[str]) -> list[int]:
@@ -238,7 +238,10 @@ class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
 
 def _note(name: str, tested: TermResult | JointResult) -> str | None:
     if tested.status == "over_budget":
-        return f"There is no result for {name}: neither its network nor enough draws fit the budget. Raise --budget or --memory."
+        return (
+            f"There is no result for {name}: neither its network nor enough draws fit the budget. "
+            "Raise --budget or --memory."
+        )
     if tested.status == "degenerate":
         seen = f" in {tested.n_draws:,} draws" if tested.n_draws else ""
         return (

@@ -12,10 +12,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Tested:
-    """What one term and a joint test share. Where `method` is "sample", `stderrs` has the errors."""
+    """What a term and a joint test share. `stderrs` has the Monte Carlo errors, if any."""
 
     method: str
-    status: str = "ok"  # or "degenerate", or "unfinished"
+    status: str = "ok"  # or "degenerate", "over_budget" or "unfinished"
     pvalue_probability: float | None = None
     pvalue_score: float | None = None
     mid_pvalue_probability: float | None = None

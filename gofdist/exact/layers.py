@@ -55,7 +55,7 @@ def layers_along(
     carried: Ints | None = None,
     thorough: bool = True,
 ) -> Iterator[Layer]:
-    """The root and the first `depth` layers. Each is counted, and may be refused, before it is made.
+    """The root and the first `depth` layers. Each is counted, and may be refused, beforehand.
 
     States end with the sums of the `carried` columns, on which there is no condition.
     """
@@ -113,6 +113,18 @@ def _standing_arcs(n_nodes: int, trials: int, first_cell: int, numbering: Number
 def row_order(rows: Ints) -> Ints:
     """The lexicographic order of rows of whole numbers."""
     return _sorted_order(rows, np.zeros(len(rows), np.int64))
+
+
+def matched_rows(first: Ints, second: Ints) -> tuple[Ints, Ints]:
+    """The order of the rows of both, with `first` leading among equals; and where rows change."""
+    both = np.concatenate([first, second])
+    order = _sorted_order(both, np.repeat([0, 1], [len(first), len(second)]))
+    changes = np.zeros(len(order) + 1, bool)
+    changes[[0, -1]] = True
+    for column in both.T:
+        values = column[order]
+        changes[1:-1] |= values[1:] != values[:-1]
+    return order, np.flatnonzero(changes)
 
 
 def _sort_by_line(states: Ints, positions: Ints, row: Ints, pivot: int) -> Ints:

@@ -14,7 +14,7 @@ from gofdist.exact.bounds import Bounds, bounds_along, independent_rows
 from gofdist.exact.facts import Facts
 from gofdist.exact.join import CONSTANT, LESS, TAIL, TIED
 from gofdist.exact.layers import narrow
-from gofdist.exact.limits import task_count
+from gofdist.exact.limits import BEYOND_REACH, task_count
 from gofdist.exact.problem import Problem
 from gofdist.exact.result import table_count
 from gofdist.exact.scores import BEYOND
@@ -59,7 +59,8 @@ class LoopsPlan(EnumerationPlan):
     task_costs: Floats
 
     @classmethod
-    def make(cls, problem: Problem, tasks: int | None) -> Self:
+    def make(cls, problem: Problem, tasks: int | None, most_seconds: float = BEYOND_REACH) -> Self:
+        """A plan that takes over `most_seconds` is good only for its estimate of the time."""
         space = problem.space
         order = _solving_order(space)
         bounds, trials = bounds_along(space, order), space.trials[order]
@@ -68,7 +69,7 @@ class LoopsPlan(EnumerationPlan):
             outer, sums = _outer_turns(bounds, trials, wanted)
             costs = _probe(bounds, trials, outer.shape[1], sums)
             n_tasks = task_count(float(costs.sum()), tasks)
-            if wanted >= 20 * n_tasks:
+            if wanted >= 20 * n_tasks or costs.sum() > most_seconds:
                 break
             wanted = 40 * n_tasks
         reached = np.concatenate([[0], np.cumsum(costs)])
@@ -170,7 +171,7 @@ def _probe(bounds: Bounds, trials: Ints, depth: int, sums: Ints) -> Floats:
         low, length = _turns(bounds, trials, level, sums)
         product = np.minimum(product * length, 1e200)
         turns += product
-        if not product.any():
+        if not 0 < product.mean() * _TURN_SECONDS < BEYOND_REACH:
             break
         counts = (low + (generator.random(len(low)) * length).astype(np.int64)) * (length > 0)
         sums += counts[:, None] * bounds.values[level]

@@ -36,7 +36,7 @@ def outlying_cells(space: Space, probabilities: Floats) -> tuple[Bools, float, i
 
 
 def chance_of_any(walker: Walker, marked: Bools) -> float:
-    """That a table holds a marked cell: summed by the first one, so a tiny chance stays accurate."""
+    """That a table holds a marked cell: summed by the first one, to keep a tiny chance."""
     arcs, weights, mass, _ = walker.ways
     clear, caught = np.empty((2, len(mass)))
     _split_mass(arcs, weights, mass, marked, clear, caught)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gofdist.arrays import Floats, Ints
 from gofdist.compiled import kernel
-from gofdist.exact.layers import Arcs, Numbering, layers_along, row_order
+from gofdist.exact.layers import Arcs, Numbering, layers_along, matched_rows
 from gofdist.exact.limits import Allowance
 from gofdist.exact.ordering import Route
 from gofdist.exact.scores import BEYOND, Scores
@@ -53,7 +53,7 @@ class Network:
         return sums[self.cut[0]] * sums[self.cut[1]]
 
     def least_to_come(self, least: Ints, terms: Ints, part: slice = slice(None)) -> Ints:
-        """For each node, the least sum of terms that completes a table through `part` of the cut."""
+        """For each node, the least sum that completes a table through `part` of the cut."""
         rest = np.full(self.n_nodes, BEYOND)
         rest[self.cut[:, part]] = least[self.cut[::-1, part]]
         _spread_least(self.arcs, terms, rest)
@@ -78,24 +78,15 @@ def build_network(space: Space, route: Route, allowance: Allowance) -> Network:
             starts[-1].append(numbering.node)
             n_arcs += layer.n_arcs
         states.append(layer.states)
-    left, right = _equal_rows(states[0], space.target - states[1])
+    by_state, groups = matched_rows(states[0], space.target - states[1])
+    shared = groups[:-1][np.diff(groups) == 2]
+    left, right = by_state[shared], by_state[shared + 1] - len(states[0])
     cut = np.array([starts[0][-2] + left, starts[1][-2] + right])
     return Network(joined(parts), (starts[0], starts[1]), cut, int(space.first_cell[-1]), n_arcs)
 
 
 def joined(parts: Iterable[Arcs]) -> Arcs:
     return Arcs(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
-
-
-def _equal_rows(first: Ints, second: Ints) -> tuple[Ints, Ints]:
-    both = np.concatenate([first, second])
-    order = row_order(both)
-    equal = np.ones(len(order) - 1, bool)
-    for column in both.T:
-        values = column[order]
-        equal &= values[1:] == values[:-1]
-    one, other = order[:-1][equal], order[1:][equal]
-    return np.minimum(one, other), np.maximum(one, other) - len(first)
 
 
 @kernel

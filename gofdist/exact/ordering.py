@@ -15,7 +15,8 @@ from gofdist.exact.bounds import independent_rows
 from gofdist.exact.space import Space
 
 # Costs in units of one listed half-table.
-_NODE_COST, _ARC_COST = 40.0, 2.0
+_NODE_COST, _ARC_COST, _PAIR_COST = 30.0, 1.0, 0.3
+_SLACK = 8.0
 _MOST_EFFORT = 3e7  # that the search for an order may take
 _SHARE_OF_WORK = 0.03
 
@@ -26,8 +27,7 @@ class Route:
 
     order: Ints
     cut: int
-    nodes: float = 0.0  # rough estimates, or 0 where there is none
-    half_tables: float = 0.0
+    nodes: float = 0.0  # a rough estimate, or 0 where there is none
 
 
 def choose_route(space: Space, threshold: float | None = None) -> Route:
@@ -39,16 +39,16 @@ def choose_route(space: Space, threshold: float | None = None) -> Route:
     if threshold is not None:
         freedom = max(2, space.size - len(independent_rows(space.matrix.tolist())))
         variances = (space.events + 0.5) * (space.trials - space.events + 0.5) / (space.trials + 1)
-        near = np.sqrt(variances * 4 * math.pi * math.e * max(threshold, 1) / freedom / 2)
+        near = np.sqrt(variances * 2 * math.pi * math.e * max(threshold, 1) / freedom)
         near = np.clip(near, 1.2, space.trials + 1)
     return _search(space, space.matrix, near, one_way=False)
 
 
-def choose_order(space: Space, carried: Ints) -> Route:
-    """For a network that runs one way, and whose states also hold the `carried` sums."""
+def choose_carrying_route(space: Space, carried: Ints, one_way: bool) -> Route:
+    """For a network whose states also hold `carried` sums. `one_way` puts the cut at the end."""
     if space.blocked or space.size < 2:
         return Route(np.arange(space.size), space.size)
-    return _search(space, np.hstack([space.matrix, carried]), np.zeros(space.size), one_way=True)
+    return _search(space, np.hstack([space.matrix, carried]), np.zeros(space.size), one_way)
 
 
 def count_widths(space: Space) -> Floats:
@@ -64,7 +64,7 @@ def _search(space: Space, states: Ints, near: Floats, one_way: bool) -> Route:
     width = space.matrix.shape[1]
     starts = [np.lexsort(np.roll(space.matrix, -j, axis=1).T[::-1]) for j in range(min(width, 12))]
     starts.append(np.argsort(space.trials, kind="stable"))
-    estimate = np.empty(4)
+    estimate = np.empty(3)
     order = _anneal(
         states.astype(float),
         space.matrix.astype(float),
@@ -74,7 +74,7 @@ def _search(space: Space, states: Ints, near: Floats, one_way: bool) -> Route:
         one_way,
         estimate,
     )
-    return Route(order, int(estimate[1]), float(estimate[2]), float(estimate[3]))
+    return Route(order, int(estimate[1]), float(estimate[2]))
 
 
 @kernel
@@ -122,34 +122,43 @@ def _volumes(
 @kernel
 def _estimate(
     states: Floats, rows: Floats, widths: Floats, near: Floats, order: Ints, one_way: bool
-) -> tuple[float, int, float, float]:
-    """The cost at the best cut; that cut; and its nodes and half-tables."""
+) -> tuple[float, int, float]:
+    """The cost at the best cut; that cut; and the nodes that it takes."""
     size = len(order)
-    whole, close = np.empty((2, 3, size + 1)), np.empty((2, 3, size + 1))
-    built = np.empty((2, 3, size + 1))  # nodes, arcs and half-tables, by side and depth
+    carrying = states.shape[1] > rows.shape[1]
+    whole, own = np.empty((2, 3, size + 1)), np.empty((2, 3, size + 1))
+    close = np.empty((2, 3, size + 1))
+    built = np.empty((2, 4, size + 1))  # by side and depth: nodes and arcs so far, then at the cut
     for side in range(2):
-        _volumes(rows if side else states, widths, order, side, 1.0, whole[side])
+        _volumes(rows, widths, order, side, 1.0, whole[side])
+        if carrying:
+            _volumes(states, widths, order, side, 1.0, own[side])
         if near[0] > 0:
             _volumes(rows, near, order, side, 0.0, close[side])
+    own = own if carrying else whole
     for side in range(2):
-        built[side, 0, 0] = built[side, 1, 0] = built[side, 2, 0] = 0.0
+        built[side, 0, 0] = built[side, 1, 0] = built[side, 3, 0] = 0.0
+        built[side, 2, 0] = 1.0
         for k in range(1, size + 1):
-            share = whole[1 - side, 0, size - k] / whole[1, 0, size]
-            arcs = whole[side, 1, k - 1] * widths[order[size - k if side else k - 1]] * share
-            built[side, 0, k] = built[side, 0, k - 1] + whole[side, 1, k] * share
+            # Few partial sums are ruled out until the patterns left cannot make up for them.
+            share = min(1.0, _SLACK * whole[1 - side, 0, size - k] / whole[1, 0, size])
+            arcs = own[side, 1, k - 1] * widths[order[size - k if side else k - 1]] * share
+            built[side, 2, k] = own[side, 1, k] * share
+            built[side, 0, k] = built[side, 0, k - 1] + built[side, 2, k]
             built[side, 1, k] = built[side, 1, k - 1] + arcs
-            built[side, 2, k] = 0.0
+            built[side, 3, k] = 0.0
             if near[0] > 0:
                 share = close[1 - side, 0, size - k] / close[1, 0, size]
-                built[side, 2, k] = close[side, 2, k] * share
-    best = (np.inf, size, np.inf, np.inf)
+                built[side, 3, k] = close[side, 2, k] * share
+    best = (np.inf, size, np.inf)
     for cut in range(size if one_way else 1, size + 1):
         nodes = built[0, 0, cut] + built[1, 0, size - cut]
-        arcs = built[0, 1, cut] + built[1, 1, size - cut]
-        listed = built[0, 2, cut] + built[1, 2, size - cut]
-        cost = _NODE_COST * nodes + _ARC_COST * arcs + listed
+        cost = _NODE_COST * nodes + _ARC_COST * (built[0, 1, cut] + built[1, 1, size - cut])
+        cost += built[0, 3, cut] + built[1, 3, size - cut]
+        if carrying:  # the two sides' carried sums are paired at each node of the cut
+            cost += _PAIR_COST * built[0, 2, cut] * own[1, 1, size - cut] / whole[1, 1, size - cut]
         if cost < best[0]:
-            best = (cost, cut, nodes, listed)
+            best = (cost, cut, nodes)
     return best
 
 
@@ -169,7 +178,7 @@ def _anneal(
     current, trial, best = np.empty(size, np.int64), np.empty(size, np.int64), starts[0].copy()
     current_cost = estimate[0] = np.inf
     estimate[1] = size // 2
-    estimate[2] = estimate[3] = np.inf
+    estimate[2] = np.inf
     draw, step, allowed = 1, 0, np.inf
     while step < len(starts) or step * effort_each < allowed:
         draw = (draw * 2862933555777941757 + 3037000493) & 0x7FFFFFFFFFFFFFFF
@@ -183,20 +192,20 @@ def _anneal(
                 trial[first + k] = current[
                     first + ((k + turn) % length if turn else length - 1 - k)
                 ]
-        cost, cut, nodes, listed = _estimate(states, rows, widths, near, trial, one_way)
+        cost, cut, nodes = _estimate(states, rows, widths, near, trial, one_way)
         leeway = 0.05 * max(0.0, 1 - 1.3 * step * effort_each / allowed) * (step >= len(starts))
         if step == 0 or cost < current_cost * (1 + leeway):
             current, trial, current_cost = trial, current, cost
         if cost < estimate[0]:
             best = current.copy()
-            estimate[0], estimate[1], estimate[2], estimate[3] = cost, cut, nodes, listed
+            estimate[0], estimate[1], estimate[2] = cost, cut, nodes
         allowed = min(_MOST_EFFORT, _SHARE_OF_WORK * estimate[0])
         step += 1
     return best
 
 
 def held_order(space: Space, weights: Floats, most_nodes: float) -> Ints:
-    """First the patterns that flatten a held network's weights most, for the nodes that they add."""
+    """First the patterns that flatten a held network's weights most, for the nodes they add."""
     if space.blocked:
         return np.arange(space.size)
     rows = space.matrix.astype(float)

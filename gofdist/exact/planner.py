@@ -10,7 +10,7 @@ from gofdist.data.patterns import Patterns
 from gofdist.errors import InputError
 from gofdist.exact.base import ConditionalPlan, Mapped
 from gofdist.exact.bracket import BracketPlan, Limits
-from gofdist.exact.limits import Allowance, TooLarge, nothing_fits, task_count
+from gofdist.exact.limits import BEYOND_REACH, Allowance, TooLarge, nothing_fits, task_count
 from gofdist.exact.loops import LoopsPlan
 from gofdist.exact.options import DEFAULT_DRAWS, ExactOptions, affordable_draws
 from gofdist.exact.problem import Problem, require_unsaturated
@@ -27,7 +27,6 @@ ExactPlan = ConditionalPlan[ExactResult]
 
 _TIE_DRAWS = 4000
 _MOST_LISTED = 2**53
-_BEYOND_REACH = 1000 * 365 * 86_400  # core-seconds: a year on a thousand cores
 
 
 def exact_plan(
@@ -76,9 +75,9 @@ def _loops(problem: Problem, options: ExactOptions) -> LoopsPlan:
 
 
 def _require_within_reach(plan: ConditionalPlan[Any]) -> None:
-    if plan.core_seconds > _BEYOND_REACH:
+    if plan.core_seconds > BEYOND_REACH:
         raise TooLarge(
-            f"--method {plan.method} would take about {duration(plan.core_seconds)} of core time",
+            f"--method {plan.method} would take over {duration(BEYOND_REACH)} of core time",
             "Use --method auto, which falls back on a guaranteed interval or on sampling.",
         )
 
@@ -91,13 +90,13 @@ def _automatic(problem: Problem, options: ExactOptions) -> ExactPlan:
     try:
         survey = Survey.of(problem, allowance)
     except TooLarge as refusal:
-        loops = LoopsPlan.make(problem, options.tasks)
+        loops = LoopsPlan.make(problem, options.tasks, budget / 4)
         if loops.core_seconds <= budget / 4:  # its estimate is the roughest
             return loops
         note = f"This is not the exact p-value: {refusal.reason}. " + (
             _how_to_submit("loops", loops.core_seconds)
-            if loops.core_seconds < _BEYOND_REACH
-            else "An exact run is out of reach unless the network fits a larger --memory or --budget."
+            if loops.core_seconds < BEYOND_REACH
+            else "The exact run needs a larger --memory or --budget, and may be out of reach."
         )
         left = replace(options, budget=budget - min(allowance.spent_seconds, budget / 3))
         plan = tally_plan(problem, [problem.test], left, {}, whole_network=False)
@@ -118,9 +117,9 @@ def _automatic(problem: Problem, options: ExactOptions) -> ExactPlan:
 
 
 def _how_to_submit(method: str, seconds: float) -> str:
+    if seconds > BEYOND_REACH:
+        return f"The exact run would take over {duration(BEYOND_REACH)} of core time."
     cost = f"The exact run would take about {duration(seconds)} of core time"
-    if seconds > _BEYOND_REACH:
-        return f"{cost}, which is out of reach."
     return (
         f'{cost}: use --method {method}, or put method = "{method}" in a job file and send it with '
         "`gofdist submit JOB.toml --cluster PROFILE`."
@@ -189,7 +188,7 @@ def tally_plan(
     )
     listing = facts.setup_seconds + n_tables * each
     if options.method == "network" or (automatic and listing <= options.budget):
-        if n_tables > _MOST_LISTED or listing > _BEYOND_REACH:
+        if n_tables > _MOST_LISTED or listing > BEYOND_REACH:
             raise TooLarge(f"{count(n_tables)} tables are too many to list", "Use --method sample.")
         source, total = source.as_list(), int(n_tables)
     else:

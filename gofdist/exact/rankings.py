@@ -102,8 +102,9 @@ def _of_each_table(name: str, own: Statistic, trials: Ints, fitted: Floats, tabl
     except (TypeError, ValueError):
         raise InputError(f"The statistic {name} must return one number for a table.") from None
     if np.isnan(values).any():
+        table = tables[np.isnan(values).argmax()].tolist()
         raise InputError(
-            f"The statistic {name} is NaN for the table {tables[np.isnan(values).argmax()].tolist()}."
-            " It must give a number for every table; return inf for one that counts as extreme."
+            f"The statistic {name} is NaN for the table {table}. It must give a number for every "
+            "table; return inf for one that counts as extreme."
         )
     return values

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 class ReferenceSet:
-    """All the tables with the observed sufficient statistics. A table is a count for each pattern."""
+    """All the tables with the observed sufficient statistics. A table is a count per pattern."""
 
     def __init__(self, patterns: Patterns, memory: int) -> None:
         self._problem, self._memory = Problem.of(patterns), memory

@@ -1,7 +1,7 @@
 """The distribution of some terms' sufficient statistics, given those of all the others."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -11,13 +11,16 @@ from gofdist.arrays import Floats, Ints
 from gofdist.compiled import kernel
 from gofdist.data.patterns import Patterns
 from gofdist.exact.lattice import needs_rounding, spans_constant, whole_column
-from gofdist.exact.layers import Arcs, Numbering, layers_along, row_order
+from gofdist.exact.layers import Arcs, Numbering, layers_along, matched_rows, row_order
 from gofdist.exact.limits import Allowance
-from gofdist.exact.ordering import Route, choose_order
+from gofdist.exact.ordering import Route, choose_carrying_route
 from gofdist.exact.scores import log_drops
 from gofdist.exact.space import Space, informative_patterns, reference_space, require_small_sums
 
 _PLAIN_RANGE = 600.0  # of logs, within which weights need not be added as logs
+_MOST_IN_BOX = 10_000_000  # values, for the halves to be paired into a dense array
+
+Half = tuple[Ints, Floats]  # states, and the logs of their weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,32 +67,82 @@ class Target:
 
     @cached_property
     def route(self) -> Route:
-        return choose_order(self.space, self.values[self.space.free])
+        return choose_carrying_route(self.space, self._carried, self.most_values > _MOST_IN_BOX)
+
+    @cached_property
+    def _carried(self) -> Ints:
+        return self.values[self.space.free]
+
+    @cached_property
+    def _spans(self) -> Ints:
+        return 1 + self.space.trials @ np.abs(self._carried)
 
     @property
     def most_values(self) -> float:
-        return float(np.prod(1 + self.rest.trials.astype(float) @ np.abs(self.values)))
+        return float(np.prod(self._spans, dtype=float))
 
     def support(self, allowance: Allowance) -> Support:
-        """By one pass through the network, which keeps only its newest layer."""
-        space, order = self.space, self.route.order
-        carried, numbering = self.values[space.free], Numbering()
+        """By one pass from each end of the network, which keeps only its newest layer."""
+        space, (order, cut, _) = self.space, astuple(self.route)
+        states, logs = self._half(order, cut, allowance)
+        if cut == space.size:
+            by_value = row_order(sums := states[:, space.matrix.shape[1] :].copy())
+            sums, logs = sums[by_value], logs[by_value]
+        else:
+            right = self._half(order[::-1], space.size - cut, allowance)
+            sums, logs = self._paired((states, logs), right, allowance)
+        return Support(sums - space.events @ self._carried, logs)
+
+    def _half(self, order: Ints, depth: int, allowance: Allowance) -> Half:
+        space, numbering = self.space, Numbering()
         log_cells = -log_drops(space.first_cell, np.zeros(space.size))
-        ranges = np.maximum.reduceat(-log_cells, space.first_cell[:-1]) if space.size else log_cells
-        layers = layers_along(space, order, space.size, allowance, numbering, carried=carried)
+        layers = layers_along(space, order, depth, allowance, numbering, carried=self._carried)
         states, logs, cells = next(layers).states, np.zeros(1), np.exp(log_cells)
-        for pattern, layer in zip(order, layers, strict=True):
+        for pattern, layer in zip(order, layers, strict=False):
             states, top = layer.states, logs.max()
             firsts = numbering.node - len(states), numbering.parent - len(layer.arcs.parent)
-            if top - logs.min() + ranges[pattern] < _PLAIN_RANGE:
-                logs = top + np.log(
-                    _layer_sums(layer.arcs, *firsts, np.exp(logs - top), cells, False)
-                )
+            if top - logs.min() - log_cells[space.first_cell[pattern]] < _PLAIN_RANGE:
+                sums = _layer_sums(layer.arcs, *firsts, np.exp(logs - top), cells, False)
+                logs = top + np.log(sums)
             else:
                 logs = _layer_sums(layer.arcs, *firsts, logs, log_cells, True)
-        gaps = states[:, space.matrix.shape[1] :] - space.events @ carried
-        by_value = row_order(gaps)
-        return Support(gaps[by_value], logs[by_value])
+        return states, logs
+
+    def _paired(self, left: Half, right: Half, allowance: Allowance) -> Half:
+        """Add the two halves' carried sums, over all the pairs that complete each other."""
+        width, n_left = self.space.matrix.shape[1], len(left[1])
+        allowance.spend(n_left + len(right[1]), 0, left[0].shape[1])
+        order, groups = matched_rows(left[0][:, :width], self.space.target - right[0][:, :width])
+        middles = groups[:-1] + np.add.reduceat(order < n_left, groups[:-1], dtype=np.int64)
+        allowance.spend(0, int((middles - groups[:-1]) @ (groups[1:] - middles)) // 3, 0)
+        least = self.space.trials @ np.minimum(self._carried, 0)
+        strides = np.append(np.cumprod(self._spans[:0:-1])[::-1], 1)
+        places = np.concatenate(
+            [(left[0][:, width:] - least) @ strides, right[0][:, width:] @ strides]
+        )
+        logs = np.concatenate([left[1] - left[1].max(), right[1] - right[1].max()])[order]
+        plain = np.ptp(left[1]) + np.ptp(right[1]) < _PLAIN_RANGE
+        box = np.full(int(self.most_values), 0.0 if plain else -np.inf)
+        _pair_sums(groups, middles, places[order], np.exp(logs) if plain else logs, box, not plain)
+        found = np.flatnonzero(box > (0 if plain else -np.inf))
+        sums = least + np.column_stack(np.unravel_index(found, self._spans))
+        return sums, np.log(box[found]) if plain else box[found]
+
+
+@kernel
+def _pair_sums(
+    groups: Ints, middles: Ints, places: Ints, weights: Floats, box: Floats, as_logs: bool
+) -> None:
+    for group in range(len(middles)):
+        for i in range(groups[group], middles[group]):
+            for j in range(np.uint64(middles[group]), np.uint64(groups[group + 1])):
+                place = np.uint64(places[i] + places[j])
+                if as_logs:
+                    old, new = box[place], weights[i] + weights[j]
+                    gap = abs(old - new)
+                    box[place] = max(old, new) + (math.log1p(math.exp(-gap)) if gap < 45 else 0.0)
+                else:
+                    box[place] += weights[i] * weights[j]
 
 
 @kernel

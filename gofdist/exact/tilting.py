@@ -23,6 +23,7 @@ _MOST_SETS = 10
 _LONGEST_STEP = 2.5  # standard deviations, so that neighbouring sets overlap
 _RESAMPLES = 40
 _MOST_DOUBT = 0.05
+_ENOUGH_SEEN = 30  # draws of the observed value, before its own probability is known well enough
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,23 +79,23 @@ def _pvalues(null: Draws) -> dict[str, float]:
     seen = float(counts[is_observed].sum())
     scores, score, rank = scores_of(Support(null.gaps, np.log(counts)))
     found = {"n_draws": total, "score": score, "df": rank, "degenerate": seen == total}
-    # These two tests order the values by quantities that are themselves estimated. Values that
-    # cannot be told from the observed one count into the tail, and their weight into the error.
+    # These two tests order the values by quantities that are themselves estimated, with this noise.
     orderings = {
-        "probability": (seen - counts, 3 * np.sqrt(seen + counts)),
-        "score": (
-            np.sqrt(scores) - math.sqrt(score),
-            6 * math.sqrt(rank / total) * (1 + math.sqrt(score) * (rank > 1)),
-        ),
+        "probability": (seen - counts, np.sqrt(seen + counts)),
+        "score": (np.sqrt(scores) - math.sqrt(score), math.sqrt((4 + score) / total)),
     }
-    for name, (excess, doubt) in orderings.items():
-        doubtful = float(counts[(np.abs(excess) <= doubt) & ~is_observed].sum())
-        tail = float(counts[(excess >= -doubt) | is_observed].sum())
-        pvalue, stderr = sampled_pvalue(tail, total)
-        if doubtful / total / 2 <= _MOST_DOUBT:
+    for name, (excess, noise) in orderings.items():
+        # A value that cannot be told from the observed one may tie with it. If it is heavy enough
+        # to matter alone, it counts into the tail. The light ones err both ways, and mostly cancel.
+        doubtful = (np.abs(excess) <= 3 * noise) & ~is_observed
+        heavy = doubtful & (counts**2 > counts[excess >= 0].sum())
+        pvalue, stderr = sampled_pvalue(counts[(excess >= 0) | heavy | is_observed].sum(), total)
+        doubt = (counts[heavy].sum() / 2 + counts[doubtful & ~heavy].sum() / 6) / total
+        thin = name == "probability" and seen < _ENOUGH_SEEN and doubt > 1e-3
+        if doubt <= _MOST_DOUBT and not thin:
             found[f"pvalue_{name}"] = pvalue
             found[f"mid_pvalue_{name}"] = pvalue - (seen + 1) / 2 / (total + 1)
-            found[f"stderr_pvalue_{name}"] = math.hypot(stderr, doubtful / total / 2)
+            found[f"stderr_pvalue_{name}"] = math.hypot(stderr, doubt)
     if null.gaps.shape[1] == 1:
         beyond = min(counts[null.gaps[:, 0] > 0].sum(), counts[null.gaps[:, 0] < 0].sum())
         tail, stderr = sampled_pvalue(beyond + seen, total)

@@ -1,6 +1,7 @@
 """Count the half-tables at each node of the cut without listing them, and share them out."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -112,7 +113,7 @@ def count_workload(scored: ScoredNetwork, bases: list[Base]) -> Workload:
         starts = network.layer_starts[side][bases[side].depth :]
         counted = np.zeros((slots[starts[1]] - slots[starts[0]], 2, n_bins))
         _count_lists(bases[side].lists, step, counted)
-        for first, stop in zip(starts[1:-1], starts[2:], strict=True):
+        for first, stop in pairwise(starts[1:]):
             inner, counted = counted, np.zeros((slots[stop] - slots[first], 2, n_bins))
             _carry_counts(paths, scored.ceilings, slots, first, stop, step, inner, counted)
         counts[side] = counted[slots[nodes[side]] - slots[starts[-2]]]

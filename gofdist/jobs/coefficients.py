@@ -65,8 +65,8 @@ def exact_coefficients(
     level
         Of the confidence limits.
     distribution
-        List each conditional distribution in the result's JSON and page. `result.distribution(term)`
-        gives it either way.
+        List each conditional distribution in the result's JSON and page.
+        `result.distribution(term)` gives it either way.
 
     The other arguments are those of `exact_test`.
 

@@ -58,9 +58,7 @@ def _estimates(terms: list[TermResult], percent: str) -> Table:
         ]
         for term in terms
     ]
-    notes = [
-        "* Median unbiased: the statistic is at an end of its range, so the likelihood has no maximum."
-    ]
+    notes = ["* Median unbiased: the statistic is at an end of its range, so no maximum exists."]
     headers = ("Term", "Estimate", "Lower", "Upper", "Mid-p lower", "Mid-p upper")
     any_at_edge = any(term.median_unbiased for term in terms)
     return Table(f"Coefficients, with {percent} limits", headers, rows, notes=notes * any_at_edge)

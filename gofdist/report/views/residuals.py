@@ -18,9 +18,7 @@ def page(result: ResidualsResult) -> Page:
         facts.append(("Standard errors", f"at most {number(max(errors) / 2)} for a tail"))
     names = list(result.patterns[0].covariates)
     headers = [*names, "Events", "Fitted", "Lever.", "Resid.", "Mean", "P(<=)", "P(>=)", ""]
-    notes = [
-        "Resid.: standardised Pearson. Mean and tails: of the count, given the sufficient statistics."
-    ]
+    notes = ["Resid.: standardised Pearson. Mean and tails: of the count, conditionally."]
     if any(row.misleading for row in result.patterns):
         notes.append("!: the normal approximation and the exact tails disagree at the 5% level.")
     rows = [_row(pattern) for pattern in result.patterns]
