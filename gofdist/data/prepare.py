@@ -31,6 +31,10 @@ def prepare(data: Any, model: str | None = None, options: DataOptions = _DEFAULT
         return assemble(rows_of_fitted_model(data, model, options), options)
     if model is None:
         raise InputError("Give a model with the data, such as 'y ~ x' or 'events/trials ~ x'.")
+    return assemble(_read_rows(data, model, options), options)
+
+
+def _read_rows(data: Any, model: str, options: DataOptions) -> Rows:
     formula = parse_formula(model)
     table = read_table(data, options, wanted=tuple(_roles(formula, options)))
     spelled = {table.position(name): name for name in formula.named}
@@ -38,7 +42,7 @@ def prepare(data: Any, model: str | None = None, options: DataOptions = _DEFAULT
         taken = {table.position(name) for name in _roles(replace(formula, variables=()), options)}
         others = (spelled.get(at, name) for at, name in enumerate(table.names) if at not in taken)
         formula = parse_formula(model, tuple(filter(None, others)))
-    return assemble(_rows(table, formula, options), options)
+    return _rows(table, formula, options)
 
 
 def _roles(formula: Formula, options: DataOptions) -> dict[str, Role]:

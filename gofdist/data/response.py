@@ -8,7 +8,7 @@ from gofdist.arrays import Bools, Floats, Ints
 from gofdist.data import limits
 from gofdist.data.column import Column, number_label
 from gofdist.data.design import nearest_decimals
-from gofdist.data.expression import Expression
+from gofdist.data.expression import Expression, quoted
 from gofdist.data.formula import Response
 from gofdist.errors import InputError
 
@@ -103,10 +103,12 @@ def _binary(column: Column, name: str, event: str | None, place: Place) -> tuple
     if len(labels) > 2 or (event is None and (values != np.rint(values)).any()):
         rarest = int(np.argmin(np.bincount(factor.values.astype(np.int64))))
         where = place(int(np.argmax(factor.values == rarest)))
+        last = repr(labels[-1]) if column.labels else number_label(float(values.max()))
+        test = f"I({quoted(name)} == {last})"
         raise InputError(
             f"The response {name} must hold two outcomes, but holds {listed}; {labels[rarest]} is "
             f"in {where}. For counts, write events/trials ~ ...; to count one value against "
-            "the rest, write I(y == 'value') ~ ...; name a code for no answer with --missing."
+            f"the rest, write {test} ~ ...; name a code for no answer with --missing."
         )
     if event is None:
         found = {label.casefold() for label in labels}

@@ -1,5 +1,6 @@
 """Job files and cluster profiles, as any editor saves them."""
 
+import logging
 import re
 import tomllib
 from pathlib import Path
@@ -16,7 +17,11 @@ _PATH_KEYS = ("data", "store")
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:
-    content, _ = as_utf8(read_bytes(path, limits.TOML_BYTES), str(path))
+    content, guessed = as_utf8(read_bytes(path, limits.TOML_BYTES), str(path))
+    if guessed:
+        logging.getLogger("gofdist").warning(
+            "%s is not UTF-8, so it was read as Windows-1252.", path
+        )
     text = _WINDOWS_PATH.sub(_keep_backslashes, content.decode())
     try:
         return tomllib.loads(text)

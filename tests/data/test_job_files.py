@@ -8,6 +8,7 @@ import pytest
 from gofdist import InputError
 from gofdist.data.datasets import write_examples
 from gofdist.jobs.files import read_job
+from gofdist.jobs.job import kind_named
 
 from support import ROOT
 
@@ -73,7 +74,9 @@ def test_damaged_jobs_are_read_or_refused(kind, tmp_path):
     for text in damaged(seed):
         path.write_text(text, encoding="utf-8")
         try:
-            read_job(path)
+            job = read_job(path).job
+            if job.kind == "study":  # whose expressions are parsed when it is planned
+                kind_named("study").make_plan(job)
         except InputError:
             refused += 1
         except Exception as error:
