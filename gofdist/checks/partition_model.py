@@ -65,12 +65,15 @@ class _Fitter:
     def _fit(self, members: Bools, squares: bool) -> tuple[list[str], Fit]:
         patterns = self.patterns
         design, terms = patterns.design[members], list(patterns.columns)
+        shifted = design - design[0]  # so that squaring loses no digit
         if squares:
-            design, terms = np.hstack([design, design**2]), terms + [f"{t} squared" for t in terms]
-        kept = independent_columns(design, np.zeros(len(design), dtype=np.int64))
-        design = np.column_stack([np.ones(len(design)), design[:, kept]])
+            design, shifted = np.hstack([design, design**2]), np.hstack([shifted, shifted**2])
+            terms += [f"{term} squared" for term in terms]
+        kept, ones = independent_columns(shifted), np.ones((len(design), 1))
         terms = ["Intercept", *(term for term, keep in zip(terms, kept, strict=True) if keep)]
-        return terms, fit_arrays(design, patterns.events[members], patterns.trials[members])
+        counts = patterns.events[members], patterns.trials[members]
+        fit = fit_arrays(np.hstack([ones, shifted[:, kept]]), *counts)
+        return terms, replace(fit, columns=np.hstack([ones, design[:, kept]]).T)
 
     def model(self, pieces: Sequence[_Piece]) -> GroupedModel:
         loss = sum(piece.fit.minus_twice_log_likelihood for piece in pieces)

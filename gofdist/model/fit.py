@@ -14,6 +14,8 @@ from gofdist.errors import InputError
 from gofdist.model import newton
 from gofdist.model.basis import DESIGN_TOLERANCE, orthonormal
 
+_MOST_SCALE = 1e70  # of a column, so that its fourth power is a number
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -140,4 +142,8 @@ def full_design(patterns: Patterns) -> Floats:
 
 
 def fit_model(patterns: Patterns) -> Fit:
+    sizes = np.maximum(patterns.design.max(axis=0), -patterns.design.min(axis=0))
+    for name, size in zip(patterns.columns, sizes.tolist(), strict=True):
+        if not 1 / _MOST_SCALE < size < _MOST_SCALE:
+            raise InputError(f"The values of {name} reach {size:.0e} in size. Change its units.")
     return fit_arrays(full_design(patterns), patterns.events, patterns.trials)

@@ -157,6 +157,8 @@ def _climb_carefully(
     gain = 0.0
     for _ in range(_CAREFUL_STEPS):
         _linearise(eta, events, trials, residuals, weights)
+        for i in range(len(eta)):  # a pattern far on its wrong side must not lose all its weight
+            weights[i] = max(weights[i], 1e-9 * abs(residuals[i]))
         frame = orthonormal(basis, weights, DESIGN_TOLERANCE, 0.0)
         if not _newton_step(frame, residuals, weights, step):
             return False

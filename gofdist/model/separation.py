@@ -12,7 +12,7 @@ import numpy as np
 
 from gofdist.arrays import Floats
 from gofdist.compiled import inlined, kernel
-from gofdist.model.basis import orthonormal, project_out
+from gofdist.model.basis import extend_basis, project_out
 from gofdist.model.vectors import add_scaled, copy_into, dot, filled
 
 _WRONG_SIDE = 1e-10  # cosines below this are rounding
@@ -55,7 +55,7 @@ def mark_separated(basis: Floats, events: Floats, trials: Floats, kept: Floats) 
 def _rising_direction(rows: Floats, total: Floats) -> Floats:
     """The unit residual of min |total + sum(amounts * rows)| over amounts >= 0, or zeros."""
     rank = len(total)
-    chosen = np.empty((rank, rank))
+    chosen, frame = np.empty((rank, rank)), np.empty((rank, rank))
     amounts = filled(rank, 0.0)
     residual = np.empty(rank)
     copy_into(residual, total)
@@ -75,18 +75,20 @@ def _rising_direction(rows: Floats, total: Floats) -> Floats:
             return direction
         copy_into(chosen[used], rows[worst])
         amounts[used] = 0.0
-        used = _settle(chosen[: used + 1], amounts, total, residual)
+        used = _settle(chosen[: used + 1], frame, amounts, total, residual)
     return filled(rank, 0.0)
 
 
 @inlined
-def _settle(chosen: Floats, amounts: Floats, total: Floats, residual: Floats) -> int:
-    """Move to the least-squares amounts, dropping the rows whose amount would turn negative."""
+def _settle(chosen: Floats, frame: Floats, amounts: Floats, total: Floats, residual: Floats) -> int:
+    """Move to the least-squares amounts, dropping the rows whose amount would turn negative.
+
+    `frame` is an orthonormal basis of all the chosen rows but the last, and is kept up to date.
+    """
     ones = filled(len(total), 1.0)
-    used = len(chosen)
+    used, framed = len(chosen), len(chosen) - 1
     while True:
-        frame = orthonormal(chosen[:used], ones, 0.0, 0.0)
-        used = len(frame)
+        used = extend_basis(frame, framed, chosen[framed:used], ones, 0.0, 0.0)
         wanted = np.empty(used)
         copy_into(residual, total)
         for j in range(used - 1, -1, -1):
@@ -99,8 +101,8 @@ def _settle(chosen: Floats, amounts: Floats, total: Floats, residual: Floats) ->
         for j in range(used):
             amounts[j] += share * (wanted[j] - amounts[j])
         if blocking < 0:
-            project_out(frame, residual, ones)
+            project_out(frame[:used], residual, ones)
             return used
-        used -= 1
+        used, framed = used - 1, blocking
         copy_into(chosen[blocking], chosen[used])
         amounts[blocking] = amounts[used]

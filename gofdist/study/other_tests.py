@@ -17,7 +17,8 @@ from gofdist.data.options import DataOptions
 from gofdist.data.prepare import prepare
 from gofdist.data.reader import read_table
 from gofdist.data.response import read_response
-from gofdist.errors import GofdistError, InputError
+from gofdist.errors import InputError
+from gofdist.exact.limits import TooLarge
 from gofdist.exact.options import ExactOptions
 from gofdist.exact.result import ExactResult
 from gofdist.model.fit import fit_arrays
@@ -59,8 +60,12 @@ class ExactTest:
             if key in self._remembered:
                 return self._remembered[key]
             result = run_inline(exact_plan(patterns, replace(self.options, seed=seed)))
-        except GofdistError:
-            return np.nan, np.nan, status.ERROR
+        except InputError as refusal:
+            return (
+                np.nan,
+                np.nan,
+                status.TOO_LARGE if isinstance(refusal, TooLarge) else status.ERROR,
+            )
         if result.pvalue is None:
             known = result.status in status.NAMES[1:]
             return np.nan, np.nan, status.NAMES.index(result.status) if known else status.ERROR

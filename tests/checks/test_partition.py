@@ -72,6 +72,14 @@ def test_the_model_and_the_overall_test_agree(options):
     assert overall.statistic == pytest.approx(between.statistic + within.statistic)
 
 
+def test_a_distant_origin_does_not_lose_the_squares():
+    data = gofdist.load_dataset("credit_card")
+    near, far = (gofdist.partition(data.assign(income=data.income + by), CARDS) for by in (0, 1e9))
+    assert [part.statistic for part in far.parts] == pytest.approx(
+        [part.statistic for part in near.parts]
+    )
+
+
 def test_separation_of_either_model_is_reported():
     oring = gofdist.partition(gofdist.load_dataset("oring"), "failure ~ temperature")
     assert not oring.partition.mle_exists

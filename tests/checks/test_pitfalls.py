@@ -83,6 +83,11 @@ def test_groups_are_contiguous_in_risk_and_hold_everyone(rule):
     assert (table.lowest[1:] > table.highest[:-1]).all()
 
 
+def test_units_that_would_overflow_are_refused():
+    with pytest.raises(gofdist.InputError, match="Change its units"):
+        gofdist.check(A | {"x": np.arange(5) * 1e160}, GROUPED)
+
+
 def test_a_saturated_model_gets_no_pvalue():
     data = {"g": ["a", "b", "c"], "events": [2, 7, 4], "trials": [10] * 3}
     result = gofdist.check(data, "events/trials ~ g", test="all")

@@ -65,6 +65,22 @@ def test_a_far_outlier_does_not_disturb_the_rest():
     assert fit.coefficients[1] == pytest.approx(0.7649413, rel=1e-6)
 
 
+def test_a_start_far_on_the_wrong_side_still_reaches_the_maximum():
+    fit = fit_arrays(with_intercept([0, 1]), [3, 5], [10, 10], offset=np.array([0.0, -500.0]))
+    assert fit.probabilities == pytest.approx([0.3, 0.5], rel=1e-12)
+
+
+def test_many_separated_levels_are_found():
+    rng = np.random.default_rng(1)
+    level = np.repeat(np.arange(150), 3)
+    design = np.column_stack([level[:, None] == np.arange(150), rng.normal(size=450)])
+    events = rng.binomial(1, 0.3, 450)
+    unanimous = np.isin(np.bincount(level, events), (0, 3))[level]
+    assert (
+        fit_arrays(design, events, np.ones(450)).separated_patterns.tolist() == unanimous.tolist()
+    )
+
+
 def test_only_the_responsible_term_loses_its_estimate():
     design = with_intercept([*DOSES, 1, 3], [0, 0, 0, 0, 0, 1, 1])
     fit = fit_arrays(design, [*EVENTS, 0, 0], [*TRIALS, 4, 4])
