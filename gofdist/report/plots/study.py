@@ -59,7 +59,7 @@ def figure(result: StudyResult) -> Figure | None:
     columns = max(1, min(4, 115 // (10 + max(len(handle.get_label()) for handle in handles))))
     heights = [*(height for height, _ in parts), 0.1 + 0.21 * math.ceil(len(handles) / columns)]
     plot = new_figure(_WIDTH, sum(heights))
-    *regions, key = np.ravel(plot.subfigures(len(heights), 1, height_ratios=heights))
+    *regions, key = plot.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).flat
     for region, (_, draw) in zip(regions, parts, strict=True):
         draw(region)
     key.legend(handles=handles, loc="center", ncols=columns)
