@@ -182,6 +182,7 @@ def normal_moments(
         sound = len(means) == size and matrix.shape == (size, size) and (matrix == matrix.T).all()
         if (
             sound
+            and not any(isinstance(each, list) for each in means)
             and scales.min() > 0
             and (covariance is not None or (matrix.diagonal() == 1).all())
         ):

@@ -39,7 +39,6 @@ def read_fixed(data: Any, study: Study, options: DataOptions) -> Patterns:
     if response.form != "binary" and len(counts) == 2:
         table = without_totals(table, counts, grouped=True)
     wanted -= {FITTED} if is_fitted else set()
-    wanted -= {family.truth.get("link") for family in study.families}
     factors = {
         name
         for f in formulas

@@ -205,12 +205,13 @@ def draw(
             events = source(outcome).binomial(trials, risk)
 
     columns = {}
-    for name in dict.fromkeys([*scenario.formula.columns, *scenario.study.settings["by"], *known]):
+    used = [*scenario.formula.columns, *scenario.study.settings["by"]]
+    for name in dict.fromkeys([*used, *(name for name in known if name not in scenario.values)]):
         if name not in known:
             raise unknown_name("covariate", name, known)
         if name in given:
             columns[name] = Column(flat(given[name].values), given[name].labels)
-        elif name in defined or name in scenario.formula.columns or name not in scenario.values:
+        else:
             with _reading(name, str(scenario.values.get(name, ""))):
                 columns[name] = Column(flat(_numbers(known[name])))
     columns[outcome] = Column(flat(events))

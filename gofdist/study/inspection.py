@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from gofdist.study.scenarios import Family, Scenario, Study
 from gofdist.study.settings import DESIGN_KEYS, KEYS
 
 TRUE_MODEL, FALSE_MODEL, UNKNOWN = 1, 0, -1
-_LOOK_ROWS = 400
+_LOOK_ROWS = 1000
 _PYTHON_SECONDS = 1e-3  # for each data set that takes the general route
 _TRIES = 5  # of a user's own test, which may fail on some data sets
 
@@ -105,7 +106,9 @@ def _check_every_value_is_used(study: Study) -> None:
 def _inspect(scenario: Scenario) -> tuple[int, float]:
     block = Block(scenario, 0, 1)
     if scenario.study.has_generator:
-        patterns = prepare(data_set(scenario, 0), scenario.family.model, reading_options(scenario))
+        patterns = prepare(
+            _try_generator(scenario), scenario.family.model, reading_options(scenario)
+        )
         null, (size, rank), seconds = UNKNOWN, patterns.design.shape, _PYTHON_SECONDS
         context, has_truth = context_of(patterns), False
     else:
@@ -164,6 +167,14 @@ def _is_model_true(matrix: Floats, true_eta: Floats | None) -> int:
     columns = columns / np.maximum(np.abs(columns).max(axis=0), 1e-300)
     residuals = eta - columns @ np.linalg.lstsq(columns, eta)[0]
     return TRUE_MODEL if np.abs(residuals).max() < 1e-7 else FALSE_MODEL
+
+
+def _try_generator(scenario: Scenario) -> Any:
+    try:
+        return data_set(scenario, 0)
+    except Exception as error:
+        call = ", ".join(["rng", *(f"{name}={value!r}" for name, value in scenario.values.items())])
+        raise InputError(f"generator({call}) failed. {type(error).__name__}: {error}") from error
 
 
 def _try_exact(test: ExactTest, scenario: Scenario) -> float:

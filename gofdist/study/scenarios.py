@@ -13,6 +13,7 @@ from gofdist.data.column import Column
 from gofdist.data.expression import Node, parse_tree
 from gofdist.data.formula import Formula, parse_formula
 from gofdist.errors import InputError
+from gofdist.study.links import LINKS
 
 GENERATOR = "generator"  # the key of a user's own generator among the functions
 
@@ -51,6 +52,8 @@ class Family:
             found.update(names_in(text))
             for value in self.grid.get(text, ()):
                 found.update(names_in(value) if isinstance(value, str) else ())
+        link = self.truth.get("link", "")
+        found -= set(self.grid.get(link, [link])) & LINKS.keys()  # a link's name looks nothing up
         return found.union(*map(names_in, tests))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from gofdist import validate
 from gofdist.checks.context import DEFAULT_DRAWS
-from gofdist.checks.registry import RECOMMENDED
+from gofdist.checks.registry import RECOMMENDED, TESTS
 from gofdist.errors import InputError, unknown_name
 
 KEYS = (
@@ -32,6 +32,9 @@ def checked_settings(keys: Mapping[str, Any]) -> dict[str, Any]:
     """None stands for a key that was not given."""
     given = {key: value for key, value in keys.items() if value is not None}
     tests = validate.names("tests", given.get("tests", RECOMMENDED))
+    if "all" in tests:  # less the one test that needs to be told its strata
+        rest = [name for name in TESTS if name != "pulkstenis_robinson" and name not in tests]
+        tests[tests.index("all") : tests.index("all") + 1] = rest
     if not tests or len(set(tests)) < len(tests):
         raise InputError("tests must list at least one test, and none twice.")
     return {
@@ -68,8 +71,8 @@ def _table(name: str, value: object) -> dict[str, Any]:
 
 
 def _scalar(name: str, value: object) -> float | str:
-    if isinstance(value, str):
-        return str(value)
+    if isinstance(value, str | bool):
+        return value if isinstance(value, bool) else str(value)
     if isinstance(value, Real) and abs(value) < 1e300 and math.isfinite(value):  # type: ignore[operator]
         return int(value) if isinstance(value, Integral) else float(value)
     raise InputError(f"{name} must be a finite number or text, not {value!r}.")

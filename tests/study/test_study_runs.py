@@ -202,6 +202,8 @@ def test_named_scenarios_cross_with_the_grid_and_names_may_clash(tmp_path):
         ({"scenarios": {"a": {"modle": "y ~ 1"}}}, "Did you mean 'model'"),
         ({"model": "y ~ z"}, "Unknown covariate 'z'"),
         ({"model": "y/m ~ x"}, "how many trials"),
+        ({"covariates": {"x, z": "multinormal(mean=[[1], [2]])"}}, "one number or 2"),
+        ({"covariates": None, "truth": None, "generator": lambda rng: 1}, r"generator\(rng, n=12"),
         ({"alpha": 5}, "between 0 and 1"),
     ],
 )
@@ -209,6 +211,21 @@ def test_a_mistake_is_refused_before_any_work(edit, message, tmp_path):
     with pytest.raises(gofdist.InputError, match=message):
         gofdist.simulate(**STUDY | edit, store=tmp_path / "s.zarr")
     assert not (tmp_path / "s.zarr").exists()
+
+
+def test_texts_and_truth_values_in_the_grid_reach_links_and_options():
+    study = gofdist.simulate(
+        "y ~ x",
+        data={"x": np.linspace(-1, 1, 80)},
+        grid={"link": ["logit", "stukel(1, 1)"], "squared": [False, True]},
+        truth={"predictor": "x"},
+        tests=["all", "partition_overall(squares=squared)"],
+        replicates=50,
+        draws=9,
+    )
+    assert len(study.rows) == 4 * 21
+    means = [row.mean for row in study.rows if "squares=" in row.test]
+    assert means[:2] == pytest.approx([2, 4], abs=1.2)
 
 
 def test_the_commands(job, tmp_path):
