@@ -66,7 +66,7 @@ def _allowed_edits(job: Job, old: Mapping[str, Any], new: Mapping[str, Any]) -> 
 
 
 def resumed(job: Job, manifest: Manifest) -> Job:
-    """The stored job with the edits of `job` that its kind allows. Any other difference is refused."""
+    """The stored job with the edits that its kind allows. Any other difference is refused."""
     record, arrays = _to_stored(job)
     settings = manifest.job["settings"]
     found = list(_differences("kind", manifest.job["kind"], job.kind))

@@ -1,13 +1,13 @@
 """Drivers as real processes: signals, kills, full disks, rival drivers and open ports."""
 
-import os
 import random
 import shlex
 import signal
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from pathlib import Path
+from http.client import HTTPConnection
 
 import psutil
 import pytest
@@ -111,8 +111,6 @@ def test_a_second_driver_is_refused_and_the_first_finishes(tmp_path):
 
 
 def test_of_drivers_that_start_together_one_gets_the_store(tmp_path):
-    from concurrent.futures import ThreadPoolExecutor
-
     for _ in range(10):
         with ThreadPoolExecutor(4) as pool:
             attempts = [pool.submit(lock.Lock, tmp_path) for _ in range(4)]
@@ -161,8 +159,6 @@ def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(tmp_path):
 
 
 def test_a_local_run_listens_only_on_loopback_and_serves_nothing(tmp_path):
-    from http.client import HTTPConnection
-
     with held_driver(tmp_path) as driver:
         sockets = psutil.Process(driver.pid).net_connections("inet")
         assert {socket.laddr.ip for socket in sockets} <= {"127.0.0.1"}
@@ -174,7 +170,10 @@ def test_a_local_run_listens_only_on_loopback_and_serves_nothing(tmp_path):
                 connection.close()
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs /dev/null")
-def test_a_place_that_cannot_hold_a_store_is_bad_input():
-    with pytest.raises(InputError):
-        run_toy(Path("/dev/null/store"), Toy())
+@needs_namespaces
+def test_a_read_only_disk_is_bad_input(tmp_path):
+    run = shlex.join(toy_words(tmp_path / "store", Toy()))
+    words = ["unshare", "-rm", "sh", "-c", f'mount -t tmpfs -o ro tmpfs "$0" && {run}', tmp_path]
+    finished = subprocess.run(words, capture_output=True, text=True, env=ENVIRONMENT)
+    assert finished.returncode == 2
+    assert "Read-only file system. Choose a folder that you can write to." in finished.stderr

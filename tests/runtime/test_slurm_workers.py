@@ -91,7 +91,16 @@ def test_workers_that_do_not_come_are_reported_in_the_systems_words(tmp_path, wo
 
 
 @needs_slurm
-def test_the_jobs_of_a_killed_driver_are_cancelled_by_the_next(tmp_path):
+def test_a_running_worker_ends_its_job_when_the_driver_is_killed(tmp_path):
+    (tmp_path / "log.hold").touch()
+    plan = Toy(log=str(tmp_path / "log"), hold_from=0)
+    with process(*toy_words(tmp_path / "store", plan, cluster=profile())):
+        wait_until((tmp_path / "log").exists)
+    wait_until(lambda: not slurm_jobs(tmp_path), 25)
+
+
+@needs_slurm
+def test_the_queued_jobs_of_a_killed_driver_are_cancelled_by_the_next(tmp_path):
     words = toy_words(tmp_path / "store", Toy(), cluster=profile(**NEVER_STARTS))
     with process(*words):
         wait_until(lambda: any(tmp_path.glob("store/_gofdist/batch/workers.json")))

@@ -80,7 +80,7 @@ class ChunkedArray:
     """
 
     def __init__(self, folder: Path, metadata: dict[str, Any]) -> None:
-        self._folder = folder
+        self._folder = folder.absolute()
         self._changed: dict[Index, NDArray[Any]] = {}
         self.forget()
         self.resize(metadata)
@@ -91,7 +91,7 @@ class ChunkedArray:
         self.dtype = self._array.dtype
         self.fill = self._array.fill_value
         self._chunks: tuple[int, ...] = self._array.chunks
-        self._chunk_bytes = int(np.prod(self._chunks)) * self.dtype.itemsize
+        self._room = max(2, _CACHE_BYTES // (int(np.prod(self._chunks)) * self.dtype.itemsize))
 
     def forget(self) -> None:
         """Trust nothing that was read or saved before."""
@@ -101,8 +101,9 @@ class ChunkedArray:
         self.lost = False
 
     @property
-    def unsaved_bytes(self) -> int:
-        return len(self._changed) * self._chunk_bytes
+    def is_full(self) -> bool:
+        """Whether the changes should be saved now, to bound the memory that they take."""
+        return len(self._changed) > self._room
 
     def read(self, region: Region) -> NDArray[Any]:
         box = bounds(region, self.shape)
@@ -155,7 +156,7 @@ class ChunkedArray:
         if chunk is None:
             chunk = self._cache.pop(index, None)
             self._cache[index] = chunk = self._load(index) if chunk is None else chunk
-            if len(self._cache) > max(2, _CACHE_BYTES // self._chunk_bytes):
+            if len(self._cache) > self._room:
                 del self._cache[next(iter(self._cache))]
         return chunk
 

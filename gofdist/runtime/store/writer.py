@@ -23,10 +23,9 @@ from gofdist.runtime.store.manifest import FORMAT, PRIVATE, Manifest, find_manif
 from gofdist.runtime.store.reader import NOT_DONE, StoredResults, checksum
 from gofdist.version import __version__
 
-_MOST_UNSAVED_BYTES = 16_000_000
 # Results are saved in batches, as often as takes about this share of the time, within bounds.
 _SAVING_SHARE = 0.01
-_SAVE_EVERY_SECONDS = (0.1, 1.0)
+_SAVE_EVERY_SECONDS = (0.1, 2.0)
 
 
 @cache
@@ -49,6 +48,10 @@ def locked(path: Path) -> Iterator[Lock]:
         lock.release()
 
 
+def _is_safe(name: str) -> bool:
+    return name.isidentifier() and not name.startswith("_") and len(name.encode()) < 200
+
+
 def _publish(
     path: Path, attributes: dict[str, Any], plan: Plan[Any], old: Manifest | None
 ) -> Manifest:
@@ -63,7 +66,9 @@ def _publish(
         write_metadata(folder, metadata)
         return metadata
 
-    arrays, coordinates = {}, plan.coordinates()
+    # A label may be named by the user, and here its name becomes a folder's.
+    coordinates = {name: label for name, label in plan.coordinates().items() if _is_safe(name)}
+    arrays = {}
     for name, (axis, values) in coordinates.items():
         arrays[name] = write_whole(path / name, np.asarray(values), (axis,))
     for name, output in plan.outputs().items():
@@ -115,13 +120,17 @@ class StoreWriter(StoredResults):
             self._manifest = _publish(path, attributes, plan, old)
         super().__init__(self._manifest, plan)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A result may keep its store to read from, and can be pickled without the lock."""
+        return vars(self) | {"_lock": None}
+
     def add(self, task: int, values: Mapping[str, NDArray[Any]]) -> None:
         region = self._plan.region(task)
         parts = [array.write(region, values[name]) for name, array in self._outputs.items()]
         self._checksums.write((slice(task, task + 1),), checksum(task, parts))
         self.done[task] = self._unsaved = True
         self._gaps.clear()
-        if sum(array.unsaved_bytes for array in self._outputs.values()) > _MOST_UNSAVED_BYTES:
+        if any(array.is_full for array in self._outputs.values()):
             self.save()
 
     def save_if_due(self, seconds_left: float | None) -> None:
