@@ -174,6 +174,18 @@ class PromptWorker(Worker):
         return await super().close(*arguments, **options)
 
 
+def _connect(scheduler: object) -> Client:
+    """Dask leaves a client that failed to start open, and Python then hangs on its way out."""
+    client = Client.__new__(Client)
+    try:
+        Client.__init__(client, scheduler, set_as_default=False)
+    except BaseException:
+        with _hushed(), suppress(Exception):
+            client.close(timeout=2)
+        raise
+    return client
+
+
 def _new_name() -> str:
     return f"gofdist-{uuid.uuid4().hex}"
 
@@ -222,7 +234,7 @@ def own_scheduler(
         if dashboard:
             port = cluster.scheduler.http_server.port
             logging.getLogger("gofdist").info("Dashboard: http://127.0.0.1:%d/status", port)
-        yield stack.enter_context(Client(cluster, set_as_default=False))
+        yield stack.enter_context(_connect(cluster))
 
 
 @contextmanager
@@ -251,7 +263,7 @@ def connected(scheduler: str | os.PathLike[str]) -> Iterator[Cluster]:
                 " `dask scheduler --scheduler-file`."
             )
     try:
-        client = Client(address, set_as_default=False)
+        client = _connect(address)
     except OSError as error:
         cause = f" ({error.__cause__})" if error.__cause__ else ""
         raise RunFailed(f"Cannot reach the Dask scheduler: {error}{cause}.") from error

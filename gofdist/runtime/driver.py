@@ -2,7 +2,7 @@
 
 import logging
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -41,7 +41,9 @@ class _Rounds(ExitStack):
         function = plan.task_function()
         sink.seconds += time.perf_counter() - started
         if self._cluster is None:
-            self._cluster = self.enter_context(self._venue.open(self._store))
+            # A cluster of our own starts quickly, and one that is half started cannot be closed.
+            with nullcontext() if self._venue.scheduler else self._stop.deferred():
+                self._cluster = self.enter_context(self._venue.open(self._store))
         with self._cluster.sharing(function) as name, self._stop.deferred():
             del function  # where it was sent away, the driver need not hold its arrays
             try:
