@@ -1,6 +1,6 @@
 """One driver: its memory over 100,000 short tasks, its tasks per second, and what it costs.
 
-python benchmarks/driver.py [memory] [rate] [overhead]
+python benchmarks/driver.py [memory] [rate] [overhead] [endurance]
 """
 
 import asyncio
@@ -31,10 +31,10 @@ BLOCK = bytes(1_000_000)
 
 
 class Sums(Plan):
-    """Tasks that return their own number, after hashing some blocks without the GIL."""
+    """Tasks that return noise that starts with their number, after hashing some blocks without the GIL."""
 
-    def __init__(self, tasks, seconds, blocks=0):
-        self.tasks, self.seconds, self.blocks = tasks, seconds, blocks
+    def __init__(self, tasks, seconds, blocks=0, width=4):
+        self.tasks, self.seconds, self.blocks, self.width = tasks, seconds, blocks, width
 
     @cached_property
     def costs(self):
@@ -44,20 +44,21 @@ class Sums(Plan):
         return Layout({})
 
     def outputs(self):
-        return {"sums": Output.per_task(self.tasks, 4)}
+        return {"sums": Output.per_task(self.tasks, self.width)}
 
     def task_function(self):
-        blocks = self.blocks
+        blocks, noise = self.blocks, np.random.default_rng(1).random(self.width)
+        noise[0] = 0
 
         def task(number):
             for _ in range(blocks):
                 hashlib.sha256(BLOCK)
-            return {"sums": np.full(4, number)}
+            return {"sums": noise * (number + 1) + number}
 
         return task
 
     def reduce(self, results):
-        assert np.array_equal(results.read("sums")[:, 3], np.arange(self.tasks))
+        assert np.array_equal(results.read("sums", np.s_[:, :1]).ravel(), np.arange(self.tasks))
         return results.seconds
 
 
@@ -81,14 +82,14 @@ def unbundled():
     dispatch._MOST_BUNDLED = usual
 
 
-def memory():
+def memory(venue=None):
     me, sizes, count = psutil.Process(), {}, iter(range(1, 10**6))
 
     def watch():
         if (done := next(count)) in (10_000, 50_000, 100_000):
             sizes[done] = me.memory_info().rss / 1e6
 
-    seconds, files = stored(Sums(100_000, 1e-4), Venue(workers=2), watch)
+    seconds, files = stored(Sums(100_000, 1e-4), venue or Venue(workers=2), watch)
     print(f"100,000 short tasks into a store: {100_000 / seconds:,.0f} a second, {files} files")
     print("  driver's memory:", ", ".join(f"{mb:.0f} MB at {n:,}" for n, mb in sizes.items()))
     print(f"  growth {sizes[100_000] / sizes[10_000] - 1:+.1%} (must be flat)")
@@ -105,24 +106,31 @@ def serve(address, security):
     asyncio.run(work())
 
 
-def rate(tasks=20_000):
+@contextmanager
+def cluster():
     """As on a cluster: scheduler and store in the driver, TLS, and a worker in another process."""
-    security, me, sizes = Security.temporary(), psutil.Process(), []
+    security = Security.temporary()
     options = {"protocol": "tls", "host": "127.0.0.1", "port": 0, "security": security}
-    with own_scheduler(options, {}, dashboard=False) as client, unbundled():
+    with own_scheduler(options, {}, dashboard=False) as client:
         arguments = (client.scheduler.address, security)
         multiprocessing.get_context("spawn").Process(target=serve, args=arguments).start()
         client.wait_for_workers(1)
-        started = time.process_time()
-        plan, venue = Sums(tasks, 1.0), Venue(client=client)
-        seconds, _ = stored(plan, venue, lambda: sizes.append(me.memory_info().rss / 1e6))
-        busy = (time.process_time() - started) / tasks
-    print(f"One Dask call a task, over TLS: {tasks / seconds:,.0f} tasks a second")
-    print(f"  {1000 * busy:.2f} ms of the driver's processor a task")
-    print(
-        f"  driver's memory: {sizes[tasks // 5]:.0f} MB at a fifth, {sizes[-1]:.0f} MB at the end"
-    )
-    print(f"  1,000 cores stay busy on tasks of {1000 * seconds / tasks:.1f} s or more")
+        yield Venue(client=client)
+
+
+def rate():
+    with cluster() as venue, unbundled():
+        calls = 10_000 / stored(Sums(10_000, 1.0), venue)[0]
+        values = 2000 * 30_000 / stored(Sums(2000, 1.0, width=30_000), venue)[0]
+    print(f"One Dask call a task, over TLS: {calls:,.0f} tasks a second")
+    print(f"  1,000 cores need {1000 / dispatch.bundle_seconds(1000):.0f} calls a second (floor)")
+    print(f"Large results, as of a study: {values / 1e6:.0f} million stored numbers a second")
+
+
+def endurance():
+    """The memory test with a Dask call for every task. It takes minutes, so name it to run it."""
+    with cluster() as venue, unbundled():
+        memory(venue)
 
 
 def overhead():
@@ -146,6 +154,6 @@ def overhead():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (memory, rate, overhead)}
-    for name in sys.argv[1:] or parts:
+    parts = {part.__name__: part for part in (memory, rate, overhead, endurance)}
+    for name in sys.argv[1:] or list(parts)[:3]:
         parts[name]()

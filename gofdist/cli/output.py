@@ -2,10 +2,18 @@
 
 import json
 import logging
+import shlex
+import sys
 
 import click
 
 from gofdist.result import Result
+
+
+def write_page(result: Result, path: str) -> None:
+    from gofdist.report.display import write_html
+
+    write_html(result, path, shlex.join(["gofdist", *sys.argv[1:]]))
 
 
 def emit(result: Result, as_json: bool, report: str | None = None) -> None:
@@ -19,6 +27,4 @@ def emit(result: Result, as_json: bool, report: str | None = None) -> None:
 
         print_result(result)
     if report is not None:
-        from gofdist.report.display import write_html
-
-        write_html(result, report)
+        write_page(result, report)

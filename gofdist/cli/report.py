@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from gofdist.cli.options import alpha_option, json_option
-from gofdist.cli.output import emit
+from gofdist.cli.output import emit, write_page
 from gofdist.errors import InputError
 
 
@@ -18,9 +18,9 @@ from gofdist.errors import InputError
 def command(store: str, output: str | None, alpha: tuple[float, ...], as_json: bool) -> None:
     """Show the result in a store, or write it as HTML or CSV."""
     from gofdist.jobs.runs import open_run
-    from gofdist.report.display import write_csv, write_html
+    from gofdist.report.display import write_csv
 
-    writers = {".html": write_html, ".htm": write_html, ".csv": write_csv}
+    writers = {".html": write_page, ".htm": write_page, ".csv": write_csv}
     if output is not None and Path(output).suffix.lower() not in writers:
         raise InputError(f"--output must end in .html or .csv, not {output!r}.")
     result = open_run(store, alpha=alpha or None).result

@@ -21,12 +21,16 @@ from gofdist.runtime.stop import Stop
 from gofdist.runtime.worker import Outcome, run_bundle
 from gofdist.version import __version__
 
-ATTEMPTS = 3
-# Dask spends about 2 ms on each call, so short tasks travel in bundles of up to this length.
-BUNDLE_SECONDS = 0.25
-_LEAST_BUNDLE_SECONDS = 0.02
+_ATTEMPTS = 3
+# Dask spends a millisecond or two on each call, so short tasks travel in bundles.
+_BUNDLE_SECONDS = (0.02, 0.25)
+_CALLS_PER_SECOND = 300  # on a large cluster, bundles lengthen to keep within this
 _MOST_BUNDLED = 1000
 _POLL_SECONDS = 0.1
+
+
+def bundle_seconds(threads: int) -> float:
+    return max(_BUNDLE_SECONDS[1], threads / _CALLS_PER_SECOND)
 
 
 class Sink(Protocol):
@@ -94,6 +98,7 @@ class Dispatch:
             [__version__] * len(bundles),
             [self._name] * len(bundles),
             [np.array(tasks) for tasks in bundles],  # Dask would search a list for keys
+            [2 * bundle_seconds(threads)] * len(bundles),
             key=[(self._name, number) for number in numbers],
             priority=-numbers[0],  # or workers would take the newest first
         )
@@ -104,7 +109,7 @@ class Dispatch:
     def _bundle(self, threads: int) -> list[int]:
         """The next tasks to send. Bundles shrink toward the end, so that threads end together."""
         share = self._pace * self._progress.work_left / (4 * max(threads, 1))
-        work = min(BUNDLE_SECONDS, max(share, _LEAST_BUNDLE_SECONDS)) / self._pace
+        work = min(bundle_seconds(threads), max(share, _BUNDLE_SECONDS[0])) / self._pace
         most = min(_MOST_BUNDLED, max(1, self._progress.n_left // (2 * max(threads, 1))))
         tasks: list[int] = []
         while len(tasks) < most and (self._returned or self._next < len(self._fresh)):
@@ -175,8 +180,8 @@ class Dispatch:
 
     def _blame(self, task: int, cause: str, trace: str = "") -> None:
         self._failures[task] += 1
-        if self._failures[task] >= ATTEMPTS:
-            error = RunFailed(f"Task {task} failed {ATTEMPTS} times: {cause.rstrip('.')}.")
+        if self._failures[task] >= _ATTEMPTS:
+            error = RunFailed(f"Task {task} failed {_ATTEMPTS} times: {cause.rstrip('.')}.")
             if trace:
                 error.add_note(trace)
             raise error

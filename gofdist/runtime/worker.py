@@ -15,9 +15,6 @@ from gofdist.errors import GofdistError, RunFailed
 from gofdist.runtime.plan import TaskFunction
 from gofdist.version import __version__
 
-# A bundle comes back after this long, finished or not, so that little is lost with a worker.
-_RETURN_AFTER_SECONDS = 0.5
-
 # The task functions of embedded clusters, whose threads share the driver's memory.
 in_process: dict[str, TaskFunction] = {}
 
@@ -72,8 +69,11 @@ def version_error(worker: str, theirs: str | None, ours: str) -> RunFailed:
     )
 
 
-def run_bundle(version: str, name: str, tasks: NDArray[Any]) -> Outcome:
-    """Run some tasks in order. Every release keeps this signature, to refuse the others."""
+def run_bundle(version: str, name: str, tasks: NDArray[Any], seconds: float) -> Outcome:
+    """Run tasks in order, and come back after `seconds`, so that little is lost with a worker.
+
+    Every release keeps this signature, to refuse the others.
+    """
     if version != __version__:
         raise version_error(get_worker().address, __version__, version)
     outcome = Outcome()
@@ -82,7 +82,7 @@ def run_bundle(version: str, name: str, tasks: NDArray[Any]) -> Outcome:
         function = in_process.get(name) or get_worker().plugins[name].function()  # type: ignore[attr-defined]
         for task in tasks.tolist():
             outcome.values.append(function(task))
-            if time.perf_counter() - started > _RETURN_AFTER_SECONDS:
+            if time.perf_counter() - started > seconds:
                 break
     except GofdistError as error:
         outcome.error = error
