@@ -56,7 +56,7 @@ def _still_to_come(values: Ints) -> Ints:
 def _forms(matrix: Ints, thorough: bool) -> list[Form]:
     """The columns; forms that vanish on the last patterns, and so solve for them; and others."""
     width = matrix.shape[1]
-    basis = [tuple(int(i == j) for i in range(width)) for j in range(width)]
+    basis = unit_forms(width)
     found = dict.fromkeys(basis)
     rows = matrix[::-1].tolist()
     independent_rows(rows, basis)
@@ -70,11 +70,14 @@ def _forms(matrix: Ints, thorough: bool) -> list[Form]:
     return list(found)[: 2 * width + _MOST_EXTRA_FORMS]
 
 
+def unit_forms(width: int) -> list[Form]:
+    return [tuple(int(i == j) for i in range(width)) for j in range(width)]
+
+
 def independent_rows(rows: list[list[int]], basis: list[Form] | None = None) -> list[int]:
     """The rows that are no combination of earlier ones. Reduces `basis` to echelon form."""
     width = len(rows[0]) if rows else 0
-    if basis is None:
-        basis = [tuple(int(i == j) for i in range(width)) for j in range(width)]
+    basis = unit_forms(width) if basis is None else basis
     unused, chosen = list(range(width)), []
     for index, row in enumerate(rows):
         if not unused:

@@ -33,8 +33,7 @@ class Route:
 def choose_route(space: Space, threshold: float | None = None) -> Route:
     """`threshold` is the observed statistic, when half-tables below it will be listed."""
     if space.blocked or space.size < 2:
-        middle = space.block_starts[len(space.block_starts) // 2] if space.size else 0
-        return Route(np.arange(space.size), int(middle))
+        return Route(_block_order(space, space.matrix), space.size // 2)
     near = np.zeros(space.size)
     if threshold is not None:
         freedom = max(2, space.size - len(independent_rows(space.matrix.tolist())))
@@ -47,8 +46,17 @@ def choose_route(space: Space, threshold: float | None = None) -> Route:
 def choose_carrying_route(space: Space, carried: Ints, one_way: bool) -> Route:
     """For a network whose states also hold `carried` sums. `one_way` puts the cut at the end."""
     if space.blocked or space.size < 2:
-        return Route(np.arange(space.size), space.size)
+        return Route(_block_order(space, np.hstack([space.matrix, carried])), space.size)
     return _search(space, np.hstack([space.matrix, carried]), np.zeros(space.size), one_way)
+
+
+def _block_order(space: Space, states: Ints) -> Ints:
+    """Blocks in which the last columns do not vary come first, which keeps those layers narrow."""
+    if not space.blocked:
+        return np.arange(space.size)
+    starts = space.block_starts
+    ranges = np.maximum.reduceat(states, starts) - np.minimum.reduceat(states, starts)
+    return np.lexsort([space.blocks, *ranges[space.blocks].T])
 
 
 def count_widths(space: Space) -> Floats:
@@ -202,25 +210,3 @@ def _anneal(
         allowed = min(_MOST_EFFORT, _SHARE_OF_WORK * estimate[0])
         step += 1
     return best
-
-
-def held_order(space: Space, weights: Floats, most_nodes: float) -> Ints:
-    """First the patterns that flatten a held network's weights most, for the nodes they add."""
-    if space.blocked:
-        return np.arange(space.size)
-    rows = space.matrix.astype(float)
-    spreads = 1 / np.maximum.reduceat(weights, space.first_cell[:-1])
-    widths = np.array([np.maximum(spreads, 1 + 1e-9), count_widths(space)])
-    factors = np.array([np.eye(rows.shape[1])] * 2)
-    waiting, order, nodes = np.ones(space.size, bool), [], 1.0
-    for _ in range(min(space.size, 2 + 20_000_000 // rows.size, 500)):
-        lengths = (np.linalg.solve(factors.transpose(0, 2, 1), rows.T[None]) ** 2).sum(axis=1)
-        gain, cost = np.sqrt(1 + (widths**2 - 1) * lengths)
-        gain, cost = np.minimum([gain, cost + 1 - 1 / cost], widths)
-        worth = np.log(gain) / (np.log(cost) + 0.05) - 1e3 * (nodes * cost > most_nodes)
-        best = int(np.where(waiting, worth, -np.inf).argmax())
-        for factor, width in zip(factors, widths[:, best], strict=True):
-            absorb(factor, rows[best], width, np.empty(rows.shape[1]))
-        waiting[best], nodes = False, min(nodes * cost[best], 1e100)
-        order.append(best)
-    return np.concatenate([order, np.flatnonzero(waiting)])

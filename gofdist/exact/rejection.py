@@ -1,44 +1,27 @@
 """Exact, independent draws when the whole network does not fit.
 
-Hold the network of some patterns only. Propose the others from their fitted binomials, accept with
-probability proportional to the held network's weight for what remains of X'y, and finish by a walk.
+Hold the networks of some patterns only. Propose the others from their fitted binomials, accept with
+probability proportional to the held networks' weights for what remains of X'y, and finish by walks.
 """
 
 import math
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gofdist.arrays import Floats, Ints
 from gofdist.checks.streams import Words, key_of, next_word, open_stream, uniform
-from gofdist.compiled import kernel
-from gofdist.exact.layers import Arcs, Numbering, layers_along
-from gofdist.exact.limits import Allowance, TooLarge
-from gofdist.exact.network import joined, path_sums
-from gofdist.exact.ordering import Route, held_order
+from gofdist.compiled import inlined, kernel
+from gofdist.exact.held import LEVELS, Choice, Held, build_held, choose_held
+from gofdist.exact.limits import NODE_SECONDS, Allowance, TooLarge
 from gofdist.exact.proposals import BITS, FIRST_CELL, FIRST_SLOT, WIDTH, Proposals, proposals_of
 from gofdist.exact.space import Space
-from gofdist.exact.walks import Ways, walk_to_end
+from gofdist.exact.walks import step_seconds, walk_to_end
 
-_PROPOSAL_SECONDS, _GROUP_SECONDS, _FINISH_SECONDS = 25e-9, 4e-9, 60e-9
+_PROPOSAL_SECONDS, _GROUP_SECONDS, _CELL_SECONDS = 60e-9, 6e-9, 30e-9
 _PILOT_DRAWS = 30
-_LEVELS = 255
-
-
-class Frontier(NamedTuple):
-    """The held network's last layer, by the hash of each node's sums."""
-
-    hashes: Words  # sorted
-    nodes: Ints
-    starts: Ints  # of the hashes with each value of the top bits
-    screen: NDArray[np.uint8]  # by more of the top bits: a bound on the chance of acceptance
-    shifts: tuple[np.uint64, np.uint64]
-    greatest: float  # weight
-    target: np.uint64
+_FIRST_NODES, _GROWTH = 20_000, 12
 
 
 class Conditions(NamedTuple):
@@ -49,17 +32,29 @@ class Conditions(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rejection:
-    route: Route  # its first `cut` patterns are held
-    ways: Ways
-    frontier: Frontier
+    choice: Choice
+    large: Held
+    small: Held
     proposals: Proposals
     conditions: Conditions
+    finish_seconds: float
     acceptance: float = 1.0
+
+    @classmethod
+    def of(cls, space: Space, weights: Floats, choice: Choice, allowance: Allowance) -> "Rejection":
+        large, held = build_held(space, weights, choice.large, choice.small, allowance)
+        small, _ = build_held(space, weights, choice.small, held, Allowance.unlimited())
+        free = np.setdiff1d(np.arange(space.size), held + choice.small)
+        proposals = proposals_of(space, free, weights, large.cell_hashes)
+        conditions = Conditions(space.matrix, space.observed_cells, space.blocks)
+        finish = _CELL_SECONDS * space.size
+        finish += len(held) * step_seconds(1 + allowance.nodes, allowance.arcs)
+        return cls(Choice(held, choice.small), large, small, proposals, conditions, finish)
 
     @property
     def scale(self) -> float:
         """The normalising constant is this, times the rate of acceptance."""
-        return self.frontier.greatest * self.proposals.mass
+        return self.large.greatest * self.small.greatest * self.proposals.mass
 
     @property
     def proposal_seconds(self) -> float:
@@ -68,13 +63,13 @@ class Rejection:
     @property
     def seconds(self) -> float:
         """For each table."""
-        finish = _FINISH_SECONDS * len(self.route.order)
-        return finish + self.proposal_seconds / self.acceptance if self.acceptance else math.inf
+        proposing = self.proposal_seconds / self.acceptance if self.acceptance else math.inf
+        return proposing + self.finish_seconds
 
     def draw(self, key: Words, first: int, count: int, patience: int = 2**62) -> tuple[Ints, int]:
         """Draws number `first` onwards, and the proposals that they took: at most `patience`."""
-        cells = np.empty((count, len(self.route.order)), np.int64)
-        parts = self.ways, self.frontier, self.proposals, self.conditions
+        cells = np.empty((count, len(self.conditions.blocks)), np.int64)
+        parts = self.large, self.small, self.proposals, self.conditions
         drawn, proposed = _draw(*parts, key, first, patience, cells)
         return cells[:drawn], proposed
 
@@ -86,103 +81,47 @@ class Rejection:
 
 
 def choose_rejection(
-    space: Space, weights: Floats, draws: int, allowance: Allowance
-) -> tuple[Rejection, float]:
-    """Hold more patterns for as long as that is repaid. Also returns the nominal seconds spent."""
-    order = held_order(space, weights, allowance.memory / (16 * space.matrix.shape[1] + 150))
-    next_pilot = pilots = 0.0
-    for held in _held_networks(space, order, space.size, allowance):
-        if allowance.spent_seconds >= next_pilot:
-            next_pilot = max(0.01, 3 * allowance.spent_seconds)
-            sampler, seconds = _sampler(space, weights, order, held).piloted(next_pilot / 6)
-            pilots += seconds
-            if draws * sampler.seconds < next_pilot:
-                return sampler, pilots + allowance.spent_seconds
-    sampler, seconds = _sampler(space, weights, order, held).piloted(allowance.seconds)
-    if not sampler.acceptance:
-        proposed = seconds / sampler.proposal_seconds
+    space: Space, weights: Floats, draws: int, memory: int, seconds: float
+) -> tuple[Rejection, float, int]:
+    """Hold more for as long as that is repaid. Also returns the nominal seconds and bytes taken."""
+    node_bytes = 16 * space.matrix.shape[1] + 200
+    most_nodes = min(memory / node_bytes, seconds / NODE_SECONDS / 4)
+    n_stages = 1 + max(0, int(math.log(max(1, most_nodes / _FIRST_NODES), _GROWTH)))
+    best, spent, peak = None, 0.0, 0
+    for stage in range(n_stages):
+        nodes = most_nodes / _GROWTH ** (n_stages - 1 - stage)
+        allowance = Allowance(memory, 4 * nodes * NODE_SECONDS)
+        sampler = Rejection.of(space, weights, choose_held(space, weights, nodes), allowance)
+        spent, peak = spent + 2 * allowance.spent_seconds, max(peak, allowance.peak_bytes)
+        if best is None or sampler.scale < best.scale:
+            sampler, piloting = sampler.piloted(allowance.seconds)
+            best, spent = min(sampler, best or sampler, key=_slowness), spent + piloting
+        proposing = best.seconds - best.finish_seconds
+        if (
+            draws * proposing < 2 * _GROWTH * allowance.seconds
+            or proposing < 2 * best.finish_seconds
+        ):
+            break
+    assert best is not None
+    if best.acceptance * allowance.seconds < _PILOT_DRAWS / 3 * best.proposal_seconds:
+        best, piloting = best.piloted(seconds)
+        spent += piloting
+    if not best.acceptance:
         raise TooLarge(
-            f"sampling accepted no table in {proposed:.1e} proposals",
+            f"sampling accepted no table in {seconds / best.proposal_seconds:.1e} proposals",
             "Raise --memory and --budget, round the covariates with --decimals, or drop a term.",
         )
-    return sampler, pilots + seconds + allowance.spent_seconds
+    return best, spent, peak
 
 
-def rejection_along(space: Space, weights: Floats, route: Route) -> Rejection:
-    """The sampler of a stored plan."""
-    for held in _held_networks(space, route.order, route.cut, Allowance.unlimited()):
-        last = held
-    return _sampler(space, weights, route.order, last)
-
-
-class _Held(NamedTuple):
-    layers: list[Arcs]
-    hashes: Words
-
-
-def _held_networks(space: Space, order: Ints, depth: int, allowance: Allowance) -> Iterator[_Held]:
-    """Ever larger ones, each of whole strata, until the allowance runs out."""
-    layers: list[Arcs] = []
-    salts = _salts(space)[0]
-    with suppress(TooLarge):
-        for held, layer in enumerate(layers_along(space, order, depth, allowance, Numbering())):
-            layers.append(layer.arcs)
-            if not space.blocked or held in space.block_starts:
-                yield _Held(layers.copy(), layer.states.view(np.uint64) @ salts)
-
-
-def _salts(space: Space) -> tuple[Words, Words]:
-    """Random multipliers for the columns and for the blocks, which make sums into a hash."""
-    width, state = space.matrix.shape[1], open_stream(key_of("salts"), 0)
-    salts = _words(state, width + len(space.block_starts))
-    return salts[:width], salts[width:]
-
-
-def _sampler(space: Space, weights: Floats, order: Ints, held: _Held) -> Rejection:
-    depth, arcs = len(held.layers) - 1, joined(held.layers)
-    mass = path_sums(arcs, weights)
-    by_column, by_block = _salts(space)
-    rows = np.ascontiguousarray(space.matrix).view(np.uint64) @ by_column
-    if space.blocked:
-        rows[order[depth:]] += by_block[space.blocks[order[depth:]]]
-    hashes = rows[space.cell_pattern] * space.cell_count.view(np.uint64)
-    return Rejection(
-        Route(order, depth),
-        Ways(arcs, weights, mass, space.cell_pattern),
-        _frontier(held.hashes, mass, hashes[space.observed_cells].sum()),
-        proposals_of(space, order[depth:], weights, hashes),
-        Conditions(space.matrix, space.observed_cells, space.blocks),
-    )
-
-
-def _frontier(hashes: Words, mass: Floats, target: np.uint64) -> Frontier:
-    by_hash = np.argsort(hashes)
-    hashes, nodes = hashes[by_hash], by_hash + (len(mass) - len(hashes))
-    if (hashes[1:] == hashes[:-1]).any():
-        raise TooLarge("two states of the held network have one hash", "Change --memory.")
-    greatest = float(mass[nodes].max())
-    levels = np.ceil(mass[nodes] / greatest * _LEVELS).astype(np.uint8)
-    bits = len(hashes).bit_length(), int(np.clip(int((levels > 1).sum()).bit_length() + 3, 12, 24))
-    shifts = np.uint64(64 - bits[0]), np.uint64(64 - bits[1])
-    in_each = np.bincount((hashes >> shifts[0]).view(np.int64), minlength=2 ** bits[0])
-    screen = np.zeros(2 ** bits[1], np.uint8)
-    np.maximum.at(screen, (hashes >> shifts[1]).view(np.int64), levels)
-    starts = np.concatenate([[0], np.cumsum(in_each)])
-    return Frontier(hashes, nodes, starts, screen, shifts, greatest, target)
-
-
-@kernel
-def _words(state: Words, count: int) -> Words:
-    words = np.empty(count, np.uint64)
-    for i in range(count):
-        words[i] = next_word(state)
-    return words
+def _slowness(sampler: Rejection) -> tuple[float, float]:
+    return sampler.seconds, sampler.scale
 
 
 @kernel
 def _draw(
-    ways: Ways,
-    frontier: Frontier,
+    large: Held,
+    small: Held,
     proposals: Proposals,
     conditions: Conditions,
     key: Words,
@@ -190,40 +129,39 @@ def _draw(
     patience: int,
     cells: Ints,
 ) -> tuple[int, int]:
-    groups, outcome_cells = proposals.groups, proposals.cells
-    picked = np.empty(len(groups), np.int64)
+    picked = np.empty(len(proposals.groups), np.int64)
     proposed = 0
     for row in range(len(cells)):
-        state = open_stream(key, first + row)
+        state, table = open_stream(key, first + row), cells[row]
         while True:
-            node, used = _propose(
-                frontier, proposals, ways.mass, state, patience - proposed, picked
+            nodes, used = _propose(
+                large, small, proposals, state, patience - proposed, picked, table
             )
             proposed += used
-            if node < 0:
+            if nodes[0] < 0:
                 return row, proposed
-            walk_to_end(ways, node, state, 0.0, cells[row])
-            for g in range(len(groups)):
-                start = groups[g, FIRST_CELL] + picked[g] * groups[g, WIDTH]
-                for i in range(start, start + groups[g, WIDTH]):
-                    cells[row, ways.cell_pattern[outcome_cells[i]]] = outcome_cells[i]
-            if _meets(conditions, cells[row]):
+            walk_to_end(large.ways, nodes[0], state, 0.0, table)
+            walk_to_end(small.ways, nodes[1], state, 0.0, table)
+            if _meets(conditions, table):
                 break
     return len(cells), proposed
 
 
 @kernel
 def _propose(
-    frontier: Frontier,
+    large: Held,
+    small: Held,
     proposals: Proposals,
-    mass: Floats,
     state: Words,
     patience: int,
     picked: Ints,
-) -> tuple[int, int]:
-    """Until one is accepted. Returns its node, or -1, and the number of proposals."""
-    hashes, nodes, starts, screen, shifts, greatest, target = frontier
-    groups, slots = proposals.groups, proposals.slots
+    table: Ints,
+) -> tuple[tuple[int, int], int]:
+    """Until one is accepted and put in `table`. Returns its two nodes, and the number proposed."""
+    groups, slots, outcome_cells, _ = proposals
+    (_, _, mass, cell_pattern), _, target, hashes, nodes, starts, screen, shifts, greatest = large
+    small_ways, cell_hashes, small_target, small_hashes, small_nodes, small_starts = small[:6]
+    small_mass, small_shift, small_greatest = small_ways.mass, small.shifts[0], small.greatest
     for used in range(1, patience + 1):
         remainder = target
         for g in range(len(groups)):
@@ -235,12 +173,29 @@ def _propose(
             remainder -= slot.own ^ ((slot.own ^ slot.other) & to_alias)
             picked[g] = place ^ ((place ^ np.uint64(slot.alias)) & to_alias)
         chance = uniform(state)
-        if chance * _LEVELS < screen[remainder >> shifts[1]]:
-            top = np.int64(remainder >> shifts[0])
-            for i in range(starts[top], starts[top + 1]):
-                if hashes[i] == remainder and chance * greatest < mass[nodes[i]]:
-                    return nodes[i], used
-    return -1, patience
+        if chance * LEVELS >= screen[remainder >> shifts[1]]:
+            continue
+        one = _find(hashes, starts, remainder, shifts[0])
+        if one < 0 or chance * greatest >= mass[nodes[one]]:
+            continue
+        remainder = small_target
+        for g in range(len(groups)):
+            start = groups[g, FIRST_CELL] + picked[g] * groups[g, WIDTH]
+            for i in range(start, start + groups[g, WIDTH]):
+                table[cell_pattern[outcome_cells[i]]] = outcome_cells[i]
+                remainder -= cell_hashes[outcome_cells[i]]
+        other = _find(small_hashes, small_starts, remainder, small_shift)
+        if other >= 0 and uniform(state) * small_greatest < small_mass[small_nodes[other]]:
+            return (nodes[one], small_nodes[other]), used
+    return (-1, -1), patience
+
+
+@inlined
+def _find(hashes: Words, starts: Ints, wanted: np.uint64, shift: np.uint64) -> int:
+    top, found = np.int64(wanted >> shift), -1
+    for i in range(starts[top], starts[top + 1]):
+        found = i if hashes[i] == wanted else found
+    return found
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Where tables come from when they are needed one by one: a full list, or independent draws."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -11,14 +12,16 @@ from gofdist.arrays import Floats, Ints
 from gofdist.checks import streams
 from gofdist.errors import InputError
 from gofdist.exact.facts import Facts
+from gofdist.exact.held import Choice
 from gofdist.exact.limits import Allowance, TooLarge
 from gofdist.exact.network import Network, build_network
 from gofdist.exact.ordering import Route, choose_route
-from gofdist.exact.rejection import Rejection, choose_rejection, rejection_along
+from gofdist.exact.rejection import Rejection, choose_rejection
 from gofdist.exact.space import Space
 from gofdist.exact.walks import Walker
 
 LISTED, WALKED, HELD = "listed", "walked", "held"
+_SMALL_NETWORK, _SLOW_STEP = 0.2, 2e-6  # seconds to build; and to draw one count
 _CELLS_AT_ONCE = 250_000
 
 
@@ -27,7 +30,7 @@ class Source:
     space: Space
     weights: Floats
     way: str
-    route: Route
+    route: Route  # where held: the patterns of the large network, and after the cut the small one
     seconds: float  # for each table
     constant: float | None = None  # these two are known where the network is whole
     n_tables: float | None = None
@@ -54,20 +57,28 @@ class Source:
     def holding(
         cls, space: Space, weights: Floats, draws: int, memory: int, seconds: float
     ) -> Self:
-        allowance = Allowance(memory, seconds)
-        sampler, spent = choose_rejection(space, weights, draws, allowance)
-        source = cls(space, weights, HELD, sampler.route, sampler.seconds)
-        source.sampler, source.setup_seconds = sampler, spent
-        source.memory_bytes = allowance.peak_bytes
+        sampler, spent, n_bytes = choose_rejection(space, weights, draws, memory, seconds)
+        large, small = sampler.choice.large, sampler.choice.small
+        route = Route(np.array(large + small, np.int64), len(large))
+        source = cls(space, weights, HELD, route, sampler.seconds, None, None, spent, n_bytes)
+        source.sampler = sampler
         return source
 
     @classmethod
     def best(cls, space: Space, weights: Floats, draws: int, memory: int, seconds: float) -> Self:
-        """From the whole network if it can be built in `seconds`, and else from a held one."""
+        """From the whole network if it is small; else from held ones, unless those are slow."""
+        with suppress(TooLarge):
+            return cls.whole(space, weights, Allowance(memory, min(seconds, _SMALL_NETWORK)))
         try:
-            return cls.whole(space, weights, Allowance(memory, seconds))
+            held = cls.holding(space, weights, draws, memory, seconds)
         except TooLarge:
-            return cls.holding(space, weights, draws, memory, seconds)
+            with suppress(TooLarge):
+                return cls.whole(space, weights, Allowance(memory, seconds))
+            raise
+        if held.seconds > _SLOW_STEP * space.size and seconds > _SMALL_NETWORK:
+            with suppress(TooLarge):
+                return cls.whole(space, weights, Allowance(memory, seconds))
+        return held
 
     def facts(self) -> Facts:
         return Facts(
@@ -83,7 +94,9 @@ class Source:
     @cached_property
     def sampler(self) -> Walker | Rejection:
         if self.way == HELD:
-            return rejection_along(self.space, self.weights, self.route)
+            held = self.route.order.tolist()
+            choice = Choice(held[: self.route.cut], held[self.route.cut :])
+            return Rejection.of(self.space, self.weights, choice, Allowance.unlimited())
         network = self.network or build_network(self.space, self.route, Allowance.unlimited())
         if self.way == LISTED:
             return Walker.for_listing(self.space, network)

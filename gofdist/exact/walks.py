@@ -12,7 +12,8 @@ from gofdist.exact.layers import Arcs
 from gofdist.exact.network import Network, path_sums
 from gofdist.exact.space import Space
 
-STEP_SECONDS, CHOICE_SECONDS = 25e-9, 1.5e-9  # for each pattern of a table, and each of its arcs
+# For each pattern of a table; for each of its arcs; and more where the network outgrows the cache.
+_STEP_SECONDS, _CHOICE_SECONDS, _MISS_SECONDS = 30e-9, 1.5e-9, 400e-9
 
 
 class Ways(NamedTuple):
@@ -20,6 +21,15 @@ class Ways(NamedTuple):
     weights: Floats  # by cell
     mass: Floats  # by node
     cell_pattern: Ints
+
+
+def step_seconds(n_nodes: int, n_arcs: int) -> float:
+    outgrown = min(1.0, n_nodes / 2e6)
+    return (
+        _STEP_SECONDS
+        + _MISS_SECONDS * outgrown
+        + _CHOICE_SECONDS * (1 + 5 * outgrown) * n_arcs / n_nodes
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +46,7 @@ class Walker:
     def of(cls, space: Space, network: Network, weights: Floats) -> Self:
         mass = path_sums(network.arcs, weights)
         reached = np.concatenate([[0], np.cumsum(network.through_cut(mass))])
-        seconds = space.size * (STEP_SECONDS + CHOICE_SECONDS * network.n_arcs / network.n_nodes)
+        seconds = space.size * step_seconds(network.n_nodes, network.n_arcs)
         ways = Ways(network.arcs, weights, mass, space.cell_pattern)
         return cls(ways, network.cut, reached, space.size, seconds + 50e-9)
 

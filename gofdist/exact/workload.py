@@ -13,8 +13,8 @@ from gofdist.exact.runs import END, ENTRY, Lists, Paths
 from gofdist.exact.scored import ScoredNetwork
 
 # Nominal core-seconds.
-_HALF_TABLE_SECONDS = 4e-9
-_RUN_SECONDS = 100e-9
+_HALF_TABLE_SECONDS = 10e-9
+_RUN_SECONDS = 300e-9
 _NODE_SECONDS = 30e-9
 MERGE_SECONDS = 40e-9
 

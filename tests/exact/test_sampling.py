@@ -7,9 +7,10 @@ import gofdist
 from gofdist.checks.streams import key_of
 from gofdist.data.options import DataOptions
 from gofdist.data.prepare import prepare
-from gofdist.exact.ordering import Route
+from gofdist.exact.held import Choice, choose_held
+from gofdist.exact.limits import Allowance
 from gofdist.exact.problem import Problem
-from gofdist.exact.rejection import rejection_along
+from gofdist.exact.rejection import Rejection
 
 MODEL = "diseased/animals ~ gender + species + dose"
 CASES = [case for case in map(random_case, range(60)) if 5 < len(case.tables()) < 300][:12]
@@ -37,15 +38,18 @@ def test_walks_through_the_whole_network(case):
     assert_follow_the_exact_law(case, tables.sample(20_000), rows)
 
 
-@pytest.mark.parametrize("held", [0, 2, 3])
+@pytest.mark.parametrize("held", [0, 3, 12])
 @pytest.mark.parametrize("case", [*CASES, many_strata_case(0)])
 def test_rejection_with_a_held_network(case, held):
     patterns = case.call(patterns_of)
     problem = Problem.of(patterns)
     space = problem.space
-    depth = space.block_starts[held] if space.blocked else min(held, space.size)
-    sampler = rejection_along(space, problem.weights, Route(np.arange(space.size), int(depth)))
-    cells, _ = sampler.draw(key_of(held), 0, 20_000)
+    choice = choose_held(space, problem.weights, held) if held else Choice([], [])
+    allowance = Allowance(seconds=held * 1e-6)
+    sampler = Rejection.of(space, problem.weights, choice, allowance)
+    assert len(sampler.proposals.groups) or held
+    cells, _ = sampler.draw(key_of(held), 0, 20_000, patience=10**8)
+    assert len(cells) == 20_000
     rows = patterns.covariates["row"].astype(int)
     assert_follow_the_exact_law(case, space.whole_tables(cells, patterns.events), rows)
 
