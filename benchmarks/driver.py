@@ -31,7 +31,7 @@ BLOCK = bytes(1_000_000)
 
 
 class Sums(Plan):
-    """Tasks that return noise that starts with their number, after hashing some blocks without the GIL."""
+    """Tasks that hash some blocks without the GIL, and return their number followed by noise."""
 
     def __init__(self, tasks, seconds, blocks=0, width=4):
         self.tasks, self.seconds, self.blocks, self.width = tasks, seconds, blocks, width
