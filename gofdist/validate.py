@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
+from typing import Any
 
 from gofdist.errors import InputError, unknown_name
 
@@ -47,8 +48,9 @@ def names(name: str, value: object) -> list[str]:
     """A repeatable option: nothing, one name, or several."""
     if value is None:
         return []
-    several = isinstance(value, Iterable) and not isinstance(value, str)
-    listed = list(value) if several and isinstance(value, Iterable) else [value]
+    listed: list[Any] = [value]
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        listed = list(value)
     if not all(isinstance(item, str) for item in listed):
         raise InputError(f"{name} must be a name or a list of names, not {value!r}.")
     return listed

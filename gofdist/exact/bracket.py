@@ -126,10 +126,10 @@ class BracketPlan(AdditivePlan):
         """What is known after each round. Every round's interval holds, so they intersect."""
         known, sums, steps = [[0.0, 1.0]], results.read("sums"), self.tasks[:, STEP]
         for step in dict.fromkeys(steps.tolist()):
-            totals = column_sums(sums[(steps == step) & results.done])
-            if results.done[steps == step].all():
-                self.audit(totals[0])
-            low, high = self.interval_so_far(*totals, whole=results.done[steps == step].all())
+            total, least, most = column_sums(sums[(steps == step) & results.done])
+            if whole := bool(results.done[steps == step].all()):
+                self.audit(total)
+            low, high = self.interval_so_far(total, least, most, whole)
             known.append([max(low, known[-1][0]), min(high, known[-1][1])])
         return known
 

@@ -64,13 +64,15 @@ class TermTasks:
         )
         for place, row in enumerate(rows):
             found, support = self._infer(self.targets[row], self.levels[row])
-            table = np.column_stack([support.gaps, support.probabilities]).ravel()
-            if len(table) <= self.room:
+            if support is not None and support.gaps.size + len(support.gaps) <= self.room:
+                table = np.column_stack([support.gaps, support.probabilities]).ravel()
                 tables[place, : len(table)], found["n_values"] = table, len(support.gaps)
             summaries[place] = [found.get(key, np.nan) for key in _SUMMARY]
         return {"summary": summaries, "distribution": tables}
 
-    def _infer(self, target: Target, level: float | None) -> tuple[dict[str, float], Support]:
+    def _infer(
+        self, target: Target, level: float | None
+    ) -> tuple[dict[str, float], Support | None]:
         options = self.options
         try:
             if options.method != "sample":
@@ -84,7 +86,7 @@ class TermTasks:
         try:
             return sampled_inference(target, level, options)
         except TooLarge:
-            return {"n_draws": 0}, Support(np.zeros((1, self.room), np.int64), np.zeros(1))
+            return {"n_draws": 0}, None
 
 
 def _exact_inference(
@@ -116,8 +118,8 @@ class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
         share = self.options.budget / len(self.targets)
         nodes = np.array([target.route.nodes or target.space.size**2 for target in self.targets])
         costs = np.minimum(nodes * _NODES_PER_ESTIMATE * NODE_SECONDS, 1e9) + 1e-3
-        if self.options.method != "network":
-            costs = np.minimum(costs, 2 * share) if self.method == "auto" else costs * 0 + share
+        if self.method != "network":
+            costs = np.clip(costs, share if self.method == "sample" else 0, 2 * share)
         apart = task_count(float(costs.sum())) > 1
         self.bounds = np.arange(len(costs) + 1) if apart else np.array([0, len(costs)])
         self.task_costs = np.add.reduceat(costs, self.bounds[:-1])

@@ -31,13 +31,13 @@ def estimates(support: Support, level: float) -> dict[str, float]:
         counted = np.where(gaps == 0, share_of_tie, side * gaps > 0)
         if counted.min() >= chance:
             return -side * math.inf
-        return _root(lambda b: side * (tilted(support, b) @ counted - chance), scale)
+        return _root(lambda b: side * (float(tilted(support, b) @ counted) - chance), scale)
 
     at_edge = 1 if gaps[-1] == 0 else -1 if gaps[0] == 0 else 0
     if at_edge:
         estimate = where_tail_is(0.5, at_edge, 1.0)
     else:
-        estimate = _root(lambda b: tilted(support, b) @ gaps, scale)
+        estimate = _root(lambda b: float(tilted(support, b) @ gaps), scale)
     limits = [where_tail_is(miss, side, share) for share in (1.0, 0.5) for side in (1, -1)]
     return dict(zip(LIMITS, [estimate, *limits], strict=True)) | {"median_unbiased": abs(at_edge)}
 

@@ -45,7 +45,7 @@ _PLACE = 2**63 - 2**32
 class Workspace(NamedTuple):
     runs: Runs  # by side
     stacks: NDArray[Any]
-    index: Entries
+    merged: Entries
     tally: NDArray[np.uint32]
     directory: Ints
 
@@ -144,9 +144,9 @@ def _join_runs(
         out[LESS] += (count_to_end - count_before) * certainly_less
         if smaller:
             side = 0 if n_left < n_right else 1
-            size = merge_slices(entries[side], runs[side], smaller, 0.0, work.tally, work.index)
+            size = merge_slices(entries[side], runs[side], smaller, 0.0, work.tally, work.merged)
             _stream(
-                entries[1 - side], runs[1 - side], work.index, size, work.directory, window, out
+                entries[1 - side], runs[1 - side], work.merged, size, work.directory, window, out
             )
         begun, weight_on, count_before = reached, weight_after, count_to_end
     if closing:
@@ -177,7 +177,7 @@ def _stream(
     for r in range(len(runs)):
         need = window[0] - runs[r].shift
         tail = tied = 0.0
-        for i in range(runs[r].start, runs[r].stop):
+        for i in range(np.uint32(runs[r].start), np.uint32(runs[r].stop)):
             entry, after = entries[i], entries[np.uint64(i + 1)]
             wanted = need - entry.value
             stretch = min(max((wanted - least) >> shift, 0), last)

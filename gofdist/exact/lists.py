@@ -50,7 +50,7 @@ class Base:
         while depth < (len(starts) - 2 if most_depth is None else most_depth):
             first, stop = starts[depth + 1 : depth + 3]
             new = Lists(first, np.empty(stop - first + 1, np.int64), np.empty(0, ENTRY))
-            limit = int(min(most_entries, 6 * most_entries - merged, 2**32 - 1))
+            limit = int(min(most_entries, 6 * most_entries - merged, 2**31 - 1))
             total, longest = _merge_layer(paths, ceilings, lists, new, stack, runs, limit, 0)
             if total > limit:
                 break

@@ -41,8 +41,10 @@ class LoopTasks:
     ranges: Ints  # the outer counts at which each task starts, and a last row past the end
 
     def __call__(self, task: int) -> dict[str, Floats]:
-        *shared, ranges = vars(self).values()
-        return {"sums": _run_loops(*shared, ranges[task], ranges[task + 1])}
+        bounds = self.values, self.least, self.most, self.trials
+        cells = self.first_cells, self.weights, self.terms
+        start, stop = self.ranges[task : task + 2]
+        return {"sums": _run_loops(*bounds, *cells, self.window, start, stop)}
 
 
 @dataclass(eq=False)

@@ -65,7 +65,7 @@ def count_widths(space: Space) -> Floats:
     if (space.matrix[:, 0] == 1).all():
         total = int(space.target[0])
         most = np.minimum(most, max(1, min(total, int(most.sum()) - total)))
-    return most + 1.0
+    return (most + 1).astype(float)
 
 
 def _search(space: Space, states: Ints, near: Floats, one_way: bool) -> Route:

@@ -93,9 +93,8 @@ def _of_whole_tables(
 
 
 def _of_each_table(name: str, own: Statistic, trials: Ints, fitted: Floats, tables: Ints) -> Floats:
-    trials, fitted = (
-        np.broadcast_to(array, array.shape) for array in (trials, fitted)
-    )  # read-only
+    trials, fitted = trials.copy(), fitted.copy()
+    trials.flags.writeable = fitted.flags.writeable = False
     returned = [own(events, trials, fitted) for events in tables]
     try:
         values = np.array(returned, float).reshape(len(tables))

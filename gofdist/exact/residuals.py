@@ -112,7 +112,7 @@ class ResidualsPlan(ConditionalPlan[ResidualsResult]):
         )
 
     def layout(self) -> Layout:
-        settings = {"facts": self.facts.to_json(), "source": self.source.to_json()}
+        settings: dict[str, Any] = {"facts": self.facts.to_json(), "source": self.source.to_json()}
         arrays = {} if self.marked is None else {"marked": self.marked.astype(np.uint8)}
         settings |= {"seed": self.seed, "draws": self.draws}
         return self.problem.layout("residuals", settings, bounds=self.bounds, **arrays)

@@ -21,7 +21,7 @@ RUN = np.dtype(
     [
         ("shift", "i8"),
         ("scale", "f8"),
-        *((name, "u4") for name in ("first", "last", "start", "stop")),
+        *((name, "i4") for name in ("first", "last", "start", "stop")),
     ]
 )
 Runs = NDArray[Any]
@@ -56,7 +56,7 @@ def first_at_least(entries: Entries, start: int, stop: int, bound: int) -> int:
     length = stop - start
     while length > 0:
         half = length >> 1
-        below = np.int64(entries[np.uint64(start + half)].value < bound)
+        below = int(entries[np.uint64(start + half)].value < bound)
         start += below * (half + 1)
         length = half + below * (length - 2 * half - 1)
     return start
@@ -114,19 +114,19 @@ def seek(entries: Entries, runs: Runs, bound: int, forwards: bool) -> tuple[int,
         run = runs[r]
         wanted, step = bound - run.shift, 1
         if forwards:
-            low = high = np.int64(run.start)
+            low = high = int(run.start)
             while entries[high].value < wanted:
-                low, high, step = high + 1, min(high + step, np.int64(run.last)), 8 * step
+                low, high, step = high + 1, min(high + step, int(run.last)), 8 * step
         else:
-            low = high = np.int64(run.stop)
+            low = high = int(run.stop)
             while low > run.first and entries[low].value >= wanted:
-                low, high, step = max(low - step, np.int64(run.first)), low, 8 * step
+                low, high, step = max(low - step, int(run.first)), low, 8 * step
         found = first_at_least(entries, low, high, wanted)
         if forwards:
             run.stop = found
         else:
             run.start = found
-        between += np.int64(run.stop) - np.int64(run.start)
+        between += int(run.stop) - int(run.start)
         weight += run.scale * entries[found].above
         count += entries[found].below
     return between, weight, count
@@ -151,7 +151,7 @@ def merge_slices(
         tally[bucket] = 0
     for r in range(len(runs)):
         offset = runs[r].shift - least
-        for i in range(runs[r].start, runs[r].stop):
+        for i in range(np.uint32(runs[r].start), np.uint32(runs[r].stop)):
             tally[np.uint64(((entries[i].value + offset) >> shift) + 1)] += 1
     total = 0
     for bucket in range(n_buckets):
@@ -159,7 +159,7 @@ def merge_slices(
         tally[bucket] = total
     for r in range(len(runs)):
         offset, scale = runs[r].shift, runs[r].scale
-        for i in range(runs[r].start, runs[r].stop):
+        for i in range(np.uint32(runs[r].start), np.uint32(runs[r].stop)):
             entry, after = entries[i], entries[np.uint64(i + 1)]
             slot = np.uint64((entry.value + offset - least) >> shift)
             placed = out[tally[slot]]

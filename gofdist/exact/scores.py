@@ -72,10 +72,9 @@ def cell_terms(space: Space, eta: Floats, test: str) -> Floats:
     log_risk = -np.logaddexp(0, -eta)[space.cell_pattern]
     log_safety = -np.logaddexp(0, eta)[space.cell_pattern]
     if test == "deviance":
-        return 2 * sum(
-            count * (np.log(np.maximum(count, 1) / trials) - log_share)
-            for count, log_share in ((events, log_risk), (trials - events, log_safety))
-        )
+        counts = np.array([events, trials - events])
+        logs = np.log(np.maximum(counts, 1) / trials) - [log_risk, log_safety]
+        return 2 * (counts * logs).sum(axis=0)
     half = np.exp(np.clip(eta, -600, 600) / 2)[space.cell_pattern]
     return (events / half - (trials - events) * half) ** 2 / trials
 

@@ -62,7 +62,7 @@ def sampled_inference(
 
 
 def _draw(target: Target, coefficient: float, options: ExactOptions) -> Draws:
-    problem = Problem.of(target.rest, offset=coefficient * target.values[:, 0])
+    problem = Problem.of(target.rest, offset=coefficient * target.values[:, 0].astype(float))
     space, draws = problem.space, options.draws or DEFAULT_DRAWS
     source = Source.best(space, problem.weights, draws, options.memory, options.budget / 6)
     draws = affordable_draws(options, source.facts(), source.seconds)
@@ -80,7 +80,7 @@ def _pvalues(null: Draws) -> dict[str, float]:
     scores, score, rank = scores_of(Support(null.gaps, np.log(counts)))
     found = {"n_draws": total, "score": score, "df": rank, "degenerate": seen == total}
     # These two tests order the values by quantities that are themselves estimated, with this noise.
-    orderings = {
+    orderings: dict[str, tuple[Floats, Floats | float]] = {
         "probability": (seen - counts, np.sqrt(seen + counts)),
         "score": (np.sqrt(scores) - math.sqrt(score), math.sqrt((4 + score) / total)),
     }
@@ -144,7 +144,9 @@ def _estimates_with_errors(sets: list[Draws], level: float, seed: int) -> dict[s
     found, generator = estimates(_pooled(sets), level), np.random.default_rng(seed)
     repeats = []
     for _ in range(_RESAMPLES):
-        again = _pooled([replace(s, counts=generator.poisson(s.counts) + 0.0) for s in sets])
+        again = _pooled(
+            [replace(s, counts=generator.poisson(s.counts).astype(float)) for s in sets]
+        )
         if again.gaps[0, 0] <= 0 <= again.gaps[-1, 0] and len(again.gaps) > 1:
             repeats.append(estimates(again, level))
     for key in LIMITS[:3]:

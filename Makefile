@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install demo test lint benchmarks clean
+
+install: .venv/with-formats
+
+# Each stamp stands for one extra of pyproject.toml, installed beside the package.
+.PRECIOUS: .venv/with-%
+.venv/with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+demo: install
+	$(BIN)/gofdist run jobs/tolazamide.toml
+
+test: .venv/with-test
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+lint: .venv/with-test .venv/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmarks: .venv/with-benchmarks
+	for name in exact conditional check study driver reading; do $(BIN)/python benchmarks/$$name.py || exit; done
+
+# numba's cache does not notice a change to a kernel that another file's kernel calls.
+clean:
+	find gofdist -name '*.nb[ic]' -delete
