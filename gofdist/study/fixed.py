@@ -39,13 +39,8 @@ def read_fixed(data: Any, study: Study, options: DataOptions) -> Patterns:
     if response.form != "binary" and len(counts) == 2:
         table = without_totals(table, counts, grouped=True)
     wanted -= {FITTED} if is_fitted else set()
-    factors = {
-        name
-        for f in formulas
-        for v in f.variables
-        if v.is_factor
-        for name in v.expression.variables
-    }
+    declared = [each for formula in formulas for each in formula.variables if each.is_factor]
+    factors = {name for variable in declared for name in variable.expression.variables}
     columns = {
         name: table.column(name, "labels" if name in factors else "any") for name in sorted(wanted)
     }
@@ -54,10 +49,8 @@ def read_fixed(data: Any, study: Study, options: DataOptions) -> Patterns:
     warnings = list(table.warnings)
     kept = complete_rows(columns, warnings)
     kept = np.ones(table.n_rows, dtype=bool) if kept is None else kept
-    columns, places = (
-        {name: column.take(kept) for name, column in columns.items()},
-        np.flatnonzero(kept),
-    )
+    places = np.flatnonzero(kept)
+    columns = {name: column.take(places) for name, column in columns.items()}
     shown = {name: column.shown() for name, column in columns.items()}
     if is_fitted:
         counted = read_response(
