@@ -90,7 +90,7 @@ def _heaviest_face(rows: Ints, worth: Floats) -> Ints:
 def _greedy(
     matrix: Ints, widths: Floats, most_nodes: float, thrift: float
 ) -> tuple[list[int], float]:
-    """Take the pattern that flattens the weights most, for the nodes that it adds, while any fits."""
+    """Take the pattern that flattens the weights most for the nodes it adds, while any fits."""
     rows = matrix.astype(float)
     factors = np.array([np.eye(rows.shape[1])] * 2)
     waiting, order, nodes, total = np.ones(len(rows), bool), [], 1.0, 0.0

@@ -76,7 +76,7 @@ def layers_along(
             positions = np.empty(len(states), np.int64)
             members = _sort_by_line(states, positions, row, pivots[pattern])
             stretches = np.empty((3, len(states)), np.int64)
-            n_nodes, n_arcs = _measure(
+            n_nodes, n_arcs, n_bounds = _measure(
                 states,
                 positions,
                 members,
@@ -87,7 +87,7 @@ def layers_along(
                 bounds.most[k],
                 stretches,
             )
-            allowance.spend(n_nodes, n_arcs, matrix.shape[1])
+            allowance.spend(n_nodes, n_arcs, matrix.shape[1], n_bounds)
             arcs = Arcs(*(np.empty(n, np.int32) for n in (n_nodes, n_nodes, *[len(states)] * 2)))
             lines, states = states, np.empty((n_nodes, matrix.shape[1]), np.int64)
             numbers = numbering.node, numbering.parent, first_cell
@@ -191,9 +191,12 @@ def _measure(
     least: Ints,
     most: Ints,
     stretches: Ints,
-) -> tuple[int, int]:
-    """For each member: its children's first and last position, and its first child's number."""
-    n_nodes = n_arcs = low = high = reached = 0
+) -> tuple[int, int, int]:
+    """For each member: its children's first and last position, and its first child's number.
+
+    Returns the numbers of nodes and arcs, and of the bounds that were worked out.
+    """
+    n_nodes = n_arcs = n_bounds = low = high = reached = 0
     for k in range(len(members)):
         member = members[k]
         same = k > 0
@@ -204,7 +207,7 @@ def _measure(
             for f in range(len(forms)):
                 if slopes[f] and low <= high:
                     # Relative to the member, so that no product leaves the range of int64.
-                    at = 0
+                    at, n_bounds = 0, n_bounds + 1
                     for j in range(forms.shape[1]):
                         at += forms[f, j] * lines[member, j]
                     at += positions[member] * slopes[f]
@@ -217,7 +220,7 @@ def _measure(
             n_nodes += last - max(reached, first - 1)
             n_arcs += last + 1 - first
             reached = last
-    return n_nodes, n_arcs
+    return n_nodes, n_arcs, n_bounds
 
 
 @kernel

@@ -13,6 +13,7 @@ BEYOND_REACH = 1000 * 365 * 86_400.0  # core-seconds: a year on a thousand cores
 # Nominal core-seconds, as on a server core of the early 2020s.
 NODE_SECONDS = 100e-9
 ARC_SECONDS = 5e-9
+_BOUND_SECONDS = 8e-9
 
 _NODE_BYTES = 64  # its arcs, and the sums that the passes leave on it
 _MOST_NODES = 2**31 - 2**25  # nodes and cells are numbered in int32
@@ -46,6 +47,7 @@ class Allowance:
     keeps_layers: bool = True
     nodes: int = 0
     arcs: int = 0
+    spent_seconds: float = 0.0
     peak_bytes: int = 0
     _last_layer: int = 0
 
@@ -53,28 +55,25 @@ class Allowance:
     def unlimited(cls) -> "Allowance":
         return cls(memory=2**62)
 
-    @property
-    def spent_seconds(self) -> float:
-        return self.nodes * NODE_SECONDS + self.arcs * ARC_SECONDS
-
-    def spend(self, nodes: int, arcs: int, width: int) -> None:
-        self.nodes += nodes
-        self.arcs += arcs
-        frontier = (self._last_layer + nodes) * (8 * width + 40)
-        self._last_layer = nodes
-        needed = frontier + self.keeps_layers * self.nodes * _NODE_BYTES
-        if needed > self.memory or self.nodes > _MOST_NODES:
+    def spend(self, nodes: int, arcs: int, width: int, bounds: int = 0) -> None:
+        all_nodes = self.nodes + nodes
+        needed = (self._last_layer + nodes) * (8 * width + 40)
+        needed += self.keeps_layers * all_nodes * _NODE_BYTES
+        if needed > self.memory or all_nodes > _MOST_NODES:
             raise TooLarge(
                 f"the network needs more than the {formatting.memory(self.memory)} of memory "
                 "that it is allowed",
                 "Raise --memory, round the covariates with --decimals, or use --method sample.",
             )
         require_installed(needed)
-        if self.spent_seconds > self.seconds:
+        seconds = nodes * NODE_SECONDS + arcs * ARC_SECONDS + bounds * _BOUND_SECONDS
+        if self.spent_seconds + seconds > self.seconds:
             raise TooLarge(
                 f"building the network takes over {formatting.duration(self.seconds)}",
                 "Raise --budget, or use --method sample.",
             )
+        self.nodes, self.arcs, self._last_layer = all_nodes, self.arcs + arcs, nodes
+        self.spent_seconds += seconds
         self.peak_bytes = max(self.peak_bytes, needed)
 
 
