@@ -197,13 +197,11 @@ async def _awaited(method: Any, *arguments: Any) -> None:
 @contextmanager
 def _hushed() -> Iterator[None]:
     """Dask narrates each start and stop. What matters reaches the user as an error of ours."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
+    with ExitStack() as stack:
+        for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
         yield
-    finally:
-        logger.setLevel(level)
 
 
 @contextmanager

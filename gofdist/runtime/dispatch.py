@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import Any, Protocol
 
 import numpy as np
+from dask.utils import key_split
 from distributed import Future, KilledWorker
 from numpy.typing import NDArray
 
@@ -93,6 +94,7 @@ class Dispatch:
             return
         client = self._cluster.client
         numbers = [next(self._keys) for _ in bundles]
+        key_split.cache_clear()  # Dask would remember the last 100,000 keys, in 40 MB
         futures = client.map(
             run_bundle,
             [__version__] * len(bundles),

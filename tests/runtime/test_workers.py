@@ -61,7 +61,8 @@ def test_a_lost_worker_costs_its_running_task_and_a_late_one_gets_the_function_o
         with dask_worker(address) as second:
             assert driver.communicate()[0].strip() == toy_answer(8)
     assert counts(log) == {str(task): 1 for task in range(8)} | {running: 2}
-    assert counts(f"{log}.unpickled") == {str(first.pid): 1, str(second.pid): 1}
+    # Each round has a function of its own, and the first worker saw two rounds.
+    assert counts(f"{log}.unpickled") == {str(first.pid): 2, str(second.pid): 1}
 
 
 def test_a_client_is_left_open_and_clean_whatever_happens_to_a_run(tmp_path, address):
@@ -145,5 +146,5 @@ def test_the_death_of_the_scheduler_ends_the_run_and_keeps_its_results(tmp_path)
         messages = driver.communicate(timeout=120)[1]
     assert driver.returncode == 1
     assert "The connection to the Dask scheduler was lost." in messages
-    assert "Traceback" not in messages
+    assert "Traceback" not in messages, messages
     assert saved_tasks(store) >= kept
