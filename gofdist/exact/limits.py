@@ -55,6 +55,10 @@ class Allowance:
     def unlimited(cls) -> "Allowance":
         return cls(memory=2**62)
 
+    @property
+    def kept_bytes(self) -> int:
+        return self.nodes * _NODE_BYTES
+
     def spend(self, nodes: int, arcs: int, width: int, bounds: int = 0) -> None:
         all_nodes = self.nodes + nodes
         needed = (self._last_layer + nodes) * (8 * width + 40)

@@ -18,7 +18,7 @@ from gofdist.exact.space import Space
 _NODE_COST, _ARC_COST, _PAIR_COST = 30.0, 1.0, 0.3
 _SLACK = 8.0
 _MOST_EFFORT = 3e7  # that the search for an order may take
-_SHARE_OF_WORK = 0.03
+_SHARE_OF_WORK = 0.008
 
 
 @dataclass(frozen=True, eq=False)

@@ -106,9 +106,9 @@ class NetworkPlan(EnumerationPlan):
 
     @classmethod
     def make(cls, survey: Survey, tasks: int | None) -> Self:
-        scored, memory = survey.scored, survey.allowance.memory
+        scored, spare = survey.scored, survey.allowance.memory - survey.allowance.kept_bytes
         bases, workload = choose_bases(scored, survey.allowance)
-        most_runs = int(min(2 * workload.runs.max() + 256, memory / 4 / RUN_BYTES))
+        most_runs = int(min(2 * workload.runs.max() + 256, max(16, spare / 4 / RUN_BYTES)))
         n_tasks = task_count(float(workload.costs(most_runs).sum()), tasks)
         facts = survey.facts()
         facts.setup_seconds += sum(base.merged for base in bases) * MERGE_SECONDS

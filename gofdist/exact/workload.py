@@ -77,7 +77,9 @@ class Workload:
 
 def choose_bases(scored: ScoredNetwork, allowance: Allowance) -> tuple[list[Base], Workload]:
     """Deeper lists make runs fewer and longer, but are made before any task can start."""
-    most = min(allowance.memory / 8 / ENTRY.itemsize, allowance.seconds / 12 / MERGE_SECONDS)
+    # Three layers of lists are alive at once, beside the network.
+    room = (allowance.memory - allowance.kept_bytes) / 3.3
+    most = min(room / ENTRY.itemsize, allowance.seconds / 12 / MERGE_SECONDS)
     limits = [min(_FEW_ENTRIES, most)] * 2
     bases = [Base.at_end(scored, side).deepened(scored, limits[side]) for side in range(2)]
     workload = count_workload(scored, bases)
