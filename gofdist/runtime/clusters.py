@@ -245,7 +245,7 @@ def embedded(threads: int | None, dashboard: bool) -> Iterator[Cluster]:
         "local": {"cls": PromptWorker, "options": {"nthreads": threads, "protocol": "inproc"}}
     }
     with own_scheduler({"protocol": "inproc"}, _LEAN, dashboard, workers) as client:
-        client.scheduler_comm.interval = 0.001  # type: ignore[union-attr]  # 10 ms suits a network
+        client.scheduler_comm.interval = 0.001  # 10 ms suits a network
         yield _Embedded(client, threads)
 
 
