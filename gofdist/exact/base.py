@@ -24,6 +24,7 @@ Answer = TypeVar("Answer", covariant=True)
 _AUDIT_TOLERANCE = 1e-10
 _ROUNDING = 1e-11  # relative; more than the error of sums of positive terms
 SMALLEST_PVALUE = 1e-280  # below this, weights underflow
+BOUND_NOTE = f"A p-value of {SMALLEST_PVALUE:g} is a bound: the true one is smaller still."
 
 
 class ConditionalPlan(Plan[Answer]):
@@ -64,7 +65,7 @@ class ConditionalPlan(Plan[Answer]):
         if (pvalue := values.get("pvalue")) is not None and pvalue < SMALLEST_PVALUE:
             values |= {"pvalue": SMALLEST_PVALUE, "interval": [0.0, SMALLEST_PVALUE]}
             values["mid_pvalue"] = None
-            notes.append(f"The p-value is under {SMALLEST_PVALUE:g}, which is given as its bound.")
+            notes.append(BOUND_NOTE)
         return ExactResult(test=test, method=self.method, **self.common(results, notes), **values)
 
     def common(self, results: Results, notes: list[str]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from gofdist.arrays import Floats, Ints
 from gofdist.data.patterns import Patterns
 from gofdist.exact.base import SMALLEST_PVALUE, AdditivePlan, column_sums
 from gofdist.exact.facts import Facts
-from gofdist.exact.histograms import Histograms
+from gofdist.exact.histograms import Histograms, least_seconds
 from gofdist.exact.limits import TooLarge, require_installed
 from gofdist.exact.ordering import Route
 from gofdist.exact.problem import Problem
@@ -148,9 +148,12 @@ class BracketPlan(AdditivePlan):
     def _with_round(self, step: int, coarsest: int) -> "BracketPlan | None":
         """With one more round at `step`, or at the finest coarser one that the limits allow."""
         seconds_left = (self.limits.seconds or math.inf) - float(self.costs.sum())
-        while step <= coarsest and seconds_left > 0:
-            edges, costs, n_bytes = self._split(step)
-            excess = max(n_bytes / self.limits.memory, costs.sum() / seconds_left)
+        fixed = least_seconds(self.scored.network)
+        while step <= coarsest and seconds_left > 1.2 * fixed:
+            edges, costs, n_bytes = self._split(step, seconds_left)
+            excess = max(
+                n_bytes / self.limits.memory, (costs.sum() - fixed) / (seconds_left - fixed)
+            )
             if excess <= 1:
                 require_installed(n_bytes)
                 tasks = np.column_stack([np.full(len(costs), step), edges[:-1], edges[1:]])
@@ -162,16 +165,17 @@ class BracketPlan(AdditivePlan):
                     histogram_bytes=max(1, n_bytes),
                     later_seconds=0.0,
                 )
-            step = math.ceil(step * max(excess, 1.1))
+            step = math.ceil(step * max(excess, 1.25))
         return None
 
-    def _split(self, step: int) -> tuple[Ints, Floats, int]:
+    def _split(self, step: int, seconds_left: float) -> tuple[Ints, Floats, int]:
         """Ranges of the cut share their inner layers, so they are split only while that pays."""
         best = self._ranges(step, self.limits.tasks or 1)
         while self.limits.tasks is None and len(best[1]) < 64:
             _, costs, n_bytes = best
             crowded = n_bytes > self.limits.memory
-            if not crowded and costs.max() < _WORTH_SPLITTING:
+            long = costs.max() > max(_WORTH_SPLITTING, 20 * least_seconds(self.scored.network))
+            if not (crowded or long) or 1.5 * costs.sum() > seconds_left:
                 break
             more = self._ranges(step, 2 * len(costs))
             lighter = crowded and more[2] < 0.8 * n_bytes

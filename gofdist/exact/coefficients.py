@@ -10,7 +10,7 @@ import numpy as np
 from gofdist.arrays import Floats, Ints
 from gofdist.data.patterns import Patterns
 from gofdist.errors import InputError, unknown_name
-from gofdist.exact.base import ConditionalPlan
+from gofdist.exact.base import BOUND_NOTE, SMALLEST_PVALUE, ConditionalPlan
 from gofdist.exact.coefficients_result import CoefficientsResult, JointResult, TermResult
 from gofdist.exact.facts import Facts
 from gofdist.exact.inference import LIMITS, estimates, ordered_pvalues, tail_pvalues
@@ -179,7 +179,10 @@ class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
             raise nothing_fits("too few tables can be drawn")
         notes = [note for name, tested in labelled if tested and (note := _note(name, tested))]
         return CoefficientsResult(
-            terms=terms, joint=joint, level=self.level, **self.common(results, notes)
+            terms=terms,
+            joint=joint,
+            level=self.level,
+            **self.common(results, list(dict.fromkeys(notes))),
         )
 
     def _tested(
@@ -244,18 +247,25 @@ def _note(name: str, tested: TermResult | JointResult) -> str | None:
             f"There is no result for {name}: neither its network nor enough draws fit the budget. "
             "Raise --budget or --memory."
         )
+    if tested.status == "degenerate" and tested.n_draws:
+        return (
+            f"The sufficient statistic for {name} took one value in all {tested.n_draws:,} "
+            "draws. Its distribution is degenerate or nearly so, and draws can give no estimate."
+        )
     if tested.status == "degenerate":
-        seen = f" in {tested.n_draws:,} draws" if tested.n_draws else ""
         return (
             f"The distribution for {name} is degenerate: given the other terms, its sufficient "
-            f"statistic takes one value{seen}, so the data say nothing about it. Group the other "
+            "statistic takes one value, so the data say nothing about it. Group the other "
             "covariates, or round them with --decimals."
         )
     if tested.n_draws is None:
-        return None
+        pvalues = tested.mid_pvalue_probability, tested.mid_pvalue_score
+        return BOUND_NOTE if SMALLEST_PVALUE in pvalues else None
     note = f"The values for {name} are not exact: they are estimates from {tested.n_draws:,} draws."
     if isinstance(tested, TermResult) and tested.estimate is None:
-        note += " The draws did not reach its estimate and limits; raise --budget or --memory."
+        note += (
+            " The draws did not reach its estimate and limits; raise --draws, --budget or --memory."
+        )
     if None in (tested.pvalue_probability, tested.pvalue_score):
         note += " A test that the draws are too few to order has no p-value."
     return note

@@ -13,11 +13,16 @@ import numpy as np
 
 from gofdist.arrays import Floats, Ints
 from gofdist.compiled import kernel
-from gofdist.exact.network import least_sums
+from gofdist.exact.network import Network, least_sums
 from gofdist.exact.runs import Paths
 from gofdist.exact.scored import ScoredNetwork
 
-_BIN_SECONDS, _PASS_SECONDS = 0.25e-9, 8e-9  # for each arc
+_BIN_SECONDS, _PASS_SECONDS = 0.3e-9, 25e-9  # for each arc
+
+
+def least_seconds(network: Network) -> float:
+    """What one range costs on even the coarsest grid."""
+    return network.n_arcs * _PASS_SECONDS
 
 
 class Windows(NamedTuple):
@@ -52,7 +57,7 @@ class Histograms:
         network = self.scored.network
         arcs_in = network.arcs.end - network.arcs.begin
         bins = float(self.windows.length.astype(float) @ (1 + arcs_in / 2))
-        return bins * _BIN_SECONDS + network.n_arcs * _PASS_SECONDS
+        return bins * _BIN_SECONDS + least_seconds(network)
 
     @property
     def n_bytes(self) -> int:

@@ -31,18 +31,18 @@ def estimates(support: Support, level: float) -> dict[str, float]:
         counted = np.where(gaps == 0, share_of_tie, side * gaps > 0)
         if counted.min() >= chance:
             return -side * math.inf
-        return _root(lambda b: side * (float(tilted(support, b) @ counted) - chance), scale)
+        return root_of(lambda b: side * (float(tilted(support, b) @ counted) - chance), scale)
 
     at_edge = 1 if gaps[-1] == 0 else -1 if gaps[0] == 0 else 0
     if at_edge:
         estimate = where_tail_is(0.5, at_edge, 1.0)
     else:
-        estimate = _root(lambda b: float(tilted(support, b) @ gaps), scale)
+        estimate = root_of(lambda b: float(tilted(support, b) @ gaps), scale)
     limits = [where_tail_is(miss, side, share) for share in (1.0, 0.5) for side in (1, -1)]
     return dict(zip(LIMITS, [estimate, *limits], strict=True)) | {"median_unbiased": abs(at_edge)}
 
 
-def _root(rising: Callable[[float], float], scale: float) -> float:
+def root_of(rising: Callable[[float], float], scale: float) -> float:
     near, far = 0.0, -scale if rising(0.0) > 0 else scale
     while rising(far) * far < 0:
         near, far = far, 4 * far

@@ -9,6 +9,8 @@ from gofdist.exact.scores import TIE_TOLERANCE
 from gofdist.exact.space import Space
 from gofdist.exact.walks import Walker
 
+_DOUBT = 1.5  # three standard deviations of the square root of a count
+
 
 def cell_probabilities(walker: Walker) -> Floats:
     arcs, weights, mass, _ = walker.ways
@@ -25,14 +27,28 @@ def cell_tails(space: Space, probabilities: Floats) -> tuple[Floats, Floats]:
     return low, high
 
 
-def outlying_cells(space: Space, probabilities: Floats) -> tuple[Bools, float, int | None]:
-    """The cells at least as extreme as the most extreme observed one; its p-value; its pattern."""
-    two_sided = np.minimum(1.0, 2 * np.minimum(*cell_tails(space, probabilities)))
-    if not space.size:
-        return two_sided > 0, 1.0, None
-    pattern = int(two_sided[space.observed_cells].argmin())
-    least = float(two_sided[space.observed_cells[pattern]])
-    return two_sided <= least * (1 + TIE_TOLERANCE), least, pattern
+def outlying_cells(space: Space, probabilities: Floats) -> Bools:
+    """The cells at least as extreme as the most extreme observed one."""
+    tails = np.minimum(0.5, np.minimum(*cell_tails(space, probabilities)))
+    return tails <= tails[space.observed_cells].min(initial=0.5) * (1 + TIE_TOLERANCE)
+
+
+def outlying_cells_from_draws(space: Space, counts: Floats, draws: int) -> Bools:
+    """Two rows: the cells that may be so extreme, and those that surely are.
+
+    Draws cannot show that two tails are equal, and such ties are common and can weigh a great deal.
+    """
+    roots = np.sqrt(
+        draws * np.minimum(*cell_tails(space, counts / draws))
+    )  # each has sd 0.5 at most
+    least = np.minimum(0.5, np.maximum(0, roots - _DOUBT) ** 2 / draws)
+    most = np.minimum(0.5, (roots + _DOUBT + 0.5) ** 2 / draws)
+    observed = space.observed_cells
+    possibly = least <= most[observed].min(initial=0.5)
+    surely = most <= least[observed].min(initial=0.5)
+    if possibly[observed].sum() == 1:
+        surely[observed[possibly[observed]]] = True
+    return np.array([possibly, surely])
 
 
 def chance_of_any(walker: Walker, marked: Bools) -> float:

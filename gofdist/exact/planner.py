@@ -101,7 +101,7 @@ def _automatic(problem: Problem, options: ExactOptions) -> ExactPlan:
         left = replace(options, budget=budget - min(allowance.spent_seconds, budget / 3))
         plan = tally_plan(problem, [problem.test], left, {}, whole_network=False)
     else:
-        exact = NetworkPlan.make(survey, options.tasks)
+        exact = NetworkPlan.make(survey, options.tasks, budget)
         if exact.core_seconds <= budget:
             return exact
         note = "This is not the exact p-value. " + _how_to_submit("network", exact.core_seconds)
@@ -127,22 +127,25 @@ def _how_to_submit(method: str, seconds: float) -> str:
 
 
 def _bracket_if_better(survey: Survey, source: Source, options: ExactOptions) -> BracketPlan | None:
-    """A bracket, unless it would stay wider than both its goal and the draws' interval."""
+    """A bracket, if it can reach its goal or be far narrower than the draws' interval."""
     try:
-        plan = BracketPlan.make(survey, Limits(options.width, options.memory, options.budget, None))
+        plan = BracketPlan.make(
+            survey, Limits(options.width, options.memory, options.budget / 8, None)
+        )
     except TooLarge:
-        return None
-    if plan.costs.sum() > options.budget / 4:
         return None
     pilot = MemoryResults(plan)
     compute_inline(plan, pilot)
     low, high = interval = plan.intervals(pilot)[-1]
     finer = min(options.budget / 2 / plan.costs.sum(), options.memory / plan.histogram_bytes)
     middle, draws = (low + high) / 2, options.draws or DEFAULT_DRAWS
-    enough = max(plan.goal(interval), 5.2 * math.sqrt(middle * (1 - middle) / draws) + 5 / draws)
+    drawn_width = 5.2 * math.sqrt(middle * (1 - middle) / draws) + 5 / draws
+    enough = max(plan.goal(interval), drawn_width / 4)
     if (high - low) / max(1, finer) > enough or _tied_share(survey.problem, source) > enough:
         return None
-    plan = replace(plan, limits=replace(plan.limits, tasks=options.tasks))
+    plan = replace(
+        plan, limits=Limits(options.width, options.memory, options.budget, options.tasks)
+    )
     plan.later_seconds = float(plan.costs.sum()) * min(finer, (high - low) / plan.goal(interval))
     return plan
 

@@ -11,7 +11,7 @@ from gofdist.data.patterns import Patterns
 from gofdist.exact.base import EnumerationPlan, column_sums
 from gofdist.exact.facts import Facts
 from gofdist.exact.join import RUN_BYTES, join_nodes, workspace
-from gofdist.exact.limits import Allowance, task_count
+from gofdist.exact.limits import BEYOND_REACH, Allowance, task_count
 from gofdist.exact.lists import Base
 from gofdist.exact.network import build_network
 from gofdist.exact.ordering import Route, choose_route
@@ -105,11 +105,13 @@ class NetworkPlan(EnumerationPlan):
         self.most_runs, self.bounds, self._costs = most_runs, bounds, costs
 
     @classmethod
-    def make(cls, survey: Survey, tasks: int | None) -> Self:
+    def make(cls, survey: Survey, tasks: int | None, most_seconds: float = BEYOND_REACH) -> Self:
+        """A plan that takes over `most_seconds` is good only for its estimate of the time."""
         scored, spare = survey.scored, survey.allowance.memory - survey.allowance.kept_bytes
         bases, workload = choose_bases(scored, survey.allowance)
         most_runs = int(min(2 * workload.runs.max() + 256, max(16, spare / 4 / RUN_BYTES)))
-        n_tasks = task_count(float(workload.costs(most_runs).sum()), tasks)
+        seconds = float(workload.costs(most_runs).sum())
+        n_tasks = task_count(seconds, tasks) if seconds <= most_seconds else 1
         facts = survey.facts()
         facts.setup_seconds += sum(base.merged for base in bases) * MERGE_SECONDS
         facts.memory_bytes = max(

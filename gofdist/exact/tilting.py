@@ -6,14 +6,16 @@ estimate of the distribution (Ferrenberg and Swendsen's multiple histograms).
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gofdist.arrays import Floats, Ints
-from gofdist.exact.inference import LIMITS, estimates, scores_of
+from gofdist.exact.fitted import fitted_log_odds
+from gofdist.exact.inference import LIMITS, estimates, root_of, scores_of
 from gofdist.exact.limits import TooLarge
-from gofdist.exact.options import DEFAULT_DRAWS, ExactOptions, affordable_draws
+from gofdist.exact.options import DEFAULT_DRAWS, FEWEST_DRAWS, ExactOptions, affordable_draws
 from gofdist.exact.problem import Problem
 from gofdist.exact.source import Source
 from gofdist.exact.sufficient import Support, Target
@@ -49,16 +51,29 @@ def sampled_inference(
     share = replace(options, budget=options.budget / (1 if level is None else 3))
     null = _draw(target, 0.0, share)
     found = _pvalues(null)
-    if level is not None and null.share_observed < 1:
-        sets = [null]
-        while len(sets) < _MOST_SETS and (wanted := _next_coefficient(sets, level)) is not None:
-            try:
-                sets.append(_draw(target, wanted, replace(options, budget=options.budget / 6)))
-            except TooLarge:
-                break
-        if _next_coefficient(sets, level) is None:
-            found |= _estimates_with_errors(sets, level, options.seed)
+    if level is not None and null.share_observed < 1 and null.counts.sum() >= FEWEST_DRAWS:
+        share = replace(options, budget=options.budget / 6)
+        with suppress(TooLarge):
+            sets = [null]
+            if null.gaps.min() > 0 or null.gaps.max() < 0:  # too far away to walk there
+                sets = [_draw(target, _near_the_fit(target, null), share)]
+            while (wanted := _next_coefficient(sets, level)) is not None and len(sets) < _MOST_SETS:
+                sets.append(_draw(target, wanted, share))
+            if wanted is None:
+                found |= _estimates_with_errors(sets, level, options.seed)
     return found, Support(null.gaps, np.log(null.counts))
+
+
+def _near_the_fit(target: Target, null: Draws) -> float:
+    """Where the statistic's fitted value is just short of the observed: finite under separation."""
+    rest, values = target.rest, target.values[:, 0].astype(float)
+    short = math.copysign(0.5, null.gaps[0, 0])
+
+    def excess(coefficient: float) -> float:
+        risks = np.exp(-np.logaddexp(0, -fitted_log_odds(rest, coefficient * values)))
+        return float(values @ (rest.trials * risks - rest.events)) - short
+
+    return root_of(excess, 0.1 / np.abs(values).max())
 
 
 def _draw(target: Target, coefficient: float, options: ExactOptions) -> Draws:

@@ -87,7 +87,8 @@ def choose_bases(scored: ScoredNetwork, allowance: Allowance) -> tuple[list[Base
         wanted = []
         for side, limit in enumerate(limits):
             repaid = workload.runs[side].sum() * _RUN_SECONDS / (3 * MERGE_SECONDS)
-            negligible = min(workload.half_tables / 1000, _CACHED_ENTRIES)
+            listed = workload.half_tables
+            negligible = max(min(listed / 1000, _CACHED_ENTRIES), listed / 100_000)
             wanted.append(min(most, repaid, max(negligible, 10 * limit)))
         growing = [side for side in range(2) if wanted[side] > 1.5 * limits[side]]
         if not growing:

@@ -143,6 +143,8 @@ def test_a_factors_levels_are_tested_together():
         (SELF_ESTEEM, {"memory": "300kB"}),
         (({"x": [1, 2, 3, 3, 4, 5], "y": [0, 0, 0, 1, 1, 1]}, "y ~ x"), {"method": "sample"}),
         (({"x": [0, 1], "y": [10, 85], "n": [100, 100]}, "y/n ~ x"), {"method": "sample"}),
+        (({"x": [0, 1], "y": [100, 900], "n": [1000] * 2}, "y/n ~ x"), {"method": "sample"}),
+        (({"x": [0, 1], "y": [0, 900], "n": [900] * 2}, "y/n ~ x"), {"method": "sample"}),
     ],
 )
 def test_draws_agree_with_the_exact_values_within_their_stated_errors(data, options):
@@ -156,3 +158,8 @@ def test_draws_agree_with_the_exact_values_within_their_stated_errors(data, opti
         assert math.isinf(term.ci_high) == math.isinf(truth.ci_high)
         for key, error in term.stderrs.items():
             assert abs(getattr(term, key) - getattr(truth, key)) < 4 * error < 0.25, key
+
+
+def test_too_few_draws_give_no_estimate():
+    result = gofdist.exact_coefficients(*SELF_ESTEEM, term="gender", method="sample", draws=1)
+    assert (result["gender"].estimate, result["gender"].n_draws) == (None, 1)

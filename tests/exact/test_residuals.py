@@ -65,8 +65,26 @@ def test_tails_and_the_outlier_test_against_brute_force():
 def test_draws_take_over_when_the_network_does_not_fit(tmp_path):
     exact = gofdist.exact_residuals(*TOLAZAMIDE)
     drawn = gofdist.exact_residuals(*TOLAZAMIDE, memory="200kB", draws=40_000, store=tmp_path / "s")
-    assert (drawn.method, drawn.n_draws) == ("sample", 40_000) and "not exact" in drawn.warnings[-1]
+    assert (drawn.method, drawn.n_draws) == ("sample", 40_000) and "not exact" in drawn.warnings[0]
     assert abs(drawn.outlier.pvalue - exact.outlier.pvalue) < 4 * drawn.outlier.stderr
     for truth, row in zip(exact.patterns, drawn.patterns, strict=True):
         assert abs(row.pvalue - truth.pvalue) < 4 * row.stderr
     assert gofdist.open_run(tmp_path / "s").result.patterns == drawn.patterns
+
+
+@pytest.mark.parametrize("events", [[5, 1, 2, 2, 2, 3, 2, 3], [1, 3, 0, 2], [0, 5, 2, 4, 1]])
+def test_a_drawn_outlier_pvalue_keeps_the_ties(events):
+    arguments = {"g": range(len(events)), "y": events, "n": [5] * len(events)}, "y/n ~ 1"
+    exact = gofdist.exact_residuals(*arguments, by="g").outlier.pvalue
+    for seed in range(8):
+        drawn = gofdist.exact_residuals(*arguments, by="g", method="sample", seed=seed).outlier
+        assert drawn.pvalue > exact - 0.01  # near ties can only raise it
+        assert abs(drawn.pvalue - exact) < 4 * drawn.stderr
+
+
+def test_among_tails_past_the_range_of_floats_the_largest_residual_is_named():
+    result = gofdist.exact_residuals(
+        {"x": range(4), "y": [0, 2000] * 2, "n": [2000] * 4}, "y/n ~ x"
+    )
+    assert result.outlier.pattern == 1 and result.outlier.statistic > 0
+    assert "is a bound" in result.warnings[-1]

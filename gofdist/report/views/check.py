@@ -33,7 +33,7 @@ def _conditional_table(tests: Sequence[TestResult]) -> Table:
     ]
     headers = ["Test", "p-value", "Mid-p", "Std. error", "Note"]
     kept = [at for at in range(5) if at < 2 or any(row[at] not in ("", "-") for row in rows)]
-    title = f"Exact conditional p-values, from all {count(answers[0].n_tables)} tables"
+    title = f"Exact conditional p-values (tables listed: {count(answers[0].n_tables)})"
     if answers[0].method == "sample":
         draws = max(answer.n_draws or 0 for answer in answers)
         title = f"Conditional p-values, estimated from {count(draws)} independent draws"

@@ -83,7 +83,7 @@ def _pvalues(result: CoefficientsResult) -> Table:
     notes = []
     if (joint := result.joint) is not None:
         rows.append(["(joint)", "", "", *ordered(joint)])
-        notes.append(f"(joint): that {', '.join(joint.terms)} are all zero.")
+        notes.append(f"(joint): that every coefficient of {', '.join(joint.terms)} is zero.")
         if joint.stderrs:
             errors = ", ".join(
                 f"{_ERRORS[key].lower()} {number(e)}" for key, e in joint.stderrs.items()

@@ -45,7 +45,13 @@ def data_facts(
     model: str, event: str | None, n_subjects: int, n_patterns: int
 ) -> list[tuple[str, str]]:
     facts = [("Model", model)] + [("Event", event or "")] * (event is not None)
-    return [*facts, ("Data", f"{count(n_subjects)} subjects, {count(n_patterns)} patterns")]
+    return [
+        *facts,
+        (
+            "Data",
+            f"{count(n_subjects)} subjects, {count(n_patterns)} pattern{'s' * (n_patterns != 1)}",
+        ),
+    ]
 
 
 def interval_text(interval: list[float]) -> str:

@@ -116,6 +116,6 @@ def record_failure(path: Path, error: str) -> None:
 
 def _foreign(path: Path) -> InputError:
     return InputError(
-        f"{path} is not a gofdist store, and was left as it is. A new store needs a new or empty"
-        " folder."
+        f"{path} is not a gofdist store, and was left as it is. Name an existing store, or a new or"
+        " empty folder to start one in."
     )
