@@ -28,7 +28,7 @@ _MOST_REFINEMENT = 100
 _FINEST_STEP = 2**12
 _WORTH_SPLITTING = 1.0  # seconds
 
-STEP, FIRST, STOP = range(3)  # the columns of the tasks; those of one round share their step
+STEP = 0  # a task is its step, which one round shares, and its range of the cut
 
 
 @dataclass(frozen=True, eq=False)
