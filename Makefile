@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint benchmarks clean
+.PHONY: install demo test lint benchmarks
 
 install: .venv/with-formats
 
@@ -28,7 +28,3 @@ lint: .venv/with-test .venv/with-lint
 
 benchmarks: .venv/with-benchmarks
 	for name in exact conditional check study driver reading; do $(BIN)/python benchmarks/$$name.py || exit; done
-
-# numba's cache does not notice a change to a kernel that another file's kernel calls.
-clean:
-	find gofdist -name '*.nb[ic]' -delete

@@ -1,7 +1,10 @@
 """The one home of numba's options."""
 
+import hashlib
 import logging
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,8 +16,29 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+_LAYERS = ("model", "checks", "exact", "study")  # those with kernels, each free to call the earlier
+
+
+@cache
+def _source_stamp(folder: Path) -> str:
+    """Of every file that a kernel in this folder may take code from."""
+    below = _LAYERS[: _LAYERS.index(folder.name)] if folder.name in _LAYERS else ()
+    digest = hashlib.sha256(Path(__file__).read_bytes())
+    for name in (*below, folder.name):
+        for path in sorted(folder.with_name(name).glob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
 class _ForgivingCache(caching.FunctionCache):
     """A cache that is damaged, or on a full disk, costs a compilation and never the run."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        # numba checks only the kernel's own file, though its callees are compiled into it too.
+        # After an update in place, that would keep their old code.
+        folder = Path(function.__code__.co_filename).parent
+        self._cache_file._source_stamp = _source_stamp(folder)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:

@@ -52,3 +52,10 @@ def test_an_install_with_nowhere_to_cache(tmp_path):
     homes = {"HOME": str(blocked), "XDG_CACHE_HOME": str(blocked)}
     assert printed(start("from small import triple; print(triple(4))", tmp_path, **homes)) == "12"
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_change_to_a_callee_in_another_file_is_noticed(tmp_path):
+    (tmp_path / "outer.py").write_text("from small import *\ncall = kernel(lambda v: triple(v))")
+    for factor in (3, 50):
+        (tmp_path / "small.py").write_text(KERNEL.replace("3", str(factor)))
+        assert printed(start("from outer import call; print(call(4))", tmp_path)) == str(4 * factor)
