@@ -9,7 +9,7 @@ from gofdist.checks import status
 from gofdist.checks.calls import TestCall
 from gofdist.checks.engine import ReadyTest, batch_of, context_of, run_test
 from gofdist.checks.sample import Samples
-from gofdist.checks.statistic import STATISTIC
+from gofdist.checks.statistic import DF, STATISTIC
 from gofdist.data.patterns import Patterns
 from gofdist.errors import RunFailed
 from gofdist.model.fit import Fit
@@ -29,6 +29,7 @@ class Extremeness:
     reason: str | None
     statistic: float  # as `check` reports it
     observed: float  # the observed table's extremeness
+    df: int | None  # where that is referred to a chi-square distribution
     seconds: float  # counted work for each table
 
     def __call__(self, tables: Ints) -> Floats:
@@ -47,6 +48,7 @@ def extremeness(call: TestCall, patterns: Patterns, fit: Fit) -> Extremeness:
     samples = batch_of(patterns, fit, context).samples(call.estimator)
     outcomes = run_test(test, samples)
     name = status.NAMES[outcomes.statuses[0]]
+    is_chi_square = name == "ok" and call.entry.reference == "chi_square"
     return Extremeness(
         test,
         samples,
@@ -54,5 +56,6 @@ def extremeness(call: TestCall, patterns: Patterns, fit: Fit) -> Extremeness:
         reason=test.refusal if name == "not_applicable" else status.REASONS.get(name),
         statistic=float(outcomes.numbers[0, STATISTIC]),
         observed=float(outcomes.extremeness[0]) if name == "ok" else np.nan,
+        df=int(outcomes.numbers[0, DF]) if is_chi_square else None,
         seconds=1e-9 * (30 + patterns.n_patterns + call.entry.table_cost(*fit.columns.T.shape)),
     )

@@ -5,10 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from gofdist.exact.limits import DEFAULT_MEMORY, TooLarge
-from gofdist.exact.problem import Problem, residual_freedom
+from gofdist.exact.problem import Problem
 from gofdist.exact.rankings import Statistic, rankings_of
 from gofdist.exact.result import Distribution
-from gofdist.exact.scores import ADDITIVE_TESTS
 from gofdist.exact.source import Source
 
 _SECONDS = 3.0
@@ -32,10 +31,9 @@ def distribution_of(
     count = int(source.n_tables or 0) if listed else min(_MOST_DRAWS, affordable)
     parts = [(ranking.values(batch.cells), batch.weights) for batch in tables.batches(0, count)]
     values, weights = map(np.concatenate, zip(*parts, strict=True))
-    df, label = None, test
-    if test in ADDITIVE_TESTS:
-        df = residual_freedom(problem.patterns)
-        label = "probability, on the chi-square scale" if test == "probability" else test
-    elif ranking.observed != ranking.statistic:
+    label = "probability, on the chi-square scale" if test == "probability" else test
+    if ranking.observed != ranking.statistic:
         label = f"|z| of {test}"
-    return Distribution(values, weights / weights.sum(), ranking.observed, df, listed, label)
+    return Distribution(
+        values, weights / weights.sum(), ranking.observed, ranking.df, listed, label
+    )

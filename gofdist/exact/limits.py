@@ -8,7 +8,7 @@ from gofdist.errors import InputError
 
 DEFAULT_MEMORY = 1_000_000_000
 MOST_TASKS = 100_000
-BEYOND_REACH = 1000 * 365 * 86_400.0  # core-seconds: a year on a thousand cores
+BEYOND_REACH = 1000 * 365.25 * 86_400  # core-seconds: a year on a thousand cores
 
 # Nominal core-seconds, as on a server core of the early 2020s.
 NODE_SECONDS = 100e-9

@@ -9,7 +9,7 @@ import numpy as np
 
 from gofdist.arrays import Floats, Ints
 from gofdist.errors import InputError, unknown_name
-from gofdist.exact.problem import Problem
+from gofdist.exact.problem import Problem, residual_freedom
 from gofdist.exact.scores import ADDITIVE_TESTS, TIE_TOLERANCE, cell_terms
 from gofdist.exact.space import Space
 from gofdist.model.fit import fit_model
@@ -27,6 +27,7 @@ class Ranking:
     observed: float = 0.0  # as it is ranked
     seconds: float = 0.0  # for each table
     values: Callable[[Ints], Floats] | None = None  # of rows of cells; a store does not keep it
+    df: int | None = None  # of its large-sample chi-square distribution
 
     @property
     def margin(self) -> float:
@@ -60,7 +61,9 @@ def rankings_of(
             terms = cell_terms(space, problem.eta, test)
             observed = max(0.0, float(terms[space.observed_cells].sum()))
             found = Ranking(test, "ok", None, observed, observed, 3e-9 * space.size)
-            rankings.append(replace(found, values=partial(_summed, terms)))
+            rankings.append(
+                replace(found, values=partial(_summed, terms), df=residual_freedom(patterns))
+            )
             continue
         assert fit is not None
         if test in functions:
@@ -77,7 +80,7 @@ def rankings_of(
             found = Ranking(test, measure.status, measure.reason)
             if measure.status == "ok":
                 numbers = measure.statistic, measure.observed, measure.seconds
-                found = Ranking(test, "ok", None, *numbers, on_tables(measure))
+                found = Ranking(test, "ok", None, *numbers, on_tables(measure), measure.df)
         rankings.append(found)
     return rankings
 

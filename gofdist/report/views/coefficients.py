@@ -43,8 +43,8 @@ def _answer(result: CoefficientsResult) -> str:
     level = 1 - result.level
     differing = [term for term, pvalue in tested.items() if pvalue <= level]
     named = ", ".join(differing[:6]) + ", ..." * (len(differing) > 6)
-    which = f"{named} differ{'s' * (len(differing) == 1)}" if differing else "no term differs"
-    return f"Given the other terms, {which} from zero at the {100 * level:.4g}% level."
+    found = f"evidence of an effect of {named}" if differing else "no evidence of any term's effect"
+    return f"At the {100 * level:.4g}% level there is {found}, given the other terms."
 
 
 def _estimates(terms: list[TermResult], percent: str) -> Table:
