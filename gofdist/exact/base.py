@@ -195,11 +195,8 @@ class EnumerationPlan(AdditivePlan):
     def outputs(self) -> dict[str, Output]:
         return {"sums": Output.per_task(self.n_tasks, self.row_width)}
 
-    def totals(self, results: Results) -> list[float]:
-        return column_sums(results.read("sums")[results.done])
-
     def reduce(self, results: Results) -> ExactResult:
-        sums = self.totals(results)
+        sums = column_sums(results.read("sums")[results.done])
         if results.done.all():
             self.audit(sums[CONSTANT])
             return self.result(results, sums[CONSTANT], **self.answer(sums))

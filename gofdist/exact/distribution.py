@@ -6,7 +6,7 @@ import numpy as np
 
 from gofdist.exact.limits import DEFAULT_MEMORY, TooLarge
 from gofdist.exact.problem import Problem
-from gofdist.exact.rankings import Statistic, rankings_of
+from gofdist.exact.rankings import Statistic, rankings_of, values_of
 from gofdist.exact.result import Distribution
 from gofdist.exact.source import Source
 
@@ -29,7 +29,10 @@ def distribution_of(
         return None
     tables = (source.as_list() if listed else source).tables("plot")
     count = int(source.n_tables or 0) if listed else min(_MOST_DRAWS, affordable)
-    parts = [(ranking.values(batch.cells), batch.weights) for batch in tables.batches(0, count)]
+    parts = [
+        (*values_of([ranking], problem.space, problem.patterns.events, batch.cells), batch.weights)
+        for batch in tables.batches(0, count)
+    ]
     values, weights = map(np.concatenate, zip(*parts, strict=True))
     label = "probability, on the chi-square scale" if test == "probability" else test
     if ranking.observed != ranking.statistic:

@@ -1,6 +1,6 @@
 """Any statistic as a function of tables, for which larger is more extreme."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -26,7 +26,7 @@ class Ranking:
     statistic: float | None = None  # as it is reported
     observed: float = 0.0  # as it is ranked
     seconds: float = 0.0  # for each table
-    values: Callable[[Ints], Floats] | None = None  # of rows of cells; a store does not keep it
+    values: Callable[[Ints], Floats] | None = None  # see `values_of`; a store does not keep it
     df: int | None = None  # of its large-sample chi-square distribution
 
     @property
@@ -54,7 +54,6 @@ def rankings_of(
 ) -> list[Ranking]:
     patterns, space = problem.patterns, problem.space
     fit = None if set(tests) <= set(ADDITIVE_TESTS) else fit_model(patterns)
-    on_tables = partial(partial, _of_whole_tables, space, patterns.events)
     rankings = []
     for test in tests:
         if test in ADDITIVE_TESTS:
@@ -71,7 +70,7 @@ def rankings_of(
             observed = float(own(patterns.events[None].copy())[0])
             if not np.isfinite(observed):
                 raise InputError(f"The statistic {test} must be finite for the observed table.")
-            found = Ranking(test, "ok", None, observed, observed, _OWN_SECONDS, on_tables(own))
+            found = Ranking(test, "ok", None, observed, observed, _OWN_SECONDS, own)
         else:
             from gofdist.checks.calls import parse_test
             from gofdist.checks.extremeness import extremeness
@@ -80,19 +79,31 @@ def rankings_of(
             found = Ranking(test, measure.status, measure.reason)
             if measure.status == "ok":
                 numbers = measure.statistic, measure.observed, measure.seconds
-                found = Ranking(test, "ok", None, *numbers, on_tables(measure), measure.df)
+                found = Ranking(test, "ok", None, *numbers, measure, measure.df)
         rankings.append(found)
     return rankings
 
 
+def values_of(
+    rankings: list[Ranking], space: Space, observed: Ints, cells: Ints
+) -> Iterator[Floats | None]:
+    """Each ranking's values, or None if it is undefined.
+
+    A sum over the patterns reads the cells, and the others share one array of whole tables.
+    """
+    tables = None
+    for ranking in rankings:
+        if ranking.values is None:
+            yield None
+        elif ranking.test in ADDITIVE_TESTS:
+            yield ranking.values(cells)
+        else:
+            tables = space.whole_tables(cells, observed) if tables is None else tables
+            yield ranking.values(tables)
+
+
 def _summed(terms: Floats, cells: Ints) -> Floats:
     return terms[cells].sum(axis=1)
-
-
-def _of_whole_tables(
-    space: Space, observed: Ints, function: Callable[[Ints], Floats], cells: Ints
-) -> Floats:
-    return function(space.whole_tables(cells, observed))
 
 
 def _of_each_table(name: str, own: Statistic, trials: Ints, fitted: Floats, tables: Ints) -> Floats:

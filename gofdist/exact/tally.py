@@ -15,10 +15,11 @@ from gofdist.exact.base import ConditionalPlan, column_sums, exact_answer, table
 from gofdist.exact.distribution import distribution_of
 from gofdist.exact.facts import Facts
 from gofdist.exact.problem import Problem
-from gofdist.exact.rankings import Ranking, Statistic, rankings_of
+from gofdist.exact.rankings import Ranking, Statistic, rankings_of, values_of
 from gofdist.exact.rejection import Rejection
 from gofdist.exact.result import ExactResult
 from gofdist.exact.source import LISTED, Source, Tables
+from gofdist.exact.space import Space
 from gofdist.runtime.plan import Layout, Output, Results
 
 CONFIDENCE = 0.99
@@ -34,16 +35,18 @@ class TallyTasks:
     tables: Tables
     rankings: list[Ranking]
     bounds: Ints
+    space: Space
+    observed: Ints
 
     def __call__(self, task: int) -> dict[str, Floats]:
         rows = []
         for batch in self.tables.batches(*self.bounds[task : task + 2].tolist()):
             row = [batch.weights.sum(), self._scaled(batch.proposed)]
-            for ranking in self.rankings:
-                if ranking.values is None:
+            scored = values_of(self.rankings, self.space, self.observed, batch.cells)
+            for ranking, values in zip(self.rankings, scored, strict=True):
+                if values is None:
                     row += [0] * _EACH
                     continue
-                values = ranking.values(batch.cells)
                 less = values < ranking.observed - ranking.margin
                 tied = ~less & (values <= ranking.observed + ranking.margin)
                 row += [
@@ -121,7 +124,8 @@ class TallyPlan(ConditionalPlan[list[ExactResult]]):
         rankings = self.rankings
         if any(ranking.status == "ok" and ranking.values is None for ranking in rankings):
             rankings = rankings_of(self.problem, [each.test for each in rankings], self.functions)
-        return TallyTasks(self.source.tables(self.seed), rankings, self.bounds)
+        tables = self.source.tables(self.seed)
+        return TallyTasks(tables, rankings, self.bounds, self.problem.space, self.patterns.events)
 
     def reduce(self, results: Results) -> list[ExactResult]:
         total, scaled, *sums = column_sums(results.read("sums")[results.done])
