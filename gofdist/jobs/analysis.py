@@ -52,10 +52,14 @@ def file_arguments(
     return locate(keys["data"], folder), keys["model"], reading, options
 
 
-def method_settings(options: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
+def method_settings(
+    options: Mapping[str, Any],
+    known: Collection[str] = METHOD_KEYS,
+    methods: Collection[str] = ("auto", "network", "sample"),
+) -> dict[str, Any]:
     """Those of the conditional methods' options that are `known`, checked and with defaults."""
-    if "width" not in known and options.get("method") is not None:
-        validate.one_of("method", options["method"], ("auto", "network", "sample"))
+    if options.get("method") is not None:
+        validate.one_of("method", options["method"], methods)
     checked = ExactOptions.from_keys({key: options[key] for key in options if key in known})
     return {key: value for key, value in checked.settings().items() if key in known}
 

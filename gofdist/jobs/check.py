@@ -33,7 +33,8 @@ from gofdist.jobs.job import Job
 from gofdist.runtime.plan import Layout
 
 GROWABLE: frozenset[str] = frozenset()
-_KEYS = ("test", "external", "conditional", "link", *METHOD_KEYS)
+_SWITCHES = ("external", "conditional", "link")
+_KEYS = ("test", *_SWITCHES, *METHOD_KEYS)
 _LINK = [f"stukel_score(tail={tail!r})" for tail in ("lower", "upper", "both")]
 
 
@@ -108,7 +109,7 @@ def check(
 
 def _job(data: Any, model: str | None, reading: Mapping[str, Any], options: dict[str, Any]) -> Job:
     external, conditional, link = (
-        validate.true_or_false(key, options.get(key, False)) for key in _KEYS[1:4]
+        validate.true_or_false(key, options.get(key, False)) for key in _SWITCHES
     )
     if external and (conditional or link):
         raise InputError(
@@ -117,7 +118,7 @@ def _job(data: Any, model: str | None, reading: Mapping[str, Any], options: dict
         )
     calls = parse_tests(validate.names("test", options.get("test")) + _LINK * link)
     settings = {"test": [call.text for call in calls], "external": external}
-    settings |= {"conditional": conditional or link, **method_settings(options, METHOD_KEYS)}
+    settings |= {"conditional": conditional or link, **method_settings(options)}
     return analysis_job("check", data, model, reading, settings)
 
 

@@ -91,7 +91,7 @@ def exact_coefficients(
 
 
 def _job(data: Any, model: str | None, reading: Mapping[str, Any], options: dict[str, Any]) -> Job:
-    settings = method_settings(options, METHOD_KEYS) | {
+    settings = method_settings(options) | {
         "term": validate.names("term", options.get("term")),
         "joint": validate.true_or_false("joint", options.get("joint", False)),
         "level": validate.number_between("level", options.get("level", 0.95), 0, 1),

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from gofdist.errors import InputError
-from gofdist.exact.options import KEYS, ExactOptions
+from gofdist.exact.options import KEYS, METHODS, ExactOptions
 from gofdist.exact.planner import ExactPlan, exact_plan, restore_exact_plan
 from gofdist.exact.rankings import Statistic, standard_name
 from gofdist.exact.result import ExactResult, Forecast
@@ -90,7 +90,7 @@ def _job(data: Any, model: str | None, reading: Mapping[str, Any], options: dict
     if callable(own := options.get("test")):
         options["test"] = f"{getattr(own, '__name__', type(own).__name__)}()"
         functions[options["test"]] = own
-    settings = method_settings(options, KEYS)
+    settings = method_settings(options, KEYS, METHODS)
     if not functions:
         settings["test"] = standard_name(settings["test"])
     return analysis_job("exact", data, model, reading, settings, functions)

@@ -70,7 +70,7 @@ def exact_residuals(
 
 
 def _job(data: Any, model: str | None, reading: Mapping[str, Any], options: dict[str, Any]) -> Job:
-    return analysis_job("residuals", data, model, reading, method_settings(options, METHOD_KEYS))
+    return analysis_job("residuals", data, model, reading, method_settings(options))
 
 
 def from_file(keys: dict[str, Any], folder: Path) -> Job:
