@@ -1,5 +1,6 @@
 """Runs tests on a batch of fitted data sets. `check`, conditional p-values and studies share it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -30,6 +31,7 @@ from gofdist.model.fit import Fit
 from gofdist.model.strata import SMALL_STRATUM, informative_patterns
 
 _OWN_EVENTS = np.empty((0, 0))
+_CACHED_PATTERNS = 16_000
 _CERTAIN = 750.0  # log odds whose risk is 0 or 1 to every digit
 _MOST_STRATA_WORK = 3e8  # patterns times the square of the strata
 
@@ -100,18 +102,34 @@ class Outcomes:
 
 
 def run_test(test: ReadyTest, samples: Samples, tables: Floats = _OWN_EVENTS) -> Outcomes:
-    statuses = samples.statuses.copy()
-    numbers = np.full((len(statuses), N_NUMBERS), np.nan)
-    extremeness = np.empty(max(len(tables), 1))
-    groups = np.zeros(np.diff(samples.starts).max(), np.int64)
+    outcomes = _blank_outcomes(test, samples.starts, len(tables))
+    _fill_outcomes(outcomes, slice(None), test, samples, tables)
+    return _without_failures(outcomes)
+
+
+def _blank_outcomes(test: ReadyTest, starts: Ints, n_tables: int) -> Outcomes:
+    count, most_patterns = len(starts) - 1, (starts[1:] - starts[:-1]).max()
+    statuses, numbers = np.empty(count, np.int64), np.full((count, N_NUMBERS), np.nan)
+    groups = np.zeros(most_patterns, np.int64)
+    return Outcomes(test.call, statuses, numbers, np.empty(max(n_tables, 1)), groups)
+
+
+def _fill_outcomes(
+    out: Outcomes, rows: slice, test: ReadyTest, samples: Samples, tables: Floats
+) -> None:
+    statuses = out.statuses[rows]
+    statuses[:] = samples.statuses
     if test.refusal is not None:
         statuses[statuses == status.OK] = status.NOT_APPLICABLE
-    elif (statuses == status.OK).any():  # else there is no need to compile
+    elif status.OK in statuses.tolist():  # else there is no need to compile
         test.call.entry.kernel(
-            samples, test.settings, tables, extremeness, numbers, groups, statuses
+            samples, test.settings, tables, out.extremeness, out.numbers[rows], out.groups, statuses
         )
-        numbers[statuses != status.OK] = np.nan
-    return Outcomes(test.call, statuses, numbers, extremeness, groups)
+
+
+def _without_failures(outcomes: Outcomes) -> Outcomes:
+    outcomes.numbers[outcomes.statuses != status.OK] = np.nan
+    return outcomes
 
 
 @dataclass(frozen=True)
@@ -144,6 +162,32 @@ class Batch:
 
     def run(self, test: ReadyTest) -> Outcomes:
         return run_test(test, self.samples(test.call.estimator))
+
+    def run_each(self, tests: Collection[ReadyTest]) -> tuple[Ints, list[Outcomes]]:
+        """The models' statuses, and each test's outcomes. All the tests run on a few data sets
+        while those are in the cache."""
+        statuses, starts = np.empty_like(self.statuses), self.pooled.starts
+        outcomes = [_blank_outcomes(test, starts, 0) for test in tests]
+        step = max(1, _CACHED_PATTERNS * len(statuses) // max(1, int(starts[-1])))
+        for first in range(0, len(statuses), step):
+            part = self._part(rows := slice(first, first + step))
+            statuses[rows] = part.samples().statuses
+            for test, out in zip(tests, outcomes, strict=True):
+                _fill_outcomes(out, rows, test, part.samples(test.call.estimator), _OWN_EVENTS)
+        return statuses, [_without_failures(out) for out in outcomes]
+
+    def _part(self, rows: slice) -> "Batch":
+        values, starts, n_columns, n_variables = self.pooled
+        starts, height = starts[rows.start : rows.stop + 1], 2 + n_columns + n_variables
+        first, stop = int(starts[0]), int(starts[-1])
+        return Batch(
+            Pooled(values[first * height : stop * height], starts - first, n_columns, n_variables),
+            self.eta[first:stop],
+            self.statuses[rows],
+            self.rank,
+            self.seeds[rows],
+            None if self.true_eta is None else self.true_eta[first:stop],
+        )
 
 
 def variables_of(patterns: Patterns) -> dict[str, Any]:

@@ -33,8 +33,13 @@ from gofdist.study.scenarios import Scenario, Study
 from gofdist.study.tally import Tally
 
 NOT_RUN = -1
-# Rows drawn at a time: enough that Python's share is small, and few enough to stay in the cache.
-BATCH_ROWS = 45_000
+_BATCH_CELLS = 750_000
+
+
+def batch_rows(scenario: Scenario) -> int:
+    """Drawn at a time: enough that Python's share is small, and yet in the outer cache."""
+    rows = _BATCH_CELLS // (3 + len(scenario.formula.terms))
+    return rows if scenario.study.has_generator else max(rows, sample_size(scenario))
 
 
 @cache
@@ -68,7 +73,7 @@ class Block:
             for row in range(self.count):
                 self._one(row, data_set(self.scenario, self.first + row))
         else:
-            step = max(1, BATCH_ROWS // sample_size(self.scenario))
+            step = batch_rows(self.scenario) // sample_size(self.scenario)
             for start in range(0, self.count, step):
                 self._many(start, min(step, self.count - start))
         for at, call in self.calls.items():
@@ -130,13 +135,12 @@ class Block:
 
     def _record(self, rows: slice, tests: Mapping[int, ReadyTest], batch: Batch) -> Ints:
         """Run the compiled tests, and return the status of each replicate's model."""
-        statuses = batch.samples().statuses
+        statuses, outcomes = batch.run_each(tests.values())
         self.status[rows] = np.where(statuses == status.OK, status.NOT_APPLICABLE, statuses)[
             :, None
         ]
-        for at, test in tests.items():
-            outcomes = batch.run(test)
-            self.numbers[at][rows], self.status[rows, at] = outcomes.numbers, outcomes.statuses
+        for at, own in zip(tests, outcomes, strict=True):
+            self.numbers[at][rows], self.status[rows, at] = own.numbers, own.statuses
         return statuses
 
     def _one(self, row: int, data: Any) -> None:

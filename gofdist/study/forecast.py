@@ -6,8 +6,7 @@ import time
 import numpy as np
 
 from gofdist.checks import status
-from gofdist.study.block import BATCH_ROWS, Block
-from gofdist.study.generate import sample_size
+from gofdist.study.block import Block, batch_rows
 from gofdist.study.plan import StudyPlan
 from gofdist.study.result import StudyForecast
 
@@ -49,7 +48,6 @@ def forecast_study(plan: StudyPlan) -> StudyForecast:
         -(-size // chunk) for size, chunk in zip(output.shape, output.chunks, strict=True)
     )
     largest = study[chosen[-1]]
-    rows = BATCH_ROWS if study.has_generator else max(BATCH_ROWS, sample_size(largest))
     block = int((plan.blocks[:, 2] - plan.blocks[:, 1]).max())
     return StudyForecast(
         kind="study",
@@ -57,7 +55,7 @@ def forecast_study(plan: StudyPlan) -> StudyForecast:
         n_tests=output.shape[2],
         replicates=plan.replicates,
         n_tasks=plan.n_tasks,
-        memory_bytes=8 * rows * (20 + 8 * len(largest.formula.terms))
+        memory_bytes=8 * batch_rows(largest) * (20 + 8 * len(largest.formula.terms))
         + 18 * block * output.shape[2],
         disk_bytes=int((2 if plan.levels else _BYTES_PER_RESULT) * math.prod(output.shape)),
         n_files=len(plan.outputs()) * n_chunks
