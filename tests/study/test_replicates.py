@@ -6,6 +6,7 @@ from scipy import stats
 from scipy.special import expit
 
 import gofdist
+from gofdist.checks import engine
 from gofdist.checks.registry import TESTS
 from gofdist.study.generate import draw
 from gofdist.study.scenarios import Study
@@ -49,7 +50,8 @@ def scenario_of(**keys):
 
 
 @pytest.mark.parametrize("design", DESIGNS)
-def test_a_redrawn_replicate_has_exactly_the_stored_pvalues(design):
+def test_a_redrawn_replicate_has_exactly_the_stored_pvalues(design, monkeypatch):
+    monkeypatch.setattr(engine, "_CACHED_PATTERNS", 25)  # so that a batch comes in parts
     tests = [*TESTS, *EXTRA]
     study = gofdist.simulate(**DESIGNS[design], tests=tests, replicates=40, draws=19, workers=1)
     stored = study.replicates_frame()

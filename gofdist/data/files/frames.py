@@ -46,11 +46,13 @@ def read_frame(data: Any, options: DataOptions) -> DataTable:
 def cells_of_series(series: Any) -> Cells:
     """Numbers and declared factors as a Column; anything else as a list, with None for missing."""
     library, dtype = _library(series), getattr(series, "dtype", None)
+    if library == "pandas" and isinstance(dtype, np.dtype):
+        return _numbers(series.to_numpy()) if dtype.kind in "biuf" else _repeated(series)
     if library == "pandas" and type(dtype).__name__ == "SparseDtype":
         return cells_of_series(
             series.sparse.to_dense() if hasattr(series, "sparse") else series.to_dense()
         )
-    if library == "pandas" and not isinstance(dtype, np.dtype):
+    if library == "pandas":
         if hasattr(dtype, "categories"):
             codes = np.asarray(series.array.codes if hasattr(series, "array") else series.codes)
             labels = tuple(map(_category_label, series.dtype.categories))
@@ -60,6 +62,7 @@ def cells_of_series(series: Any) -> Cells:
             if series.dtype.kind in "bf" or series.isna().any():
                 return _numbers(series.to_numpy(dtype=kind, na_value=np.nan))
             return _numbers(series.to_numpy(dtype=np.int64))
+        return _repeated(series)
     if library == "polars":
         if type(dtype).__name__ == "Enum":
             codes = series.to_physical().to_numpy().astype(np.float64)
@@ -75,8 +78,6 @@ def cells_of_series(series: Any) -> Cells:
             return series.to_list()
     if isinstance(series, np.ma.MaskedArray):
         return series.tolist()
-    if library == "pandas" and series.dtype.kind not in "biuf":
-        return _repeated(series)
     try:
         array = np.asarray(series)
     except ValueError:

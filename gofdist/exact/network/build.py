@@ -131,14 +131,13 @@ def _greatest_sums(
     """For each node, the greatest sum of terms on a path to it, and the weight of such paths."""
     begin, end, parent, origin = arcs
     for node in range(len(begin)):
-        first, stop = np.uint32(begin[node]), np.uint32(end[node])
-        top, total = 0.0, 1.0 * (first == stop)
-        for k in range(first, stop):
-            top = max(top, greatest[np.uint32(parent[k])] + terms[np.uint32(node - origin[k])])
-        for k in range(first, stop):
+        top, total = 0.0, 1.0 * (begin[node] == end[node])
+        for k in range(np.uint32(begin[node]), np.uint32(end[node])):
             source, cell = np.uint32(parent[k]), np.uint32(node - origin[k])
-            is_top = greatest[source] + terms[cell] >= top - TIE_TOLERANCE * (1 + top)
-            total += mass[source] * weights[cell] if is_top else 0.0
+            value, earlier = greatest[source] + terms[cell], top
+            top = max(top, value)
+            tied = top - TIE_TOLERANCE * (1 + top)
+            total = (earlier >= tied) * total + (value >= tied) * mass[source] * weights[cell]
         greatest[node], mass[node] = top, total
 
 

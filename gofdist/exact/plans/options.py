@@ -1,7 +1,7 @@
 """The options of the conditional methods, checked."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from gofdist import validate
@@ -62,7 +62,7 @@ class ExactOptions:
         return cls.from_keys({key: settings.get(key) for key in KEYS})
 
     def settings(self) -> dict[str, Any]:
-        return asdict(self)
+        return {key: getattr(self, key) for key in KEYS}
 
 
 KEYS = tuple(item.name for item in fields(ExactOptions))

@@ -22,4 +22,4 @@ SUMS = np.dtype([(name, "f8") for name in Sums._fields])  # the same, for a kern
 
 def column_sums(rows: Floats) -> list[float]:
     """Correctly rounded, so that the order of the rows does not matter."""
-    return [math.fsum(column) if np.isfinite(column).all() else math.inf for column in rows.T]
+    return [math.fsum(own) if all(map(math.isfinite, own)) else math.inf for own in rows.T.tolist()]

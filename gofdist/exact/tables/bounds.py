@@ -52,7 +52,8 @@ def bounds_along(space: Space, order: Ints, thorough: bool = True) -> Bounds:
 
 
 def _still_to_come(values: Ints) -> Ints:
-    return values.sum(axis=0) - values.cumsum(axis=0)
+    so_far = values.cumsum(axis=0)
+    return so_far[-1:] - so_far
 
 
 def _forms(matrix: Ints, thorough: bool) -> list[Form]:
@@ -73,7 +74,7 @@ def _forms(matrix: Ints, thorough: bool) -> list[Form]:
 
 
 def unit_forms(width: int) -> list[Form]:
-    return [tuple(int(i == j) for i in range(width)) for j in range(width)]
+    return [(0,) * j + (1,) + (0,) * (width - 1 - j) for j in range(width)]
 
 
 def independent_rows(rows: list[list[int]], basis: list[Form] | None = None) -> list[int]:
@@ -92,13 +93,16 @@ def independent_rows(rows: list[list[int]], basis: list[Form] | None = None) -> 
 
 def _pivot(basis: list[Form], row: list[int], candidates: Iterable[int]) -> int | None:
     """Make every form vanish on `row`, but for the first candidate that does not."""
-    values = [sum(map(mul, form, row)) for form in basis]
-    kept = next((index for index in candidates if values[index]), None)
-    if kept is not None:
-        for index, value in enumerate(values):
-            if value and index != kept:
-                pairs = zip(basis[index], basis[kept], strict=True)
-                form = [values[kept] * own - value * other for own, other in pairs]
-                divisor = math.gcd(*form) * (1 if next(filter(None, form)) > 0 else -1)
-                basis[index] = tuple(entry // divisor for entry in form)
+    for kept in candidates:
+        if pivot := sum(map(mul, basis[kept], row)):
+            break
+    else:
+        return None
+    for index, old in enumerate(basis):
+        if index != kept and (value := sum(map(mul, old, row))):
+            form = [
+                pivot * own - value * other for own, other in zip(old, basis[kept], strict=True)
+            ]
+            divisor = math.gcd(*form) * (1 if next(filter(None, form)) > 0 else -1)
+            basis[index] = tuple(form if divisor == 1 else [entry // divisor for entry in form])
     return kept
