@@ -20,7 +20,7 @@ FILE = Path(__file__).with_suffix(".json")
 
 @cache
 def listed() -> dict[str, list[str]]:
-    """By kind of job, in the order of their first calls."""
+    """By kind of job, in the order of their first calls; but the largest is last, for a helper."""
     return json.loads(FILE.read_text())
 
 

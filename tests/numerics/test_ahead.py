@@ -88,17 +88,19 @@ def test_the_command_compiles_every_entry():
 
 
 def record(kinds):
-    entries, compile_for = [], compiled._Kernel.compile
+    sizes, compile_for = {}, compiled._Kernel.compile
 
     def noting(kernel, arguments):
-        entries.append(signatures.entry_of(kernel, arguments))
-        return compile_for(kernel, arguments)
+        done = compile_for(kernel, arguments)
+        saved = kernel._cache._path(arguments, kernel.targetctx.codegen())
+        sizes[signatures.entry_of(kernel, arguments)] = saved.stat().st_size
+        return done
 
     compiled._Kernel.compile = noting
     logging.disable()
     for kind in kinds:
         JOBS[kind]()
-    return list(dict.fromkeys(entries))
+    return sorted(sizes, key=lambda entry: sizes[entry] == max(sizes.values()))
 
 
 if __name__ == "__main__":

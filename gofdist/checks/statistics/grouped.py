@@ -24,7 +24,7 @@ from gofdist.checks.statistic import (
     statistic,
 )
 from gofdist.checks.statistics.pearson import cell_deviance, expected_deviance, pearson_sum
-from gofdist.numerics.compiled import borrowing, kernel
+from gofdist.numerics.compiled import borrowing, inlined, kernel
 from gofdist.numerics.vectors import dot, filled, sums_of_products
 
 _FEWEST_GROUPS = 4
@@ -98,7 +98,7 @@ def _grouped_test(
     return report_chi_square(out, df)
 
 
-@kernel
+@inlined
 def _by_risk(sample: Sample, target: int, rule: int, tables: Floats, out: Output) -> int:
     count = risk_groups(sample, target, rule, out.groups)
     if count < min(_FEWEST_GROUPS, len(sample.trials)):

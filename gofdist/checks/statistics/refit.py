@@ -64,7 +64,7 @@ def _refit(sample: Sample, members: Ints, basis: Floats, tables: Floats, losses:
     return worst
 
 
-@kernel
+@inlined
 def _add_columns(
     sample: Sample, added: Floats, tables: Floats, losses: Floats
 ) -> tuple[int, float, int]:
