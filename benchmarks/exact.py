@@ -1,13 +1,13 @@
 """The exact test beside its peers: nested loops in C, and the exact-tests package.
 
-python benchmarks/exact.py [peers] [search] [workers] [groups15]
+python benchmarks/exact.py [peers] [search] [designs] [workers] [groups15]
 
 Needs gcc, and the `benchmarks` extra.
 """
 
 import subprocess
 import tempfile
-from functools import cache
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +24,6 @@ from gofdist.exact.tables.problem import Problem
 HERE = Path(__file__).parent
 
 
-@cache
 def loops_in_c():
     """On tolazamide, with the last counts solved for. Returns the seconds and the p-value."""
     data = gofdist.load_dataset("tolazamide")
@@ -43,8 +42,8 @@ def loops_in_c():
         program = Path(folder, "loops")
         flags = ["-O3", "-march=native", "-o", program]
         subprocess.run(["gcc", *flags, HERE / "loops.c", "-lm"], check=True)
-        runs = [subprocess.check_output([program], input=text, text=True).split() for _ in range(5)]
-    return min(float(words[3]) for words in runs), float(runs[0][2])
+        words = subprocess.check_output([program], input=text, text=True).split()
+    return float(words[3]), float(words[2])
 
 
 def peers():
@@ -52,11 +51,15 @@ def peers():
 
     groups = gofdist.load_dataset("groups8")
     table = [groups["events"].tolist(), (groups["trials"] - groups["events"]).tolist()]
-    for name, peer, floor, (theirs, pvalue) in (
-        ("tolazamide", "loops in C", 100, loops_in_c()),
-        ("groups8", "exact-tests", 600, least_time(lambda: fisher_exact(table), 3)),
+    for name, peer, floor, timed in (
+        ("tolazamide", "loops in C", 100, loops_in_c),
+        ("groups8", "exact-tests", 600, lambda: least_time(lambda: fisher_exact(table), 1)),
     ):
-        ours, result = least_time(exact_call(record_of(name)), 100)
+        call = exact_call(record_of(name))
+        turns = [(timed(), least_time(call, 100)) for _ in range(5)]  # so that both meet one load
+        (theirs, pvalue), (ours, result) = (
+            min(runs, key=lambda run: run[0]) for runs in zip(*turns, strict=True)
+        )
         assert abs(result.pvalue / pvalue - 1) < 1e-8
         print(
             f"{name}: {1e3 * ours:.2f} ms; {peer} {theirs:.3f} s; "
@@ -65,7 +68,7 @@ def peers():
 
 
 def search():
-    """On one core. The half-tables are the planner's count of those that the join goes through."""
+    """On one core."""
     exact_call(record_of("groups12"), tasks=2)()
     for name, repeats in {
         "beetle": 3,
@@ -76,14 +79,29 @@ def search():
     }.items():
         record = record_of(name)
         seconds, result = least_time(exact_call(record, method="network", workers=1), repeats)
-        options = DataOptions.from_keys({"by": record.get("by")})
-        problem = Problem.of(prepare(f"example:{name}", record["model"], options), record["test"])
-        survey = Survey.of(problem, Allowance(10**9))
-        _, workload = choose_bases(survey.scored, survey.allowance, lambda seconds: None)
-        print(
-            f"{name}: {result.n_tables:.2g} tables, {workload.half_tables:.2g} half-tables, "
-            f"{seconds:.2f} s"
-        )
+        listed = half_tables(f"example:{name}", record["model"], record.get("by"))
+        print(f"{name}: {result.n_tables:.2g} tables, {listed:.2g} half-tables, {seconds:.2f} s")
+
+
+def designs():
+    """Made-up designs, on one core: groups of three sizes, which merge; and an early cut's case."""
+    exact_call(record_of("groups12"), tasks=2)()
+    rng, doses = np.random.default_rng(0), np.arange(19)
+    for name, model, trials, risks in (
+        ("24 groups of 20, 25 and 30", "y/n ~ 1", np.tile([20, 25, 30], 8), 0.3),
+        ("19 doses of 15 to 33", "y/n ~ x", rng.permutation(15 + doses), 0.3 + 0.01 * doses),
+    ):
+        data = {"x": np.arange(len(trials)), "y": rng.binomial(trials, risks), "n": trials}
+        call = partial(gofdist.exact_test, data, model, by="x", method="network", workers=1)
+        seconds, result = least_time(call, 1)
+        listed = half_tables(data, model, "x")
+        print(f"{name}: {result.n_tables:.2g} tables, {listed:.2g} half-tables, {seconds:.2f} s")
+
+
+def half_tables(data, model, by):
+    """The planner's count of those that the join goes through."""
+    problem = Problem.of(prepare(data, model, DataOptions.from_keys({"by": by})), "probability")
+    return choose_bases(Survey.of(problem, Allowance()), lambda seconds: None)[1].half_tables
 
 
 def workers():
@@ -106,4 +124,5 @@ def groups15():
 
 
 if __name__ == "__main__":
-    run_parts(groups15, peers, search, workers)  # a child's peak memory starts from its parent's
+    # groups15 is first, since a child's peak memory starts from its parent's.
+    run_parts(groups15, peers, search, designs, workers)

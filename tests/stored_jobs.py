@@ -33,6 +33,13 @@ covariates = { x = "uniform(-2, 2)" }
 truth = { predictor = "-0.3 + 1.3*x + b2*x**2" }
 """
 DRAWS = 'method = "sample"\ndraws = 300000'  # enough to need several tasks
+# Groups on which the search makes an early cut.
+GROUPS = zip(
+    [15, 19, 15, 17, 8, 13, 3, 8, 9, 9, 16, 10, 14, 17, 10],
+    [51, 42, 43, 47, 26, 30, 25, 19, 33, 38, 52, 23, 53, 43, 34],
+    strict=True,
+)
+GROUPS_CSV = "group,y,n\n" + "".join(f"{at},{y},{n}\n" for at, (y, n) in enumerate(GROUPS))
 JOBS = {
     "network": f'kind = "exact"\nmethod = "network"\ntasks = 12{TOLAZAMIDE}',
     "loops": f'kind = "exact"\nmethod = "loops"\ntest = "pearson"\ntasks = 12{SELF_ESTEEM}',
@@ -48,6 +55,8 @@ JOBS = {
     "weighted": f'kind = "exact"\nmethod = "weighted"\ndraws = 4000\ntasks = 4{TOLAZAMIDE}',
     "bootstrap": f'kind = "check"\nbootstrap = true\ndraws = 20000{SELF_ESTEEM}',
     "fisher": 'kind = "fisher"\nmethod = "network"\ntasks = 6\ndata = "example:table5x5"',
+    "early cut": 'kind = "exact"\nmethod = "network"\ntasks = 8\ndata = "groups.csv"\n'
+    'model = "y/n ~ 1"\nby = "group"',
     "poisson": 'kind = "exact"\nmethod = "network"\ntasks = 4\nfamily = "poisson"\n'
     'data = "example:rates"\nmodel = "count ~ dose + offset(log(years))"',
 }
@@ -55,7 +64,9 @@ JOBS = {
 
 def write_job(folder, name, text=None):
     path = Path(folder) / f"{name}.toml"
-    path.write_text(text or JOBS[name])
+    path.write_text(text := text or JOBS[name])
+    if "groups.csv" in text:
+        path.with_name("groups.csv").write_text(GROUPS_CSV)
     return path
 
 

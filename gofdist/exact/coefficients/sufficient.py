@@ -1,7 +1,7 @@
 """The distribution of some terms' sufficient statistics, given those of all the others."""
 
 import math
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -143,7 +143,7 @@ class Target:
 
     def support(self, allowance: Allowance) -> Support:
         """By one pass from each end of the network, which keeps only its newest layer."""
-        space, (order, cut, _) = self.space, astuple(self.route)
+        space, order, cut = self.space, self.route.order, self.route.cut
         allowance.foresee(self.route.nodes)
         if allowance.seconds < math.inf:  # so there is another method to fall back on
             allowance.coming = layer_widths(space, self._carried, self.route)

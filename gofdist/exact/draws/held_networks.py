@@ -18,7 +18,8 @@ from gofdist.arrays import Floats, Ints
 from gofdist.exact.draws.walks import Ways
 from gofdist.exact.network.build import joined, path_sums
 from gofdist.exact.network.layers import Numbering, layers_along
-from gofdist.exact.network.route import absorb, count_widths
+from gofdist.exact.network.route import count_widths
+from gofdist.exact.network.route_costs import absorb
 from gofdist.exact.tables.bounds import independent_rows, unit_forms
 from gofdist.exact.tables.budget import Allowance, TooLarge
 from gofdist.exact.tables.space import Space

@@ -26,11 +26,14 @@ from gofdist.exact.network.sorted_lists import (
     collect_strands,
     seek,
     take,
+    weight_above,
 )
 from gofdist.numerics.compiled import borrowing
 from gofdist.numerics.lanes import LANES
 
-_CLOSING = END, 0.0, 1.0
+_PADDING = np.array([(END, 0.0, 1.0)] * LANES, ENTRY)
+_ROOT_LIST = np.concatenate([_PADDING, np.array([(0, 1.0, 0.0)], ENTRY), _PADDING[:1], _PADDING])
+_NONE, _NO_DIRECTORY = np.empty(0, ENTRY), empty_directory(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +42,12 @@ class Base:
     depth: int
     lists: Lists
     merged: int = 0  # the entries that were sorted on the way here
+    repeats: float = 0.0  # the share of the last layer's that were equal to another
 
     @classmethod
     def at_end(cls, scored: ScoredNetwork, side: int) -> Self:
-        entries = np.array([_CLOSING] * LANES + [(0, 1.0, 0.0)] + [_CLOSING] * (1 + LANES), ENTRY)
-        starts = LANES + np.array([0, 2])
-        return cls(side, 0, Lists(scored.network.layer_starts[side][0], starts, entries))
+        starts = np.array([LANES, LANES + 2])
+        return cls(side, 0, Lists(scored.network.layer_starts[side][0], starts, _ROOT_LIST))
 
     def deepened(
         self, scored: ScoredNetwork, most_entries: float, most_depth: int | None = None
@@ -52,22 +55,22 @@ class Base:
         """Nearer the cut, for as long as each layer, and their sum, stays within the limit."""
         starts = scored.network.layer_starts[self.side]
         paths, ceilings = scored.paths, scored.ceilings
-        lists, depth, merged = self.lists, self.depth, 0
+        lists, depth, merged, repeats = self.lists, self.depth, 0, self.repeats
         stack, strands = np.empty(2, STEP), np.empty(scored.network.most_arcs + 1, STRAND)
         while depth < (len(starts) - 2 if most_depth is None else most_depth):
             first, stop = starts[depth + 1 : depth + 3]
-            new = Lists(first, np.empty(stop - first + 1, np.int64), np.empty(0, ENTRY))
+            places = np.empty(stop - first + 1, np.int64)
             limit = int(min(most_entries, 6 * most_entries - merged, 2**31 - 1 - 2 * LANES))
             given = paths, ceilings, lists, stack, strands, limit
-            total, longest = _merge_layer(*given, new, empty_directory(0))
+            total, longest = _merge_layer(*given, Lists(first, places, _NONE), _NO_DIRECTORY)
             if total > limit:
                 break
-            new = new._replace(entries=np.empty(total + 2 * LANES, ENTRY))
-            kept, _ = _merge_layer(*given, new, empty_directory(longest))
-            lists = new._replace(entries=new.entries[: kept + 2 * LANES])
-            lists.entries[:LANES] = lists.entries[-LANES:] = _CLOSING
-            depth, merged = depth + 1, merged + total
-        return Base(self.side, depth, lists, self.merged + merged)
+            entries = np.empty(total + 2 * LANES, ENTRY)
+            kept, _ = _merge_layer(*given, Lists(first, places, entries), empty_directory(longest))
+            entries[:LANES] = entries[kept + LANES : kept + 2 * LANES] = _PADDING
+            lists = Lists(first, places, entries[: kept + 2 * LANES])
+            depth, merged, repeats = depth + 1, merged + total, 1 - kept / max(1, total)
+        return Base(self.side, depth, lists, self.merged + merged, repeats)
 
 
 @borrowing
@@ -95,8 +98,8 @@ def _merge_layer(
         own, bound = strands[:n_strands], ceilings[node] + 1
         if len(new.entries):
             out, move = new.entries[LANES + total :], Move(bound, True, 0)
-            _, size, left_out, _ = take(old.entries, own, 0, move, END, directory.loose)
-            _, size = sort_into_list(directory, size, lump + left_out, 0, out)
+            size = take(old.entries, own, 0, move, END, directory.loose)[1]
+            _, size = sort_into_list(directory, size, lump + weight_above(old.entries, own), 0, out)
         else:
             size = seek(old.entries, own, bound, 1).n_entries
         total, longest = total + size + 1, max(longest, size)

@@ -22,7 +22,7 @@ from gofdist.exact.network.directory import (
 from gofdist.exact.network.sorted_lists import ENTRY, Entries, gallop
 from gofdist.exact.tables.scores import Range
 from gofdist.numerics import lanes
-from gofdist.numerics.compiled import borrowing
+from gofdist.numerics.compiled import borrowing, inlined
 from gofdist.numerics.instructions import lowest_one
 from gofdist.numerics.lanes import LANES
 
@@ -47,7 +47,7 @@ def empty_index(capacity: int) -> Index:
     )
 
 
-@borrowing
+@inlined
 def fill_index(index: Index, size: int) -> tuple[Ruler, int]:
     """From its `size` loose entries. Returns its ruler and its length."""
     ruler, length = sort_into_list(index.directory, size, 0.0, size // 8, index.entries)

@@ -1,4 +1,4 @@
-"""Sum the tail at the nodes of the cut, by joining their left and right half-tables.
+"""Sum the tail at each meeting, by joining its left and right half-tables.
 
 A table is a left half and a right half. Its statistic is the sum of their values, and its weight
 the product of their weights. Half-tables are never stored: each side is a set of strands.
@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gofdist.arrays import Ints
 from gofdist.exact.fit_test.index import (
     BLOCK,
     INDEX_BYTES,
@@ -24,6 +23,7 @@ from gofdist.exact.fit_test.index import (
     fill_index,
     pair_with_index,
 )
+from gofdist.exact.fit_test.meetings import Meetings, Roots
 from gofdist.exact.network.sorted_lists import (
     END,
     STEP,
@@ -37,10 +37,11 @@ from gofdist.exact.network.sorted_lists import (
     collect_strands,
     seek,
     take,
+    weight_above,
 )
 from gofdist.exact.plans.sums import SUMS
 from gofdist.exact.tables.scores import Range
-from gofdist.numerics.compiled import borrowing
+from gofdist.numerics.compiled import borrowing, inlined
 
 SMALL_INDEX = 16_384
 INDEX_PER_STRAND = 2  # so that moving every strand's mark is a small part of a slice's work
@@ -60,9 +61,16 @@ class Half(NamedTuple):
 
     entries: Entries
     strands: Strands
-    lump: (
-        float  # the weight of those left out of the strands, which are in the tail with any partner
-    )
+    lump: float  # the weight of those left out, which are in the tail with any partner
+
+
+class Walk(NamedTuple):
+    """Where the search for a side's strands goes on, and the batch that it last found."""
+
+    root: int
+    level: int
+    size: int
+    lump: float
 
 
 class Workspace(NamedTuple):
@@ -79,77 +87,100 @@ def workspace(most_strands: int, depth: int) -> Workspace:
     )
 
 
-def join_nodes(
-    paths: Paths, left: Lists, right: Lists, cut: Ints, ties: Range, share: Share, work: Workspace
+def join(
+    paths: Paths,
+    lists: tuple[Lists, Lists],
+    meetings: Meetings,
+    ties: Range,
+    share: Share,
+    work: Workspace,
 ) -> NDArray[Any]:
-    """A record of `SUMS` for each node of `cut`, over its tables within `share`."""
-    sums = np.zeros(cut.shape[1], SUMS)
-    _join_nodes(paths, left, right, cut, ties, share, work, sums)
+    """A record of `SUMS` for each meeting, over its tables within `share`."""
+    sums = np.zeros(len(meetings.floors), SUMS)
+    _join(paths, *lists, meetings, ties, share, work, sums)
     return sums
 
 
 @borrowing
-def _join_nodes(
+def _join(
     paths: Paths,
     left_lists: Lists,
     right_lists: Lists,
-    cut: Ints,
+    meetings: Meetings,
     ties: Range,
     share: Share,
     work: Workspace,
-    all_sums: NDArray[Any],
+    sums: NDArray[Any],
 ) -> None:
-    least, mass = paths.least, paths.mass
-    # Of the tasks that share a node, only the last adds what lies wholly in the tail.
+    lefts, rights, floors = meetings
+    # Of the tasks that share a meeting, only the last adds what lies wholly in the tail.
     closing = share.ended == END
-    for place in range(cut.shape[1]):
-        left, right, sums = cut[0, place], cut[1, place], all_sums[place]
+    for at in range(len(floors)):
+        left_roots = lefts.roots[lefts.starts[at] : lefts.starts[at + 1]]
+        right_roots = rights.roots[rights.starts[at] : rights.starts[at + 1]]
         # Above its room, a half is in the tail even with the least extreme partner.
-        left_room, right_room = ties.high - least[right], ties.high - least[left]
-        if least[left] > left_room:
-            sums.constant = sums.tail = mass[left] * mass[right] * closing
-            continue
-        span = Share(max(share.begun, least[left]), min(share.ended, left_room + 1))
-        whole = Share(least[left], left_room + 1)
+        left_room, right_room = ties.high - rights.least[at], ties.high - floors[at]
+        span = Share(max(share.begun, floors[at]), min(share.ended, left_room + 1))
+        whole = Share(lefts.least[at], left_room + 1)
         # Where strands outnumber the workspace, each left batch meets each right batch in turn.
-        left_level = right_level = WALK_OVER
-        n_left, left_lump = 0, 0.0
-        while True:
-            if right_level == WALK_OVER:
-                left_level, n_left, left_lump = collect_strands(
-                    paths, left_lists, left, left_room, left_level, work.stacks[0], work.strands[0]
+        left_walk = Walk(0, WALK_OVER, 0, 0.0)
+        while left_walk.root < len(left_roots):
+            left_walk = _collect(paths, left_lists, left_roots, left_room, left_walk, work, 0)
+            left = Half(left_lists.entries, work.strands[0][: left_walk.size], left_walk.lump)
+            right_walk = Walk(0, WALK_OVER, 0, 0.0)
+            while right_walk.root < len(right_roots):
+                right_walk = _collect(
+                    paths, right_lists, right_roots, right_room, right_walk, work, 1
                 )
-            right_level, n_right, right_lump = collect_strands(
-                paths, right_lists, right, right_room, right_level, work.stacks[1], work.strands[1]
-            )
-            left_half = Half(left_lists.entries, work.strands[0][:n_left], left_lump)
-            right_half = Half(right_lists.entries, work.strands[1][:n_right], right_lump)
-            turn = _turn(left_half, right_half, whole, right_room)
-            _join_halves(left_half, right_half, ties, span, turn, closing, work.smaller, sums)
-            if left_level == WALK_OVER and right_level == WALK_OVER:
-                break
+                right = Half(
+                    right_lists.entries, work.strands[1][: right_walk.size], right_walk.lump
+                )
+                turn = _turn(left, right, whole, ties.high)
+                _join_halves(left, right, ties, span, turn, closing, work.smaller, sums[at])
 
 
 @borrowing
-def _turn(left: Half, right: Half, whole: Share, right_room: int) -> int:
+def _collect(
+    paths: Paths, lists: Lists, roots: Roots, room: int, walk: Walk, work: Workspace, side: int
+) -> Walk:
+    """The next batch of strands."""
+    at, level, size, lump = walk.root, walk.level, 0, 0.0
+    while at < len(roots) and size < work.strands.shape[1]:
+        root, strands = roots[at], work.strands[side][size:]
+        left = min(room, root.cap - 1) - root.shift
+        count, passed = 0, paths.mass[root.node]
+        if paths.least[root.node] <= left:
+            level, count, passed = collect_strands(
+                paths, lists, root.node, left, level, work.stacks[side], strands
+            )
+        for r in range(count):
+            strands[r].shift += root.shift
+            strands[r].scale *= root.scale
+            strands[r].cap = root.cap
+        size, lump = size + count, lump + (root.cap == END) * root.scale * passed
+        at += level == WALK_OVER
+    return Walk(at, level, size, lump)
+
+
+@borrowing
+def _turn(left: Half, right: Half, whole: Share, high: int) -> int:
     """The left value from which the right side is the smaller one in a slice.
 
     Each side's count grows about as the cube of the distance from its least value.
     """
-    n_left = 1 + seek(left.entries, left.strands, whole.ended, _SAMPLED).n_entries
-    n_right = 1 + seek(right.entries, right.strands, right_room + 1, _SAMPLED).n_entries
-    n_left, n_right = (
-        n_left * min(_SAMPLED, len(left.strands)),
-        n_right * min(_SAMPLED, len(right.strands)),
-    )
-    if n_right <= len(left.strands) + _SAMPLED:  # too few to repay a second slice
+    middle = (whole.begun + whole.ended) // 2
+    n_left = 1 + seek(left.entries, left.strands, middle, _SAMPLED).n_entries
+    n_right = 1 + seek(right.entries, right.strands, high - middle, _SAMPLED).n_entries
+    n_left *= 8 * min(_SAMPLED, len(left.strands))
+    n_right *= 8 * min(_SAMPLED, len(right.strands))
+    if n_right <= len(left.strands) + 8 * _SAMPLED:  # too few to repay a second slice
         return whole.begun
-    if n_left <= len(right.strands) + _SAMPLED:
+    if n_left <= len(right.strands) + 8 * _SAMPLED:
         return whole.ended
     return whole.begun + int((whole.ended - whole.begun) / (1 + math.sqrt(n_left / n_right)))
 
 
-@borrowing
+@inlined
 def _join_halves(
     left: Half,
     right: Half,
@@ -166,9 +197,10 @@ def _join_halves(
     for r in range(len(right.strands)):
         right_mass += right.strands[r].scale * right.entries[right.strands[r].first].above
     begun, width, margin = span.begun, span.ended - span.begun, ties.high - ties.low
-    _, weight_before, n_before = seek(left.entries, left.strands, min(begun, span.ended), 1)
+    n_before = seek(left.entries, left.strands, min(begun, span.ended), 1).n_below
     # These right halves are in the tail even with the slice's least value.
-    too_large = seek(right.entries, right.strands, ties.high + 1 - begun, 1).weight_above
+    seek(right.entries, right.strands, ties.high + 1 - begun, 1)
+    too_large = weight_above(right.entries, right.strands)
     while begun < span.ended:
         while True:  # narrow the slice until the smaller side fits the index
             # However narrow it is, it meets all the right values of a tie, but one left value.
@@ -192,20 +224,21 @@ def _join_halves(
             for r in range(n_done + 1):
                 strands[r].mark = strands[r].earlier_mark
         many_weight, many_count = _stream(many, other, index, size, ties, sums)
-        weight_after, n_after = (few_weight, few_count) if is_left else (many_weight, many_count)
-        sums.constant += (weight_before - weight_after) * right_mass
-        sums.tail += (weight_before - weight_after) * (right.lump + too_large)
+        weight, n_after = (few_weight, few_count) if is_left else (many_weight, many_count)
+        sums.constant += weight * right_mass
+        sums.tail += weight * (right.lump + too_large)
         sums.n_less += (n_after - n_before) * (many_count if is_left else few_count)
         if reached == turn and size < capacity // 4:
             width = span.ended - reached
-        begun, weight_before, n_before = reached, weight_after, n_after
+        begun, n_before = reached, n_after
         too_large = many_weight if is_left else few_weight
     if closing:
-        sums.constant += (weight_before + left.lump) * right_mass
-        sums.tail += (weight_before + left.lump) * right_mass
+        weight = left.lump + weight_above(left.entries, left.strands)
+        sums.constant += weight * right_mass
+        sums.tail += weight * right_mass
 
 
-@borrowing
+@inlined
 def _stream(
     half: Half, move: Move, index: Index, length: int, ties: Range, sums: Any
 ) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""`--method network`: Tang's recursion, meeting in the middle. A task is a range of the cut."""
+"""`--method network`: Tang's recursion, meeting in the middle. A task is a range of meetings."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +10,8 @@ from gofdist.arrays import Floats, Ints
 from gofdist.data.patterns import Patterns
 from gofdist.exact.fit_test.base_lists import Base
 from gofdist.exact.fit_test.first_look import LONG_SECONDS, FirstLook
-from gofdist.exact.fit_test.join import STRAND_BYTES, Share, join_nodes, workspace
+from gofdist.exact.fit_test.join import STRAND_BYTES, Share, join, workspace
+from gofdist.exact.fit_test.meetings import EarlyCut, meetings_between
 from gofdist.exact.fit_test.survey import Survey, SurveyedPlan
 from gofdist.exact.fit_test.workload import MERGE_SECONDS, choose_bases
 from gofdist.exact.network.sorted_lists import END, Lists, Paths
@@ -28,6 +29,7 @@ class JoinTasks:
     paths: Paths
     lists: tuple[Lists, Lists]
     cut: Ints
+    early: EarlyCut | None
     ties: Range
     bounds: Ints
     depth: int
@@ -45,9 +47,12 @@ class JoinTasks:
         work = workspace(self.most_strands, self.depth)
         rows = []
         for start, stop, low, high in pieces:
-            cut = np.ascontiguousarray(self.cut[:, start:stop])
-            sums = join_nodes(self.paths, *self.lists, cut, self.ties, Share(low, high), work)
-            rows.append([sums[name].sum() for name in Sums._fields])
+            places = meetings_between(self.paths, self.cut, self.ties.high, self.early, start, stop)
+            for meetings, settled in places:
+                sums = join(self.paths, self.lists, meetings, self.ties, Share(low, high), work)
+                rows.append([sums[name].sum() for name in Sums._fields])
+                if high == END:
+                    rows.append(list(Sums(settled, settled, 0.0, 0.0)))
         return {"sums": np.array(column_sums(np.array(rows)))}
 
 
@@ -59,6 +64,7 @@ class NetworkPlan(SurveyedPlan, EnumerationPlan):
     most_strands: int
     bounds: Ints
     task_costs: Floats
+    level: int | None = None  # of the early cut, if there is one
 
     @classmethod
     def make(
@@ -75,9 +81,10 @@ class NetworkPlan(SurveyedPlan, EnumerationPlan):
                 look.before_searching(survey)
 
         scored, spare = survey.scored, survey.allowance.memory - survey.allowance.kept_bytes
-        bases, workload = choose_bases(scored, survey.allowance, foresee)
+        bases, workload = choose_bases(survey, foresee)
         most_strands = int(min(2 * workload.strands.max() + 256, max(16, spare / 4 / STRAND_BYTES)))
-        seconds = float(workload.costs(most_strands).sum())
+        node_costs = workload.costs(most_strands)
+        seconds = float(node_costs.sum())
         n_tasks = task_count(seconds, tasks) if seconds <= most_seconds else 1
         facts = survey.facts()
         if look is not None:
@@ -89,11 +96,11 @@ class NetworkPlan(SurveyedPlan, EnumerationPlan):
             + sum(base.lists.entries.nbytes for base in bases)
             + most_strands * STRAND_BYTES,
         )
-        bounds, costs = workload.split(n_tasks, most_strands)
-        depths = [base.depth for base in bases]
+        bounds, costs = workload.split(node_costs, n_tasks)
+        depths, early = [base.depth for base in bases], workload.early
         fields = survey.problem, facts, survey.route, depths, most_strands, bounds, costs
-        plan = cls(*fields, built=scored)
-        plan.bases = bases
+        plan = cls(*fields, early.level if early else None, built=scored)
+        plan.bases, plan.early = bases, early
         return plan
 
     @classmethod
@@ -104,10 +111,11 @@ class NetworkPlan(SurveyedPlan, EnumerationPlan):
             most_strands=layout.settings["most_runs"],
             bounds=layout.arrays["bounds"],
             task_costs=layout.arrays["costs"],
+            level=layout.settings.get("level"),
         )
 
     def layout(self) -> Layout:
-        settings = {"depths": self.depths, "most_runs": self.most_strands}
+        settings = {"depths": self.depths, "most_runs": self.most_strands, "level": self.level}
         return self.layout_with(self.method, settings, bounds=self.bounds, costs=self.costs)
 
     @property
@@ -119,12 +127,17 @@ class NetworkPlan(SurveyedPlan, EnumerationPlan):
         ends = (Base.at_end(self.scored, side) for side in range(2))
         return [end.deepened(self.scored, np.inf, self.depths[end.side]) for end in ends]
 
+    @cached_property
+    def early(self) -> EarlyCut | None:
+        return None if self.level is None else EarlyCut.at(self.scored, self.level)
+
     def task_function(self) -> JoinTasks:
         scored, (left, right) = self.scored, self.bases
         return JoinTasks(
             paths=scored.paths,
             lists=(left.lists, right.lists),
             cut=scored.network.cut,
+            early=self.early,
             ties=scored.scores.ties,
             bounds=self.bounds,
             depth=self.problem.space.size,

@@ -25,6 +25,11 @@ class ScoredNetwork:
         return self.scores.high - self.network.least_to_come(self.paths.least, self.scores.terms)
 
     @cached_property
+    def live(self) -> Ints:
+        """The places in the cut where some table is not certainly in the tail."""
+        return (self.paths.least[self.network.cut].sum(axis=0) <= self.scores.high).nonzero()[0]
+
+    @cached_property
     def cut_mass(self) -> Floats:
         return self.network.through_cut(self.paths.mass)
 

@@ -22,11 +22,13 @@ ENTRY = np.dtype([("value", "i8"), ("above", "f8"), ("below", "f8")])
 END = 2**61  # the value that closes each list; `above` there is the weight of all that was left out
 Entries = NDArray[Any]
 
-# A strand's list is entries `first` to `last`. Work on it goes on from `mark`, up or down.
+# A strand's list is entries `first` to `last`. Work on it goes on from `mark`, up or down,
+# but never up to the value `cap`.
 STRAND = np.dtype(
     [
         ("shift", "i8"),
         ("scale", "f8"),
+        ("cap", "i8"),
         *((name, "i4") for name in ("first", "last", "mark", "earlier_mark")),
     ]
 )
@@ -41,7 +43,6 @@ class Marks(NamedTuple):
     """Where the strands' marks stand, summed over them."""
 
     n_entries: int  # before the marks
-    weight_above: float  # from the marks on
     n_below: float  # partial tables before them
 
 
@@ -121,6 +122,7 @@ def collect_strands(
             strand = strands[size]
             strand.shift, strand.scale, strand.last = here.sum, here.scale, starts[place + 1] - 1
             strand.first = strand.mark = starts[place]
+            strand.cap = END
             size, level = size + 1, level - 1
             continue
         passed = 0.0
@@ -150,20 +152,30 @@ def gallop(entries: Entries, start: int, stop: int, bound: int, growth: int) -> 
 @borrowing
 def seek(entries: Entries, strands: Strands, bound: int, step: int) -> Marks:
     """Put the mark of every `step`th strand at its first value from `bound` on."""
-    n_entries, weight, count = 0, 0.0, 0.0
+    n_entries, count = 0, 0.0
     for r in range(min(step, len(strands)) // 2, len(strands), step):
         strand, coming = strands[r], strands[min(r + _AHEAD * step, len(strands) - 1)].first
         prefetch(entries, coming)
         prefetch(entries, coming + 9)
-        strand.mark = gallop(entries, int(strand.first), int(strand.last), bound - strand.shift, 8)
+        wanted = min(bound, strand.cap) - strand.shift
+        strand.mark = gallop(entries, int(strand.first), int(strand.last), wanted, 8)
         n_entries += strand.mark - strand.first
-        weight += strand.scale * entries[np.uint64(strand.mark)].above
         count += entries[np.uint64(strand.mark)].below
-    return Marks(n_entries, weight, count)
+    return Marks(n_entries, count)
+
+
+@borrowing
+def weight_above(entries: Entries, strands: Strands) -> float:
+    """From the marks on, in the strands that have no cap."""
+    weight = 0.0
+    for r in range(len(strands)):
+        strand = strands[r]
+        weight += (strand.cap == END) * strand.scale * entries[np.uint64(strand.mark)].above
+    return weight
 
 
 class Move(NamedTuple):
-    """Marks go up or down to the first value from `bound` on, and then up by `overlap` more."""
+    """Marks go up or down to the first value from `bound` on, or down and back by `overlap`."""
 
     bound: int
     upwards: bool
@@ -177,7 +189,8 @@ def take(
     """Move the marks of the strands from `r` on, and copy out the entries that they pass.
 
     It pauses once it has over `room` of them. Returns the strand to go on from; the entries taken;
-    and of the strands that it finished, the weight above their marks and the count below the bound.
+    the weight that the marks passed on the way up, or that lies above them after the way down; and
+    the count below the bound. Sums at the marks are over the strands that it finished.
     """
     values, amounts = loose
     size, weight, count, step = 0, 0.0, 0.0, LANES if move.upwards else -LANES
@@ -187,7 +200,8 @@ def take(
         for i in range(0, LANES + 1, 2):
             prefetch(entries, coming + i)
         ahead = strands[min(r + 1, len(strands) - 1)].mark + step - strand.mark
-        mark, shift, wanted = int(strand.mark), strand.shift, move.bound - strand.shift
+        mark, shift = int(strand.mark), strand.shift
+        wanted, before = min(move.bound, strand.cap) - shift, entries[np.uint64(mark)].above
         factors, passed = lanes.pairs_of(-strand.scale, 1.0), 0
         while not passed and size <= room:
             for i in (0, 3, 6):  # as far into the next strand as this one has come
@@ -206,11 +220,14 @@ def take(
         too_far = LANES - lowest_one(passed | 1 << LANES)
         size, mark = size - too_far, mark + (-too_far if move.upwards else too_far)
         strand.mark = mark
+        if move.upwards:
+            weight += strand.scale * (before - entries[np.uint64(mark)].above)
         if not passed:
             break
         count += entries[np.uint64(mark)].below
-        while entries[np.uint64(mark)].value < wanted + move.overlap:
-            strand.mark = mark = mark + 1
-        weight += strand.scale * entries[np.uint64(mark)].above
+        if not move.upwards:
+            while entries[np.uint64(mark)].value < wanted + move.overlap:
+                strand.mark = mark = mark + 1
+            weight += strand.scale * entries[np.uint64(mark)].above
         r += 1
     return r, size, weight, count
