@@ -15,6 +15,7 @@ from gofdist.numerics.compiled import borrowing
 # Costs in units of one listed half-table.
 NODE_COST, _ARC_COST, _PAIR_COST = 30.0, 1.0, 0.3
 _EARLY_CUT_COST = 3e7  # of setting it up
+_MOST_LIVE = 1e4  # nodes of the cut that need a join, if an early cut is to hold all their arcs
 SLACK = 8.0
 _SURELY_KEPT = 5e5  # half-tables, up to which a layer's are in lists, with equal ones merged
 _MANY_LISTS = 3000  # from which they are so short that their strands cost more than their entries
@@ -154,6 +155,8 @@ def best_cut(
 @borrowing
 def _with_early_cut(left: Floats, right: Floats, cut: int, freedom: float, live: float) -> float:
     """Each of the two longer halves has half its room, in the `freedom` counts that can vary."""
+    if live > _MOST_LIVE:
+        return np.inf
     rest = right.shape[1] - 1 - cut
     kept = math.exp(-freedom * math.log(2) / 2) * (1 + freedom / 20) + 0.02
     listed = kept * (left[_LISTED, cut] + right[_LISTED, rest + 1])
