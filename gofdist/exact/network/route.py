@@ -21,7 +21,7 @@ from gofdist.numerics.compiled import borrowing
 
 _MOST_EFFORT = 3e7  # that the search for an order may take
 _SHARE_OF_WORK = 0.008
-_FEW_NODES = 150_000  # by the estimate, which is far too high for so few; they repay no search
+_FEW_NODES = 150_000  # by a test's estimate, which is too high for so few to repay a search
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +111,7 @@ def _anneal(shapes: Shapes, orders: Ints, one_way: bool, room: Scratch, estimate
 
     The rows of `orders` are the best so far, two to work in, and the starts.
     """
-    size, width = shapes.states.shape
+    (size, width), is_listing = shapes.states.shape, shapes.near[0] > 0
     effort_each = 5.0 * size * (width + 2) * (1 + width / 8)
     best, current, trial, starts, current_cost = orders[0], orders[1], orders[2], orders[3:], np.inf
     draw, step, allowed = 1, 0, np.inf
@@ -123,7 +123,7 @@ def _anneal(shapes: Shapes, orders: Ints, one_way: bool, room: Scratch, estimate
         for k in range(size):
             trial[k] = starts[step, k] if step < len(starts) else current[k]
         if step >= len(starts) and first + length <= size:
-            is_swap = (draw >> 25) & 3 == 0
+            is_swap = is_listing and (draw >> 25) & 3 == 0  # which brings like patterns together
             for k in range(0, length, length - 1 if is_swap else 1):
                 source = (k + turn) % length if turn and not is_swap else length - 1 - k
                 trial[first + k] = current[first + source]
@@ -135,6 +135,6 @@ def _anneal(shapes: Shapes, orders: Ints, one_way: bool, room: Scratch, estimate
             for k in range(size):
                 best[k] = current[k]
             estimate[0], estimate[1], estimate[2], estimate[3] = cost, cut, nodes, is_early
-        work = estimate[0] - NODE_COST * min(estimate[2], _FEW_NODES)
+        work = estimate[0] - NODE_COST * min(estimate[2], _FEW_NODES) * is_listing
         allowed = min(_MOST_EFFORT, _SHARE_OF_WORK * work)
         step += 1
