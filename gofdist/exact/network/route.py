@@ -89,7 +89,8 @@ def count_widths(space: Space) -> Floats:
 
 def _search(space: Space, states: Ints, near: Floats, one_way: bool) -> Route:
     columns = list(space.matrix.T)
-    keys = ([*columns[j:], *columns[:j], space.trials] for j in range(min(len(columns), 12)))
+    last = [space.trials] if near.any() else []  # else ties keep the data's order, which is better
+    keys = (columns[j:] + columns[:j] + last for j in range(min(len(columns), 12)))
     starts = [np.lexsort(own[::-1]) for own in keys]
     starts.append(np.argsort(space.trials, kind="stable"))
     firsts: dict[tuple[int, ...], int] = {}

@@ -58,7 +58,7 @@ def absorb(factor: Floats, row: Floats, width: float, work: Floats) -> float:
         if work[j] != 0:
             length = math.sqrt(factor[j, j] * factor[j, j] + work[j] * work[j])
             cosine, sine = factor[j, j] / length, work[j] / length
-            growth *= length / factor[j, j]
+            growth /= cosine
             for i in range(j, len(row)):
                 kept = factor[j, i]
                 factor[j, i] = cosine * kept + sine * work[i]
