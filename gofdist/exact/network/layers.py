@@ -155,7 +155,14 @@ def _lines(states: Ints, row: Ints, pivot: int) -> Lines:
 
 def _sorted_order(rows: Ints, last: Ints) -> Ints:
     keys = np.empty(len(rows), np.int64)
-    if _pack(rows, last, keys):
+    bits, room = len(rows).bit_length(), _pack(rows, last, keys)
+    if room + bits * math.log(2) < _ROOM:  # sorting is far quicker than finding the order
+        keys <<= bits
+        keys |= np.arange(len(keys))
+        keys.sort()
+        keys &= (1 << bits) - 1
+        return keys
+    if room < _ROOM:
         return keys.argsort()
     # The first columns that do fit in one number leave few ties for the slower sort.
     fitting = max(1, int((np.log1p(np.ptp(rows, axis=0)).cumsum() < _ROOM - 1).sum()))
@@ -169,33 +176,32 @@ def _sorted_order(rows: Ints, last: Ints) -> Ints:
 
 @kernel
 def _to_lines(states: Ints, positions: Ints, row: Ints, pivot: int) -> None:
+    step = row[pivot]
     for i in range(len(states)):
-        positions[i] = position = states[i, pivot] // row[pivot]
+        own = states[i, pivot]
+        positions[i] = position = own * step if abs(step) == 1 else own // step
         for j in range(len(row)):
             states[i, j] -= position * row[j]
 
 
 @kernel
-def _pack(rows: Ints, last: Ints, keys: Ints) -> bool:
-    """Each row, followed by `last`, as one number in mixed radix. False if that would overflow."""
+def _pack(rows: Ints, last: Ints, keys: Ints) -> float:
+    """Each row, followed by `last`, as one number in mixed radix. Returns their range's log."""
     size, width = rows.shape
-    least, span = np.empty(width + 1, np.int64), np.empty(width + 1, np.int64)
+    least, span, room = np.empty(width + 1, np.int64), np.empty(width + 1, np.int64), 0.0
     for j in range(width + 1):
-        least[j], span[j] = 2**62, -(2**62)
-    for i in range(size):
-        least[width], span[width] = min(least[width], last[i]), max(span[width], last[i])
-        for j in range(width):
-            least[j], span[j] = min(least[j], rows[i, j]), max(span[j], rows[i, j])
-    room = 0.0
-    for j in range(width + 1):
-        span[j] = span[j] + 1 - least[j] if size else 1
+        low, high = 2**62, -(2**62)
+        for i in range(size):
+            value = rows[i, j] if j < width else last[i]
+            low, high = min(low, value), max(high, value)
+        least[j], span[j] = low, high + 1 - low if size else 1
         room += math.log(span[j])
     for i in range(size):
         key = 0
         for j in range(width):
             key = key * span[j] + rows[i, j] - least[j]
         keys[i] = key * span[width] + last[i] - least[width]
-    return room < _ROOM
+    return room
 
 
 @inlined

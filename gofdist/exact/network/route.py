@@ -15,7 +15,6 @@ from gofdist.exact.network.route_costs import (
     scratch_for,
     volumes,
 )
-from gofdist.exact.tables.bounds import independent_rows
 from gofdist.exact.tables.space import Space
 from gofdist.numerics.compiled import borrowing
 
@@ -40,7 +39,7 @@ def choose_route(space: Space, threshold: float | None = None) -> Route:
         return Route(_block_order(space, space.matrix), space.size // 2)
     near = np.zeros(space.size)
     if threshold is not None:
-        freedom = max(2, space.size - len(independent_rows(space.matrix.tolist())))
+        freedom = max(2, space.size - space.matrix.shape[1])
         variances = (space.events + 0.5) * (space.trials - space.events + 0.5) / (space.trials + 1)
         near = np.sqrt(variances * 2 * math.pi * math.e * max(threshold, 1) / freedom)
         near = near.clip(1.2, space.trials + 1)
