@@ -191,6 +191,7 @@ def take(
     It pauses once it has over `room` of them. Returns the strand to go on from; the entries taken;
     the weight that the marks passed on the way up, or that lies above them after the way down; and
     the count below the bound. Sums at the marks are over the strands that it finished.
+    Weight is passed strand by strand, so that what lies past a cap adds no rounding error.
     """
     values, amounts = loose
     size, weight, count, step = 0, 0.0, 0.0, LANES if move.upwards else -LANES

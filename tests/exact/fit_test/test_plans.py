@@ -11,6 +11,7 @@ from gofdist.exact.plans.options import ExactOptions
 from gofdist.runtime.inline import MemoryResults, compute_inline, run_inline
 
 SELF_ESTEEM = "example:self_esteem", "low/students ~ gender + gpa + race"
+TOLAZAMIDE = "example:tolazamide", "diseased/animals ~ gender + species + dose"
 CREDIT_CARD = "example:credit_card", "cards/cases ~ income"
 GROUPS = "events/trials ~ 1"
 
@@ -51,8 +52,10 @@ def test_a_node_too_large_for_a_tasks_memory_is_split():
 
 @pytest.mark.parametrize("method", ["network", "loops", "bracket"])
 def test_the_interval_so_far_narrows_around_the_pvalue(method):
-    pvalue = run_inline(plan_of(*SELF_ESTEEM)).pvalue
-    plan = plan_of(*SELF_ESTEEM, method=method, tasks=9)
+    # A bracket's tasks are ranges of the cut, and self_esteem's has one node.
+    data = TOLAZAMIDE if method == "bracket" else SELF_ESTEEM
+    pvalue = run_inline(plan_of(*data)).pvalue
+    plan = plan_of(*data, method=method, tasks=9)
     results, function, widths = MemoryResults(plan), plan.task_function(), []
     for task in range(plan.n_tasks):
         partial = plan.reduce(results)
