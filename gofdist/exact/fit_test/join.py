@@ -47,6 +47,7 @@ SMALL_INDEX = 16_384
 INDEX_PER_STRAND = 2  # so that moving every strand's mark is a small part of a slice's work
 STRAND_BYTES = 2 * STRAND.itemsize + INDEX_PER_STRAND * INDEX_BYTES
 _SAMPLED = 8  # one strand in so many, where a rough count will do
+_PER_MIDWAY = 8  # a side's half-tables, for each that lies in the lower half of its range
 
 
 class Share(NamedTuple):
@@ -147,11 +148,11 @@ def _collect(
     at, level, size, lump = walk.root, walk.level, 0, 0.0
     while at < len(roots) and size < work.strands.shape[1]:
         root, strands = roots[at], work.strands[side][size:]
-        left = min(room, root.cap - 1) - root.shift
+        own_room = min(room, root.cap - 1) - root.shift
         count, passed = 0, paths.mass[root.node]
-        if paths.least[root.node] <= left:
+        if paths.least[root.node] <= own_room:
             level, count, passed = collect_strands(
-                paths, lists, root.node, left, level, work.stacks[side], strands
+                paths, lists, root.node, own_room, level, work.stacks[side], strands
             )
         for r in range(count):
             strands[r].shift += root.shift
@@ -171,11 +172,11 @@ def _turn(left: Half, right: Half, whole: Share, high: int) -> int:
     middle = (whole.begun + whole.ended) // 2
     n_left = 1 + seek(left.entries, left.strands, middle, _SAMPLED).n_entries
     n_right = 1 + seek(right.entries, right.strands, high - middle, _SAMPLED).n_entries
-    n_left *= 8 * min(_SAMPLED, len(left.strands))
-    n_right *= 8 * min(_SAMPLED, len(right.strands))
-    if n_right <= len(left.strands) + 8 * _SAMPLED:  # too few to repay a second slice
+    n_left *= _PER_MIDWAY * min(_SAMPLED, len(left.strands))
+    n_right *= _PER_MIDWAY * min(_SAMPLED, len(right.strands))
+    if n_right <= len(left.strands) + _PER_MIDWAY * _SAMPLED:  # too few to repay a second slice
         return whole.begun
-    if n_left <= len(right.strands) + 8 * _SAMPLED:
+    if n_left <= len(right.strands) + _PER_MIDWAY * _SAMPLED:
         return whole.ended
     return whole.begun + int((whole.ended - whole.begun) / (1 + math.sqrt(n_left / n_right)))
 

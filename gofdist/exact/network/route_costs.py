@@ -154,7 +154,10 @@ def best_cut(
 
 @borrowing
 def _with_early_cut(left: Floats, right: Floats, cut: int, freedom: float, live: float) -> float:
-    """Each of the two longer halves has half its room, in the `freedom` counts that can vary."""
+    """Each of the two longer halves has half its room, in the `freedom` counts that can vary.
+
+    Their strands are pruned far less than their entries. The constants are rough.
+    """
     if live > _MOST_LIVE:
         return np.inf
     rest = right.shape[1] - 1 - cut
