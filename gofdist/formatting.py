@@ -1,6 +1,7 @@
 """Numbers as people read them, for messages and tables."""
 
 import math
+from decimal import ROUND_CEILING, Context
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -10,6 +11,19 @@ def number(value: float | None, digits: int = 4) -> str:
     if value == 0 or 10.0 ** (1 - digits) <= abs(value) < 1e7:
         return f"{value:.{digits}f}"
     return f"{value:.{max(digits - 2, 1)}e}"
+
+
+def rounded_up(bound: float) -> float:
+    """To two digits, so that a bound still holds as it is printed."""
+    return float(Context(prec=2, rounding=ROUND_CEILING).create_decimal(f"{bound:.12g}"))
+
+
+def pvalue_cell(value: float | None, is_bound: bool) -> str:
+    return f"≤ {rounded_up(value):g}" if is_bound and value is not None else number(value)
+
+
+def pvalue_words(value: float, is_bound: bool) -> str:
+    return f"p {pvalue_cell(value, is_bound)}" if is_bound else f"p = {number(value)}"
 
 
 def count(value: float | None) -> str:

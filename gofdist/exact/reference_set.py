@@ -74,15 +74,13 @@ class ReferenceSet:
     def sample(self, draws: int, *, seed: int = DEFAULT_SEED) -> Ints:
         """Exact, independent draws, as the rows of an array."""
         draws, problem = validate.whole_number("draws", draws), self._problem
-        source = self._whole or Source.holding(
-            problem.space, problem.weights, draws, self._memory, DEFAULT_BUDGET / 6
-        )
+        source = self._whole or Source.holding(problem, draws, self._memory, DEFAULT_BUDGET / 6)
         return self._gather(source, draws, validate.whole_number("seed", seed, 0))[0]
 
     @cached_property
     def _whole(self) -> Source | None:
         try:
-            return Source.whole(self._problem.space, self._problem.weights, Allowance(self._memory))
+            return Source.whole(self._problem, Allowance(self._memory))
         except TooLarge:
             return None
 

@@ -4,10 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from gofdist.formatting import rounded_up
+
 CONFIDENCE = 0.99
 GOAL = 0.002  # the standard error at which drawing stops
 _GOAL_SHARE, _TINY_PVALUE = 1 / 20, 1e-4
 _FEWEST_EFFECTIVE, _HEAVIEST_SHARE = 50, 0.05
+_OUTWEIGHS_HEAVIEST, _OUTWEIGHS_TOTAL = 10, 0.01
 
 
 def sampled_pvalue(extreme: float, draws: float) -> tuple[float, float]:
@@ -66,16 +69,44 @@ class Weights:
         few = self.n_effective < _FEWEST_EFFECTIVE or self.heaviest > _HEAVIEST_SHARE * self.total
         return few and not self.are_equal
 
+    @property
+    def miss_observed(self) -> bool:
+        """Whether the observed table dwarfs the draws: they seldom go where it lies."""
+        tolerated = min(_OUTWEIGHS_HEAVIEST * self.heaviest, _OUTWEIGHS_TOTAL * self.total)
+        return self.observed > max(self.heaviest, tolerated)
+
+    @property
+    def added(self) -> float:
+        """The weight with which the observed table counts as one more draw (Harrison 2012).
+
+        One that dwarfs the draws would carry the estimate to 1, whatever the truth.
+        """
+        return self.heaviest if self.miss_observed else self.observed
+
     def tail(self, weight: float, squares: float) -> Tail:
-        """With the observed table added, the p-value is valid for any number (Harrison 2012)."""
+        """From the sum of the weights in the tail, and of their squares."""
         if self.are_equal:
             return Tail(*sampled_pvalue(weight, self.total), weight, self.total)
-        whole, share = self.total + self.observed, min(1.0, weight / self.total)
-        pvalue = min(1.0, (weight + self.observed) / whole)
-        spread = (squares + self.observed**2) * (1 - pvalue) ** 2
+        whole, share = self.total + self.added, min(1.0, weight / self.total)
+        pvalue = min(1.0, (weight + self.added) / whole)
+        spread = (squares + self.added**2) * (1 - pvalue) ** 2
         spread += max(0.0, self.squares - squares) * pvalue**2
         # Never more precise than the effective draws: the tail's heavy weights may be yet to come.
         least = sampled_pvalue(share * self.n_effective, self.n_effective)[1]
         stderr = max(least, math.sqrt(spread) / whole)
         draws = self.n_effective * (least / stderr) ** 2
         return Tail(pvalue, stderr, share * draws, draws)
+
+    def half_tie(self, tied: float) -> float:
+        """What a mid-p value lacks of the p-value, where the ties have this weight."""
+        return (tied + self.added) / 2 / (self.total + self.added)
+
+    def only_bound(self, weight: float) -> bool:
+        """Whether a tail of this weight has no estimate whose error can be stated."""
+        return weight == 0 or self.are_dominated
+
+    def upper_limit(self, weight: float) -> float:
+        """Of the tail's probability. With weights, one more as heavy as any may be yet to come."""
+        share, draws = min(1.0, weight / self.total), self.n_effective
+        unseen = 0.0 if self.are_equal else max(self.heaviest, self.added) / self.total
+        return rounded_up(min(1.0, confidence_interval(share * draws, draws)[1] + unseen))

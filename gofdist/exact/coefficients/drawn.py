@@ -1,7 +1,8 @@
 """P-values, estimates and limits from sets of draws of a sufficient statistic.
 
-A set is drawn with the term's coefficient at some value. P-values come from the set at zero. Each
-estimate or limit comes from one set, reweighted, and only if that set lies near enough to it.
+A set is drawn with the term's coefficient at some value. P-values come from the set at zero, or
+from another where that one seldom reaches the observed value. Each estimate or limit comes from one
+set, reweighted, and only if that set lies near enough to it.
 """
 
 import math
@@ -14,10 +15,12 @@ import numpy as np
 from gofdist.arrays import Bools, Floats, Ints
 from gofdist.exact.coefficients.inference import equations, scores_of, solve
 from gofdist.exact.coefficients.sufficient import Support, Target
+from gofdist.exact.plans.base import SMALLEST_PVALUE
 from gofdist.numerics.monte_carlo import Tail, Weights
 
 _MOST_DOUBT = 0.05
 _ENOUGH_SEEN = 30  # draws of the observed value, before its own probability is known well enough
+_WELL_REACHED = 400  # effective draws in a tail, which give it to a twentieth
 _FEWEST_EACH_SIDE = 20  # effective draws, of both signs of an equation
 _FARTHEST = 2.5  # the square of the standard deviations over which a set may be reweighted
 
@@ -32,6 +35,7 @@ class Draws:
     sums: Floats  # of each value's weights
     squares: Floats
     weights: Weights
+    log_chance: float | None  # of the observed table, at this coefficient; None in older stores
 
     @cached_property
     def support(self) -> Support:
@@ -44,25 +48,52 @@ class Draws:
     def tail(self, members: Bools) -> Tail:
         return self.weights.tail(self.sums[members].sum(), self.squares[members].sum())
 
-    def smaller_tail(self) -> Tail:
-        sides = self.gaps[:, 0] >= 0, self.gaps[:, 0] <= 0
-        return self.tail(min(sides, key=lambda side: self.sums[side].sum()))
+    def tail_at_zero(self, side: int, null: "Draws") -> tuple[Tail, float] | None:
+        """The null tail on one side, and half of its tie, by weighting these draws back to zero.
+
+        A table's probability at zero is its probability here, times exp(-coefficient x gap), times
+        the ratio of the two for the observed table.
+        """
+        if self.log_chance is None or null.log_chance is None or side * self.coefficient <= 0:
+            return None
+        members = side * self.gaps[:, 0] >= 0
+        tilts = np.exp(-self.coefficient * self.gaps[members, 0])
+        weight, squares = self.sums[members] @ tilts, self.squares[members] @ tilts**2
+        if self.weights.are_dominated or not weight**2 > _FEWEST_EACH_SIDE * squares:
+            return None
+        unit = math.exp(min(0.0, null.log_chance - self.log_chance)) / self.weights.total
+        error = math.sqrt(squares / weight**2 + 1 / null.weights.n_effective)
+        tail = Tail(unit * weight, unit * weight * error, extreme=error**-2, draws=math.inf)
+        return tail, unit * self.sums[self.is_observed].sum() / 2
 
 
-def drawn_pvalues(null: Draws) -> dict[str, float]:
+def smaller_tail(sets: list[Draws]) -> tuple[Tail, float]:
+    """Of one statistic, with half of its tie; from the set that knows it best."""
+    null, gaps = sets[0], sets[0].gaps[:, 0]
+    side = min((1, -1), key=lambda side: null.sums[side * gaps >= 0].sum())
+    best = null.tail(side * gaps >= 0), null.weights.half_tie(null.sums[null.is_observed].sum())
+    if best[0].extreme >= _WELL_REACHED or null.weights.are_dominated:
+        return best
+    others = filter(None, (each.tail_at_zero(side, null) for each in sets[1:]))
+    return max([best, *others], key=lambda found: found[0].extreme)
+
+
+def drawn_pvalues(sets: list[Draws]) -> dict[str, float]:
+    """The first set is that at zero. `bound_KEY` is there if KEY is only an upper limit."""
+    null = sets[0]
     weights, is_observed = null.weights, null.is_observed
-    half_tie = (
-        (null.sums[is_observed].sum() + weights.observed) / 2 / (weights.total + weights.observed)
-    )
-    found = {}
+    found: dict[str, float] = {}
     if null.gaps.shape[1] == 1:
-        tail = null.smaller_tail()
-        found = {
-            "pvalue": min(1, 2 * tail.pvalue),
-            "mid_pvalue": min(1, 2 * (tail.pvalue - half_tie)),
-        }
-        if not weights.are_dominated:
-            found["stderr"] = 2 * tail.stderr
+        tail, half_tie = smaller_tail(sets)
+        if weights.only_bound(tail.extreme):
+            bound = 2 * weights.upper_limit(tail.extreme / tail.draws * weights.total)
+            found = {"pvalue": min(1.0, bound), "bound_pvalue": True}
+        elif tail.pvalue < SMALLEST_PVALUE:
+            found = {"pvalue": SMALLEST_PVALUE, "bound_pvalue": True}
+        else:
+            found = {"pvalue": min(1, 2 * tail.pvalue), "stderr": 2 * tail.stderr}
+            found["mid_pvalue"] = min(1, 2 * (tail.pvalue - half_tie))
+    half_tie = weights.half_tie(null.sums[is_observed].sum())
     if weights.are_dominated:
         return found
     total = weights.n_effective
@@ -86,10 +117,41 @@ def drawn_pvalues(null: Draws) -> dict[str, float]:
         tail = null.tail((excess >= 0) | heavy | is_observed)
         doubt = (counts[heavy].sum() / 2 + counts[doubtful & ~heavy].sum() / 6) / total
         thin = name == "probability" and seen < _ENOUGH_SEEN and doubt > 1e-3
-        if doubt <= _MOST_DOUBT and not thin:
+        if not tail.extreme and not thin:
+            bound = weights.upper_limit(null.sums[doubtful].sum())
+            found |= {f"pvalue_{name}": bound, f"bound_pvalue_{name}": True}
+        elif doubt <= _MOST_DOUBT and not thin:
             found[f"pvalue_{name}"] = tail.pvalue
             found[f"mid_pvalue_{name}"] = tail.pvalue - half_tie
             found[f"stderr_pvalue_{name}"] = math.hypot(tail.stderr, doubt)
+    return found
+
+
+def reconciled(found: dict[str, float], null: Draws, level: float) -> dict[str, float]:
+    """With each p-value under 1 - level just when its limits leave out zero.
+
+    They come from different draws, so by chance they can disagree where a limit is near zero. That
+    limit is then taken from the p-value, by one Newton step from zero, or else left out.
+    """
+    found, gaps = dict(found), null.gaps[:, 0]
+    mean = null.support.probabilities @ gaps
+    for mid in ("", "mid_"):
+        pvalue, key = found.get(f"{mid}pvalue"), mid + ("ci_low" if mean < 0 else "ci_high")
+        leaves_zero_out = found.get(f"{mid}ci_low", 0) > 0 or found.get(f"{mid}ci_high", 0) < 0
+        if pvalue is None or key not in found or leaves_zero_out == (pvalue <= 1 - level):
+            continue
+        if "bound_pvalue" in found:  # it says less than the limits do
+            del found["pvalue" if leaves_zero_out else key]
+            continue
+        in_tail = gaps * mean <= 0
+        slope = math.nan  # of the log of the tail, as the coefficient rises
+        if in_tail.any() and mean:
+            slope = float(np.average(gaps[in_tail], weights=null.sums[in_tail]) - mean)
+        limit, error = math.log((1 - level) / pvalue) / slope, found["stderr"] / pvalue / abs(slope)
+        if abs(limit - found[key]) <= 4 * math.hypot(error, found.get(f"stderr_{key}", 0)):
+            found |= {key: limit, f"stderr_{key}": error}
+        else:
+            found.pop(key), found.pop(f"stderr_{key}", None)
     return found
 
 

@@ -36,12 +36,23 @@ class Outcome:
         values = None if table is None else target.observed + table[:, :-1] * target.units
         return cls(method, "degenerate" if found["degenerate"] else "ok", scaled, values, table)
 
+    @property
+    def bounded(self) -> tuple[str, ...]:
+        """The p-values that are only upper limits."""
+        return tuple(
+            key
+            for key in ("pvalue", "mid_pvalue", *TESTS)
+            if key in self.found
+            and (f"bound_{key}" in self.found or self.found[key] == SMALLEST_PVALUE)
+        )
+
     def shared_fields(self, names: list[str], listing: bool) -> dict[str, Any]:
         found = self.found
         shared: dict[str, Any] = {key: found.get(key) for key in (*TESTS, "score", "n_effective")}
         shared |= {
             "method": self.method,
             "status": self.status,
+            "bounded": self.bounded,
             "n_draws": int(found["n_draws"]) if "n_draws" in found else None,
             "stderrs": {
                 key.removeprefix("stderr_"): found[key]
@@ -76,6 +87,7 @@ def term_result(outcome: Outcome, name: str, approximate: Approximate, listing: 
         term=name,
         median_unbiased=bool(found.get("median_unbiased")),
         approximate=approximate,
+        is_bound="pvalue" in outcome.bounded,
         **own,
         **outcome.shared_fields([name], listing),
     )
@@ -83,7 +95,9 @@ def term_result(outcome: Outcome, name: str, approximate: Approximate, listing: 
 
 def joint_result(outcome: Outcome, names: list[str], listing: bool) -> JointResult:
     df = int(outcome.found["df"]) if "df" in outcome.found else None
-    return JointResult(terms=names, df=df, **outcome.shared_fields(names, listing))
+    return JointResult(
+        terms=names, df=df, is_bound=bool(outcome.bounded), **outcome.shared_fields(names, listing)
+    )
 
 
 def notes_on(outcomes: list[Outcome], results: Sequence[TermResult | JointResult]) -> list[str]:
@@ -109,9 +123,7 @@ def _notes(outcome: Outcome, tested: TermResult | JointResult) -> list[str]:
             "statistic takes one value. Group the other covariates, or round them with --decimals."
         ]
     if tested.n_draws is None:
-        return [BOUND_NOTE] * (
-            SMALLEST_PVALUE in (tested.mid_pvalue_probability, tested.mid_pvalue_score)
-        )
+        return [BOUND_NOTE] if tested.bounded else []
     notes = []
     if tested.score is None:
         notes.append(f"For {{}}: {DOMINATED}")

@@ -16,7 +16,8 @@ import numpy as np
 from gofdist.arrays import Floats, Ints
 from gofdist.data.patterns import Patterns
 from gofdist.errors import InputError, unknown_name
-from gofdist.exact.coefficients.drawn import Draws, Reweighting, drawn_pvalues
+from gofdist.exact.coefficients.blindness import blindness
+from gofdist.exact.coefficients.drawn import Draws, Reweighting, drawn_pvalues, reconciled
 from gofdist.exact.coefficients.outcomes import Outcome, joint_result, notes_on, term_result
 from gofdist.exact.coefficients.result import CoefficientsResult
 from gofdist.exact.coefficients.sampling import Sampling
@@ -33,6 +34,7 @@ from gofdist.exact.coefficients.tasks import (
 )
 from gofdist.exact.draws.source import STEERED, drawing_tasks, even_bounds
 from gofdist.exact.plans.base import ConditionalPlan
+from gofdist.exact.plans.drawing import OUTDATED
 from gofdist.exact.plans.options import DEFAULT_BUDGET, DRAWING, ExactOptions
 from gofdist.exact.tables.budget import NODE_SECONDS, Allowance, task_count
 from gofdist.exact.tables.plan_facts import Facts
@@ -99,10 +101,9 @@ class TermTasks:
         row, number, first, stop = self.drawing[later].tolist()
         target = self.targets[row]
         assert target is not None
-        source = self.samplings[row].sets[number].source(target)
-        return {
-            "values": drawn_values(target, source, (self.options.seed, row, number), first, stop)
-        }
+        sampling, names = self.samplings[row], (self.options.seed, row, number)
+        source = sampling.sets[number].source(target)
+        return {"values": drawn_values(target, source, names, first, stop, sampling.head)}
 
     def exact(self, row: int) -> tuple[Summary, Floats]:
         if (target := self.targets[row]) is None:
@@ -237,7 +238,7 @@ class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
     @cached_property
     def _task_starts(self) -> Ints:
         rooms = [
-            room_for_draws(self._target(row), stop - first)
+            room_for_draws(self._target(row), stop - first, self.samplings[row].head)
             for row, _, first, stop in self.drawing.tolist()
         ]
         first_round = self._target_starts[self.bounds]
@@ -268,7 +269,7 @@ class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
 
     def _drawn(self, results: Results, row: int, target: Target) -> list[Draws] | None:
         """Each of a target's sets, once all that are planned are done."""
-        drawn = []
+        drawn, head = [], self.samplings[row].head
         for number, own in enumerate(self.samplings[row].sets):
             tasks = (
                 len(self.bounds)
@@ -278,7 +279,7 @@ class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
             if not results.done[tasks].all():
                 return None
             parts = [results.read("values", self.region(task)) for task in tasks.tolist()]
-            drawn.append(gathered(own.coefficient, own.n_draws, len(target.units), parts))
+            drawn.append(gathered(own.coefficient, own.n_draws, len(target.units), parts, head))
         return drawn
 
     def grow(self, results: Results) -> "CoefficientsPlan | None":
@@ -317,7 +318,7 @@ class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
         drawing, costs = [self.drawing], [self.task_costs]
         for row, number, made, own in wanted:
             count, target = own.n_draws - made, self._target(row)
-            if (room := room_for_draws(target, count)) > 5 * _MOST_IN_ROUND:
+            if (room := room_for_draws(target, count, samplings[row].head)) > 5 * _MOST_IN_ROUND:
                 raise InputError(
                     f"{count:,} draws of this statistic are too many to keep. Lower --draws."
                 )
@@ -353,14 +354,17 @@ class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
         if not drawn:
             return Outcome("sample", "over_budget", reason=_BUDGET_REASON)
         sampling, null = self.samplings[row], drawn[0]
-        found = drawn_pvalues(null) | {
+        method = "weighted" if sampling.sets[0].described["way"] == STEERED else "sample"
+        if sampling.is_outdated(drawn):
+            return Outcome(method, "outdated", reason=OUTDATED)
+        found = drawn_pvalues(drawn) | {
             "n_draws": null.n_draws,
             "n_effective": null.weights.n_effective,
         }
         found["degenerate"] = all(each.is_observed.all() for each in drawn)
         if row < len(self.columns) and not found["degenerate"]:
             found |= Reweighting(target, drawn, self.level, sampling.ends).found
-        method = "weighted" if sampling.sets[0].described["way"] == STEERED else "sample"
+            found = reconciled(found, null, self.level)
         return Outcome.of(target, method, found, table_of(null.support))
 
     def reduce(self, results: Results) -> CoefficientsResult:
@@ -372,6 +376,10 @@ class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
         ]
         joint = joint_result(outcomes[-1], names, self.listing) if self.joint else None
         notes = notes_on(outcomes, [*terms, *filter(None, [joint])])
+        for at, column in enumerate(self.columns):
+            if reason := blindness(terms[at], self.data, column, self.level):
+                terms[at] = replace(terms[at], blindness=reason)
+                notes.append(reason)
         if crossed := [name for name in names if _is_crossed(name, self.data.columns)]:
             notes.append(_CROSSED_NOTE.format(", ".join(crossed)))
         return CoefficientsResult(

@@ -29,6 +29,8 @@ class Tested(Part):
     stderrs: dict[str, float] = field(default_factory=dict)
     distribution: list[dict[str, Any]] | None = None  # where it was asked for
     table: dict[str, Any] | None = unlisted()  # the distribution's columns
+    is_bound: bool = False  # whether `pvalue`, or one of a joint test's, is only an upper limit
+    bounded: tuple[str, ...] = unlisted(())  # the names of all the p-values that are
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -47,6 +49,7 @@ class TermResult(Tested):
     mid_pvalue: float | None = None
     stderr: float | None = None  # the Monte Carlo error of `pvalue`
     approximate: Approximate
+    blindness: str | None = unlisted()  # why a large p-value says little
 
     @property
     def is_complete(self) -> bool:
@@ -58,7 +61,11 @@ class TermResult(Tested):
         pvalues = (self.pvalue, self.approximate.pvalue) if self.status == "ok" else ()
         # An approximation never overrules a conditional p-value.
         disagree = len({pvalue <= ALPHA for pvalue in pvalues if pvalue is not None}) > 1
-        return self if self.is_complete or (disagree and self.stderr) else self.approximate
+        return (
+            self
+            if self.is_complete or (disagree and (self.stderr or self.is_bound))
+            else self.approximate
+        )
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -101,6 +108,7 @@ class CoefficientsResult(ConditionalResult):
             row |= {
                 f"approximate_{key}": value for key, value in vars(row.pop("approximate")).items()
             }
+            row["is_bound"] = row.pop("is_bound")
         return pd.DataFrame(rows).drop(columns=["stderrs", "distribution"])
 
     def distribution(self, term: str | None = None) -> "pd.DataFrame":

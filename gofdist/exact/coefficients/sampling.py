@@ -6,9 +6,10 @@ from typing import Any, Self
 import numpy as np
 
 from gofdist.errors import InputError
-from gofdist.exact.coefficients.drawn import Draws, Reweighting, drawn_pvalues
+from gofdist.exact.coefficients.drawn import Draws, Reweighting, drawn_pvalues, smaller_tail
 from gofdist.exact.coefficients.sufficient import Target
-from gofdist.exact.draws.source import Source
+from gofdist.exact.coefficients.tasks import head_size
+from gofdist.exact.draws.source import Source, from_earlier_release
 from gofdist.exact.draws.walks import Walker
 from gofdist.exact.network.build import least_sums
 from gofdist.exact.plans.drawing import (
@@ -61,6 +62,17 @@ class Sampling:
     setup_seconds: float
     is_closed: bool = False  # no further set can be had
 
+    @property
+    def is_of_earlier_release(self) -> bool:
+        return bool(self.sets) and from_earlier_release(self.sets[0].described)
+
+    @property
+    def head(self) -> int:
+        return head_size(self.is_of_earlier_release)
+
+    def is_outdated(self, drawn: list[Draws]) -> bool:
+        return self.is_of_earlier_release and drawn[0].weights.miss_observed
+
     def to_json(self) -> dict[str, Any]:
         sets = [[each.coefficient, each.described, each.n_draws] for each in self.sets]
         return vars(self) | {"sets": sets}
@@ -97,11 +109,12 @@ class Sampling:
     def continued(
         self, target: Target, options: ExactOptions, drawn: list[Draws], level: float
     ) -> Self:
-        if not self.sets:
+        if not self.sets or self.is_outdated(drawn):
             return self
-        null, found = drawn[0], drawn_pvalues(drawn[0])
-        if "pvalue" in found:
-            excess = 2 * null.smaller_tail().stderr / goal_for(found["pvalue"])
+        null, found = drawn[0], drawn_pvalues(drawn)
+        if null.gaps.shape[1] == 1:
+            tail, _ = smaller_tail(drawn)
+            excess = 2 * tail.stderr / goal_for(2 * tail.pvalue)
         else:  # the doubt about the order of values shrinks too slowly to wait for
             pvalue = found.get("pvalue_score", 0.5)
             excess = null.weights.tail(
@@ -127,14 +140,9 @@ class Sampling:
                 return replace(self, sets=sets, setup_seconds=setup, is_closed=True)
             place = float(f"{place:.7g}")  # so that a processor's last digits change no draw
             try:
-                weights = Problem.of(target.tilted(place)).weights
-                source = (
-                    sets[0]
-                    .source(target)
-                    .reweighted(
-                        weights, options.draws or _TILTED_DRAWS, options.memory, own.budget / 2
-                    )
-                )
+                problem, draws = Problem.of(target.tilted(place)), options.draws or _TILTED_DRAWS
+                null = sets[0].source(target)
+                source = null.reweighted(problem, draws, options.memory, own.budget / 2)
                 added = DrawSet(place, source.to_json(), 0, source)
                 most = most_draws(own, source.setup_seconds, added.seconds_each)
             except InputError:
@@ -154,7 +162,7 @@ def _ends(target: Target, source: Source, guess: Approximate) -> list[bool]:
             target.is_separated_towards(side) or (is_coarse and target.has_no_table_beyond(side))
             for side in (-1, 1)
         ]
-    space = source.space
+    space = source.problem.space
     terms = target.values[space.free, 0][space.cell_pattern] * (
         space.cell_count - space.events[space.cell_pattern]
     )

@@ -158,7 +158,7 @@ class Target:
 
     def _half(self, order: Ints, depth: int, allowance: Allowance) -> Half:
         space, numbering = self.space, Numbering()
-        log_cells = -log_drops(space.first_cell, self.rest.offset_or_zeros[space.free], False)
+        log_cells = -log_drops(space, self.rest.offset_or_zeros[space.free])
         deepest = np.minimum.reduceat(log_cells, space.first_cell[:-1]) if space.size else log_cells
         layers = layers_along(space, order, depth, allowance, numbering, carried=self._carried)
         states, logs, cells = next(layers).states, np.zeros(1), np.exp(log_cells)

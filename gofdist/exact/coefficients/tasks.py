@@ -22,7 +22,6 @@ SUMMARY = (
     *(*ESTIMATES, "median_unbiased", "pvalue", "mid_pvalue", *TESTS),
     *("score", "df", "degenerate", "n_values", "seconds"),
 )
-_HEAD = 3  # of a drawing task's values: how many differ, the heaviest weight, the observed table's
 
 Summary = dict[str, float]
 
@@ -64,8 +63,14 @@ def table_of(support: Support) -> Floats:
     return np.column_stack([support.gaps, support.probabilities])
 
 
-def room_for_draws(target: Target, count: int) -> int:
-    return _HEAD + int(min(count, target.most_values)) * (len(target.units) + 2)
+def head_size(is_of_earlier_release: bool) -> int:
+    """A drawing task's values start with how many differ, the heaviest weight and the observed
+    table's; and then, since release 1.2.0, the effort that the draws took."""
+    return 3 if is_of_earlier_release else 4
+
+
+def room_for_draws(target: Target, count: int, head: int) -> int:
+    return head + int(min(count, target.most_values)) * (len(target.units) + 2)
 
 
 def _by_value(gaps: Ints, sums: Floats, squares: Floats) -> tuple[Ints, Any, Any]:
@@ -78,10 +83,11 @@ def _by_value(gaps: Ints, sums: Floats, squares: Floats) -> tuple[Ints, Any, Any
 
 
 def drawn_values(
-    target: Target, source: Source, names: tuple[int, ...], first: int, stop: int
+    target: Target, source: Source, names: tuple[int, ...], first: int, stop: int, head: int
 ) -> Floats:
     """A row for each distinct value: its gaps, and the sums of its weights and of their squares."""
-    space, tables, parts, heaviest = source.space, source.tables(*names), [], 0.0
+    space, tables = source.problem.space, source.tables(*names)
+    parts, heaviest, effort = [], 0.0, 0.0
     by_cell = (
         target.values[space.free][space.cell_pattern]
         * (space.cell_count - space.events[space.cell_pattern])[:, None]
@@ -91,21 +97,28 @@ def drawn_values(
             [cell_sums(np.ascontiguousarray(own), batch.cells) for own in by_cell.T]
         )
         parts.append(_by_value(gaps, batch.weights, batch.weights**2))
-        heaviest = max(heaviest, batch.weights.max())
+        heaviest, effort = max(heaviest, batch.weights.max()), effort + batch.effort
         if len(parts) > 50:
             parts = [_by_value(*map(np.concatenate, zip(*parts, strict=True)))]
     rows = np.column_stack(_by_value(*map(np.concatenate, zip(*parts, strict=True))))
-    values = np.full(room_for_draws(target, stop - first), np.nan)
-    values[: _HEAD + rows.size] = [len(rows), heaviest, tables.observed_weight, *rows.ravel()]
+    values = np.full(room_for_draws(target, stop - first, head), np.nan)
+    # This, over the sum of the weights, estimates the observed table's probability.
+    log_effort = math.log(effort) + source.problem.log_observed_weight
+    values[:head] = [len(rows), heaviest, tables.observed_weight, log_effort][:head]
+    values[head : head + rows.size] = rows.ravel()
     return values
 
 
-def gathered(coefficient: float, n_draws: int, width: int, parts: list[Floats]) -> Draws:
+def gathered(coefficient: float, n_draws: int, width: int, parts: list[Floats], head: int) -> Draws:
     """One set's draws of `width` statistics, from what its tasks returned."""
     rows = np.vstack(
-        [part[_HEAD:][: int(part[0]) * (width + 2)].reshape(-1, width + 2) for part in parts]
+        [part[head:][: int(part[0]) * (width + 2)].reshape(-1, width + 2) for part in parts]
     )
     gaps, sums, squares = _by_value(rows[:, :-2].astype(np.int64), rows[:, -2], rows[:, -1])
-    heaviest, observed = np.max([part[1:_HEAD] for part in parts], axis=0).tolist()
+    heads = np.array([part[:head] for part in parts])
+    heaviest, observed = heads[:, 1:3].max(axis=0).tolist()
     weights = Weights(float(sums.sum()), float(squares.sum()), heaviest, observed)
-    return Draws(coefficient, n_draws, gaps, sums, squares, weights)
+    log_chance = None
+    if head > 3:
+        log_chance = float(np.logaddexp.reduce(heads[:, 3])) - math.log(weights.total)
+    return Draws(coefficient, n_draws, gaps, sums, squares, weights, log_chance)

@@ -33,7 +33,7 @@ def distribution_of(
     """None if it cannot be had in a few seconds."""
     (ranking,) = rankings_of(problem, [test], functions or {})
     try:
-        source = Source.best(problem.space, problem.weights, _MOST_DRAWS, DEFAULT_MEMORY, 1.0)
+        source = Source.best(problem, _MOST_DRAWS, DEFAULT_MEMORY, 1.0)
     except TooLarge:
         return None
     affordable = int(_SECONDS / (source.seconds + ranking.seconds))

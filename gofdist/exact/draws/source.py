@@ -9,8 +9,10 @@ from typing import Any, Self
 import numpy as np
 
 from gofdist.arrays import Floats, Ints
+from gofdist.data.patterns import TABLE
 from gofdist.errors import InputError
 from gofdist.exact.draws.held_networks import Choice
+from gofdist.exact.draws.hypergeometric import Hypergeometric
 from gofdist.exact.draws.rejection import Rejection, choose_rejection
 from gofdist.exact.draws.walks import Walker
 from gofdist.exact.draws.weighted import Steered, choose_steered
@@ -19,19 +21,20 @@ from gofdist.exact.network.route import Route, choose_route
 from gofdist.exact.tables.budget import Allowance, TooLarge, task_count
 from gofdist.exact.tables.plan_facts import Facts
 from gofdist.exact.tables.problem import Problem
-from gofdist.exact.tables.space import Space
 from gofdist.numerics import streams
 
-LISTED, WALKED, HELD, STEERED = "listed", "walked", "held", "steered"
+LISTED, WALKED, HELD, STEERED, CROSSED = "listed", "walked", "held", "steered", "crossed"
 _SMALL_NETWORK, _SLOW_STEP = 0.2, 2e-6  # seconds to build; and to draw one count
 _QUICK, _GLANCE = 1.0, 0.15  # seconds for all the draws; and for a first look at rejection
 _CELLS_AT_ONCE, _FULL_LANES = 250_000, 500
+_PILOT_LUCK = 100  # a pilot overrates the constant so many times in at most 1 run of so many
+
+Sampler = Walker | Rejection | Steered | Hypergeometric
 
 
 @dataclass(eq=False)
 class Source:
-    space: Space
-    weights: Floats
+    problem: Problem
     way: str
     # Where held: the patterns of the large network, and after the cut the small one. Where steered:
     # the funnel, which is held up to the cut.
@@ -44,54 +47,57 @@ class Source:
     network: Network | None = field(default=None, repr=False)
     scale: float = 1.0  # where steered: the unit of the weights
     efficiency: float = 1.0  # effective draws for each draw
+    is_of_earlier_release: bool = False  # whose estimates could rest on the observed table's weight
 
     @classmethod
-    def walking(
-        cls, space: Space, weights: Floats, route: Route, network: Network, spent: Allowance
-    ) -> Self:
-        walker = Walker.of(space, network, weights)
-        counts = float(walker.reached[-1]), network.n_tables, spent.spent_seconds, spent.peak_bytes
-        source = cls(space, weights, WALKED, route, walker.seconds, *counts, network)
+    def walking(cls, problem: Problem, route: Route, network: Network, spent: Allowance) -> Self:
+        walker = Walker.of(problem.space, network, problem.weights)
+        counts = walker.scale, network.n_tables, spent.spent_seconds, spent.peak_bytes
+        source = cls(problem, WALKED, route, walker.seconds, *counts, network)
         source.sampler = walker
         return source
 
     @classmethod
-    def whole(cls, space: Space, weights: Floats, allowance: Allowance) -> Self:
-        route = choose_route(space)
-        return cls.walking(space, weights, route, build_network(space, route, allowance), allowance)
+    def whole(cls, problem: Problem, allowance: Allowance) -> Self:
+        route = choose_route(problem.space)
+        network = build_network(problem.space, route, allowance)
+        return cls.walking(problem, route, network, allowance)
 
     @classmethod
-    def holding(
-        cls, space: Space, weights: Floats, draws: int, memory: int, seconds: float
-    ) -> Self:
-        sampler, spent, n_bytes = choose_rejection(space, weights, draws, memory, seconds)
+    def holding(cls, problem: Problem, draws: int, memory: int, seconds: float) -> Self:
+        sampler, spent, n_bytes = choose_rejection(
+            problem.space, problem.weights, draws, memory, seconds
+        )
         large, small = sampler.choice.large, sampler.choice.small
         route = Route(np.array(large + small, np.int64), len(large))
-        source = cls(space, weights, HELD, route, sampler.seconds, None, None, spent, n_bytes)
+        source = cls(problem, HELD, route, sampler.seconds, None, None, spent, n_bytes)
         source.sampler = sampler
         return source
 
     @classmethod
     def steered(
-        cls,
-        space: Space,
-        weights: Floats,
-        draws: int,
-        memory: int,
-        seconds: float,
-        order: Ints | None = None,
+        cls, problem: Problem, draws: int, memory: int, seconds: float, order: Ints | None = None
     ) -> Self:
-        sampler, spent, n_bytes = choose_steered(space, weights, draws, memory, seconds, order)
+        sampler, spent, n_bytes = choose_steered(
+            problem.space, problem.weights, draws, memory, seconds, order
+        )
         route = Route(sampler.course.order, sampler.course.n_held)
-        source = cls(space, weights, STEERED, route, sampler.seconds, None, None, spent, n_bytes)
+        source = cls(problem, STEERED, route, sampler.seconds, None, None, spent, n_bytes)
         source.sampler, source.scale, source.efficiency = sampler, sampler.scale, sampler.efficiency
+        return source
+
+    @classmethod
+    def crossed(cls, problem: Problem) -> Self:
+        sampler = Hypergeometric.of(problem)
+        route = Route(np.zeros(0, np.int64), 0)
+        source = cls(problem, CROSSED, route, sampler.seconds, constant=sampler.scale)
+        source.sampler = sampler
         return source
 
     @classmethod
     def best(
         cls,
-        space: Space,
-        weights: Floats,
+        problem: Problem,
         draws: int,
         memory: int,
         seconds: float,
@@ -101,6 +107,9 @@ class Source:
 
         Each way is tried only for a part of the time that the best so far would need.
         """
+        if problem.patterns.family == TABLE:
+            return cls.crossed(problem)
+        space = problem.space
         found: list[Self] = []
         refusals: list[TooLarge] = []
 
@@ -111,10 +120,10 @@ class Source:
             allowance = Allowance(memory, min(seconds, most_seconds))
             try:
                 if way == WALKED and (way in ways or not space.size):
-                    found.append(cls.whole(space, weights, allowance))
+                    found.append(cls.whole(problem, allowance))
                 elif way in ways:
                     choose = cls.holding if way == HELD else cls.steered
-                    found.append(choose(space, weights, draws, memory, allowance.seconds))
+                    found.append(choose(problem, draws, memory, allowance.seconds))
             except TooLarge as refusal:
                 refusal.seconds += allowance.spent_seconds
                 refusals.insert(len(refusals) if way == WALKED else 0, refusal)
@@ -137,14 +146,15 @@ class Source:
         best.setup_seconds = spent
         return best
 
-    def reweighted(self, weights: Floats, draws: int, memory: int, seconds: float) -> "Source":
-        """The same way of drawing, with other weights for the cells."""
+    def reweighted(self, problem: Problem, draws: int, memory: int, seconds: float) -> "Source":
+        """The same way of drawing, for the same tables with other weights."""
         if self.way == HELD:
-            return self.holding(self.space, weights, draws, memory, seconds)
+            return self.holding(problem, draws, memory, seconds)
         if self.way == STEERED:
-            return self.steered(self.space, weights, draws, memory, seconds, self.route.order)
-        self.network = self.network or build_network(self.space, self.route, Allowance.unlimited())
-        source = self.walking(self.space, weights, self.route, self.network, Allowance())
+            return self.steered(problem, draws, memory, seconds, self.route.order)
+        space = self.problem.space
+        self.network = self.network or build_network(space, self.route, Allowance.unlimited())
+        source = self.walking(problem, self.route, self.network, Allowance())
         if not source.constant:
             raise TooLarge("the weights of the tables underflow")
         return source
@@ -158,8 +168,13 @@ class Source:
         return {LISTED: "network", STEERED: "weighted"}.get(self.way, "sample")
 
     def facts(self) -> Facts:
+        """Of a source that has just been chosen, and so knows its pilot's acceptance."""
+        least_constant = self.constant
+        if isinstance(self.sampler, Rejection | Steered):
+            least_constant = self.sampler.acceptance * self.sampler.scale / _PILOT_LUCK
         return Facts(
             constant=self.constant,
+            least_constant=least_constant,
             n_tables=self.n_tables,
             memory_bytes=self.memory_bytes,
             setup_seconds=self.setup_seconds,
@@ -169,53 +184,66 @@ class Source:
         return replace(self, way=LISTED)
 
     @cached_property
-    def sampler(self) -> Walker | Rejection | Steered:
+    def sampler(self) -> Sampler:
+        space, weights, unlimited = self.problem.space, self.problem.weights, Allowance.unlimited()
+        if self.way == CROSSED:
+            return Hypergeometric.of(self.problem)
         if self.way == STEERED:
-            order, cut = self.route.order, self.route.cut
-            steered = Steered.of(self.space, self.weights, order, cut, Allowance.unlimited())
+            steered = Steered.of(space, weights, self.route.order, self.route.cut, unlimited)
             return replace(steered, scale=self.scale)
         if self.way == HELD:
             held = self.route.order.tolist()
             choice = Choice(held[: self.route.cut], held[self.route.cut :])
-            return Rejection.of(self.space, self.weights, choice, Allowance.unlimited())
-        network = self.network or build_network(self.space, self.route, Allowance.unlimited())
+            return Rejection.of(space, weights, choice, unlimited)
+        network = self.network or build_network(space, self.route, unlimited)
         if self.way == LISTED:
-            return Walker.for_listing(self.space, network)
-        return Walker.of(self.space, network, self.weights)
+            return Walker.for_listing(space, network)
+        return Walker.of(space, network, weights)
 
     def tables(self, *names: object) -> "Tables":
         """`names`, such as the seed, are the key of the random streams."""
-        listed = self.weights if self.way == LISTED else None
-        return Tables(self.sampler, streams.key_of("tables", *names), listed, self.space.size)
+        listed = self.problem.weights if self.way == LISTED else None
+        key = streams.key_of("tables", *names)
+        return Tables(self.sampler, key, listed, self.problem.space.size)
 
     def to_json(self) -> dict[str, Any]:
         described = {"way": self.way, "cut": self.route.cut, "seconds": self.seconds}
         described |= {"scale": self.scale, "efficiency": self.efficiency}
+        described |= {"earlier_release": self.is_of_earlier_release}
         return described | {"order": self.route.order.tolist(), "streams": streams.VERSION}
 
     @classmethod
     def from_json(cls, problem: Problem, values: dict[str, Any]) -> Self:
         if values["streams"] > streams.VERSION:
             raise InputError("This store was written by a later release. Upgrade gofdist.")
-        weighting = {key: values.get(key, 1.0) for key in ("scale", "efficiency")}
-        route = Route(np.array(values["order"], np.int64), values["cut"])
         return cls(
-            problem.space, problem.weights, values["way"], route, values["seconds"], **weighting
+            problem,
+            way=values["way"],
+            route=Route(np.array(values["order"], np.int64), values["cut"]),
+            seconds=values["seconds"],
+            scale=values.get("scale", 1.0),
+            efficiency=values.get("efficiency", 1.0),
+            is_of_earlier_release=from_earlier_release(values),
         )
+
+
+def from_earlier_release(described: dict[str, Any]) -> bool:
+    """Whether a stored source was chosen by a release before 1.2.0."""
+    return described.get("earlier_release", True)
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
     cells: Ints
     weights: Floats  # ones for exact draws
-    proposed: int
+    effort: float  # the sum of the weights, over this, estimates the normalising constant
 
 
 @dataclass(frozen=True, eq=False)
 class Tables:
     """What a worker needs of a source. Each draw has its own stream, whatever task makes it."""
 
-    sampler: Walker | Rejection | Steered
+    sampler: Sampler
     key: streams.Words
     listed_weights: Floats | None
     size: int
@@ -232,12 +260,13 @@ class Tables:
             count = min(at_once, stop - start)
             if isinstance(self.sampler, Walker) and self.listed_weights is not None:
                 cells = self.sampler.listed(start, count)
-                yield Batch(cells, self.listed_weights[cells].prod(axis=1), count)
+                yield Batch(cells, self.listed_weights[cells].prod(axis=1), 0.0)
             elif isinstance(self.sampler, Steered):
-                yield Batch(*self.sampler.draw(self.key, start, count))
+                cells, weights, proposed = self.sampler.draw(self.key, start, count)
+                yield Batch(cells, weights, proposed / self.sampler.scale)
             else:
                 cells, proposed = self.sampler.draw(self.key, start, count)
-                yield Batch(cells, np.ones(count), proposed)
+                yield Batch(cells, np.ones(count), proposed / self.sampler.scale)
 
 
 def drawing_tasks(way: str, n_draws: int, seconds_each: float, asked: int | None = None) -> int:

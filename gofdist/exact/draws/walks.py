@@ -54,6 +54,11 @@ class Walker:
     def for_listing(cls, space: Space, network: Network) -> Self:
         return cls.of(space, network, np.ones(network.n_cells))
 
+    @property
+    def scale(self) -> float:
+        """The normalising constant."""
+        return float(self.reached[-1])
+
     def draw(self, key: Words, first: int, count: int) -> tuple[Ints, int]:
         """Draws number `first` onwards, and the proposals that they took."""
         return self._tables(key, first, count), count

@@ -201,7 +201,9 @@ class BracketPlan(SurveyedPlan):
                 f"that was aimed for: {cause}. No grid can place tables that tie with the observed "
                 "one; --method network and --method sample can."
             )
-        return self.result(results, constant, pvalue=high, interval=interval, notes=notes)
+        return self.result(
+            results, constant, pvalue=high, is_bound=True, interval=interval, notes=notes
+        )
 
 
 def _stalled(widths: list[float], rounds: int) -> bool:

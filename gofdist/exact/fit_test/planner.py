@@ -14,23 +14,24 @@ from gofdist.exact.fit_test.first_look import FirstLook
 from gofdist.exact.fit_test.loops import LoopsPlan
 from gofdist.exact.fit_test.network_plan import NetworkPlan
 from gofdist.exact.fit_test.survey import Survey
-from gofdist.exact.plans.base import ConditionalPlan, Mapped
-from gofdist.exact.plans.drawing import (
-    USUAL_DRAWS,
-)
-from gofdist.exact.plans.options import DRAWING, ExactOptions
+from gofdist.exact.plans.base import SMALLEST_PVALUE, ConditionalPlan, Mapped
+from gofdist.exact.plans.drawing import USUAL_DRAWS
+from gofdist.exact.plans.options import DEFAULT_BUDGET, DRAWING, ExactOptions
 from gofdist.exact.plans.result import ExactResult
 from gofdist.exact.plans.tally import TallyPlan
 from gofdist.exact.plans.tallying import how_to_submit, tally_plan
 from gofdist.exact.tables.budget import BEYOND_REACH, Allowance, TooLarge
-from gofdist.exact.tables.problem import Problem, require_unsaturated
+from gofdist.exact.tables.problem import Problem, require_unsaturated, residual_freedom
 from gofdist.formatting import duration
+from gofdist.numerics.chi_square import one_log_tail
 from gofdist.runtime.inline import MemoryResults, compute_inline
 from gofdist.runtime.plan import Layout
 
 ExactPlan = ConditionalPlan[ExactResult]
 
 _TIE_DRAWS = 4000
+_OVERWHELMING = 1e-8  # a p-value under this is not worth more than a moment, unless more is allowed
+_MOMENT, _FEW_DRAWS = 1.0, 2000
 
 
 def exact_plan(
@@ -47,7 +48,7 @@ def exact_plan(
         return Mapped(tally_plan(problem, [test], options, functions), _only)
     look = FirstLook(problem, options, shows_first_look)
     if options.method == "auto":
-        return _automatic(problem, options, look)
+        return _if_overwhelming(problem, options) or _automatic(problem, options, look)
     if options.method == "loops":
         return _loops(problem, options)
     if options.method == "bracket":
@@ -88,6 +89,32 @@ def _require_within_reach(plan: ConditionalPlan[Any]) -> None:
             f"--method {plan.method} would take over {duration(BEYOND_REACH)} of core time",
             "Use --method auto, which falls back on a guaranteed interval or on sampling.",
         )
+
+
+def _if_overwhelming(problem: Problem, options: ExactOptions) -> ExactPlan | None:
+    """The exact p-value of a gross misfit if a moment gives it, and else a bound."""
+    assert problem.test is not None
+    # No bound is this small unless the chi-square tail is, which costs nothing to try.
+    if one_log_tail(problem.observed, residual_freedom(problem.patterns)) > math.log(_OVERWHELMING):
+        return None
+    if options.budget > DEFAULT_BUDGET or options.width is not None or options.draws is not None:
+        return None
+    moment = min(_MOMENT, options.budget)
+    with suppress(TooLarge):
+        survey = Survey.of(problem, Allowance(options.memory, moment / 2))
+        exact = NetworkPlan.make(survey, options.tasks, moment)
+        if exact.core_seconds <= moment:
+            return exact
+    try:
+        plan = tally_plan(problem, [problem.test], replace(options, draws=_FEW_DRAWS), {})
+    except TooLarge:
+        return None
+    if (bound := plan.computed_bound(problem.test)) > _OVERWHELMING:
+        return None
+    plan.facts.notes.clear()  # of more draws, which would not help
+    if bound >= SMALLEST_PVALUE:
+        plan.facts.notes.append("For the exact value, raise --budget or use --method network.")
+    return Mapped(plan, _only)
 
 
 def _automatic(problem: Problem, options: ExactOptions, look: FirstLook) -> ExactPlan:

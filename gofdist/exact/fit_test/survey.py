@@ -37,8 +37,7 @@ class Survey:
         return cls(problem, route, ScoredNetwork(network, problem.scores), allowance)
 
     def walking(self) -> Source:
-        problem, network = self.problem, self.scored.network
-        return Source.walking(problem.space, problem.weights, self.route, network, self.allowance)
+        return Source.walking(self.problem, self.route, self.scored.network, self.allowance)
 
     def facts(self) -> Facts:
         problem = self.problem

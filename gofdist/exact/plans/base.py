@@ -70,13 +70,19 @@ class ConditionalPlan(Plan[Answer]):
             )
         if (pvalue := values.get("pvalue")) is not None and pvalue < SMALLEST_PVALUE:
             values |= {"pvalue": SMALLEST_PVALUE, "interval": [0.0, SMALLEST_PVALUE]}
-            values["mid_pvalue"] = None
+            values |= {"mid_pvalue": None, "is_bound": True}
             notes.append(BOUND_NOTE)
         if (least := values.get("least_pvalue")) is not None:
             values["least_pvalue"] = values["least_seen"] = min(1.0, max(least, SMALLEST_PVALUE))
         if values.get("status", "ok") == "ok" and (pvalue or 0) > ALPHA:
             values["blindness"] = blindness(self.patterns, test, values.get("least_seen"))
             notes += filter(None, [values["blindness"]])
+        elif pvalue is not None and (sight := _narrow_sight(self.patterns, test)):
+            notes.append(
+                f"{sight} It can find that those depart from the model, and says nothing of the "
+                "others. The overall test of `gofdist check` looks at every subject for curves, "
+                "interactions and the link, so the two may disagree."
+            )
         return ExactResult(test=test, method=self.method, **self.common(results, notes), **values)
 
     def common(self, results: Results, notes: list[str]) -> dict[str, Any]:
@@ -297,16 +303,23 @@ def blindness(patterns: Patterns, test: str, least_pvalue: float | None) -> str 
                 "subjects are in none. Group the covariates, or use --test pearson."
             )
         return " ".join(reasons) or None
+    if sight := _narrow_sight(patterns, test):
+        reasons.append(sight)
+        cure = "the overall test or stukel_score in `gofdist check`, which see every pattern"
+    return " ".join([*reasons, f"Use {cure}."]) if reasons else None
+
+
+def _narrow_sight(patterns: Patterns, test: str) -> str | None:
+    """These statistics' terms for a single subject add up to the same in every table."""
     replicated = patterns.trials[patterns.trials > 1]
-    # Their terms for a single subject add up to the same in every table.
     if (
-        test in ("probability", "deviance")
+        patterns.family == BINOMIAL
+        and test in ("probability", "deviance")
         and 2 * len(replicated) < patterns.n_patterns
         and 3 * replicated.sum() < 2 * patterns.n_subjects
     ):
-        reasons.append(
+        return (
             f"The {test} statistic sees only the replicated patterns, those with several "
             f"subjects: {len(replicated):,} of {patterns.n_patterns:,}."
         )
-        cure = "the overall test or stukel_score in `gofdist check`, which see every pattern"
-    return " ".join([*reasons, f"Use {cure}."]) if reasons else None
+    return None

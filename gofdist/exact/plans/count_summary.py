@@ -59,7 +59,7 @@ class CountSummary:
         variances = means * (1 - leverages - (frame**2).sum(axis=1))
         expected, residuals = patterns.events.astype(float), np.full(patterns.n_patterns, np.nan)
         expected[space.free] = means
-        residuals[space.free] = (space.events - means) / np.sqrt(
+        residuals[space.free] = (patterns.events[space.free] - means) / np.sqrt(
             np.where(variances > 1e-9 * means, variances, np.nan)
         )
         labels = {name: own.tolist() for name, own in patterns.covariates.items()}

@@ -13,8 +13,13 @@ USUAL_DRAWS = round(0.25 / GOAL**2)  # effective ones, which meet the goal at a 
 FIRST_DRAWS, FEWEST_DRAWS = 5_000, 100
 _MOST_GROWTH = 20
 DOMINATED = (
-    "A few draws carry most of the weight, so no Monte Carlo error can be stated. The p-value is "
-    "valid as a test, but may be far from the exact one. Raise --draws or --budget."
+    "A few draws carry most of the weight, so they give no estimate, but only an upper bound on "
+    "the p-value. Raise --draws or --budget."
+)
+OUTDATED = (
+    "This answer is outdated. It came from weighted draws that did not reach tables like the "
+    "observed one, which release 1.1.0 could turn into a p-value near 1. To renew it, run the job "
+    "again with a new --store."
 )
 
 
@@ -24,9 +29,7 @@ def choose_source(problem: Problem, options: ExactOptions, whole_network: bool =
     )
     wanted = options.draws or USUAL_DRAWS
     try:
-        return Source.best(
-            problem.space, problem.weights, wanted, options.memory, options.budget / 5, ways
-        )
+        return Source.best(problem, wanted, options.memory, options.budget / 5, ways)
     except TooLarge as refusal:
         raise (nothing_fits(refusal.reason) if options.method == "auto" else refusal) from None
 

@@ -30,7 +30,8 @@ class ExactResult(ConditionalResult):
     """A p-value conditional on the sufficient statistics, and how it was obtained.
 
     `method` is "network" or "loops" for an exact value, "bracket" for a guaranteed interval, and
-    "sample" or "weighted" for an estimate from independent draws.
+    "sample" or "weighted" for an estimate from independent draws. Where `is_bound` is true, the
+    p-value is at most `pvalue`.
     """
 
     _view: ClassVar[str] = "exact"
@@ -47,6 +48,7 @@ class ExactResult(ConditionalResult):
     n_less_extreme: int | float | None = None
     least_pvalue: float | None = None  # that any table could give
     n_effective: float | None = None  # the unweighted draws that would be as precise
+    is_bound: bool = False  # whether `pvalue` is only an upper limit
     least_seen: float | None = unlisted()  # `least_pvalue`, or else that among the tables drawn
     blindness: str | None = unlisted()  # why a large p-value says little
     distribution: Callable[[], "Distribution | None"] | None = unlisted()
@@ -73,6 +75,7 @@ class ExactResult(ConditionalResult):
         keys |= {key: keys.pop(key) for key in ("least_pvalue", "n_effective")}  # after the older
         if self.counts is not None:
             keys |= {f"chi_square_{key}": own for key, own in vars(self.counts.chi_square).items()}
+        keys["is_bound"] = keys.pop("is_bound")
         return pd.DataFrame([keys])
 
 

@@ -13,25 +13,32 @@ from gofdist.errors import InputError
 from gofdist.exact.draws.distribution import distribution_of
 from gofdist.exact.draws.rankings import Ranking, Statistic, rankings_of, values_of
 from gofdist.exact.draws.source import LISTED, Source, Tables, drawing_tasks, even_bounds
-from gofdist.exact.draws.walks import Walker
-from gofdist.exact.plans.base import ProblemPlan, exact_answer, table_probability
-from gofdist.exact.plans.drawing import DOMINATED, USUAL_DRAWS, draws_for, next_draws
+from gofdist.exact.plans.base import SMALLEST_PVALUE, ProblemPlan, exact_answer, table_probability
+from gofdist.exact.plans.drawing import DOMINATED, OUTDATED, USUAL_DRAWS, draws_for, next_draws
 from gofdist.exact.plans.result import ExactResult
 from gofdist.exact.plans.sums import Sums, column_sums
-from gofdist.exact.tables.scores import TIE_TOLERANCE
+from gofdist.exact.tables.scores import ADDITIVE_TESTS, TIE_TOLERANCE, cell_terms
 from gofdist.exact.tables.space import Space
-from gofdist.formatting import number
+from gofdist.exact.tables.tail_bounds import TailBounds
+from gofdist.formatting import number, rounded_up
 from gofdist.numerics.monte_carlo import Weights, goal_for
 from gofdist.runtime.plan import Layout, Output, Results
 
 _ENOUGH_TO_JUDGE = 100  # draws, before all of them tying is called a lack of information
+# A tail that no draw has reached, and that is surely this small, gets a sixtieth of the budget.
+_TELLING_BOUND, _PATIENCE = 0.01, 60
+_NO_DRAW_SO_EXTREME = "No draw was as extreme as the observed table, so the p-value is a bound."
+_BEYOND_DRAWS = (
+    "The p-value is too small for draws to estimate. The bound comes from Chernoff's inequality, "
+    "and the true value may be far under it."
+)
 
 
 class Shared(NamedTuple):
     """The start of a task's row of "sums"; and from `squares` on, of "spread"."""
 
     total: float  # the weight of its tables
-    scaled: float  # `total` over this estimates the normalising constant, where nothing else does
+    effort: float  # `total` over this estimates the normalising constant, where nothing else does
     squares: float
     heaviest: float
     observed: float
@@ -87,12 +94,11 @@ class TallyTasks:
     observed: Ints
 
     def __call__(self, task: int) -> dict[str, Floats]:
-        shared, counted, sampler = [], [], self.tables.sampler
+        shared, counted = [], []
         for batch in self.tables.batches(*self.bounds[task : task + 2].tolist()):
             weights = batch.weights
-            scaled = 0.0 if isinstance(sampler, Walker) else batch.proposed / sampler.scale
             spread = (weights * weights).sum(), weights.max(), self.tables.observed_weight
-            shared.append(Shared(weights.sum(), scaled, *spread))
+            shared.append(Shared(weights.sum(), batch.effort, *spread))
             scored = values_of(self.rankings, self.space, self.observed, batch.cells)
             counted.append(
                 [_counted(*pair, weights) for pair in zip(self.rankings, scored, strict=True)]
@@ -116,6 +122,7 @@ class TallyPlan(ProblemPlan[list[ExactResult]]):
     most_draws: int | None = None  # where rounds go on until the p-values are precise enough
     tasks: int | None = None  # in each round
     keeps_spread: bool = True  # a store of format 1 does not
+    known_bounds: dict[str, float] = field(default_factory=dict)  # by test, once worked out
 
     def __post_init__(self) -> None:
         self.method = self.source.method
@@ -192,15 +199,27 @@ class TallyPlan(ProblemPlan[list[ExactResult]]):
             more = counted[:, :, :1] * [1, 0, np.nan]
         return _merged(np.hstack([shared, more_shared]), np.concatenate([counted, more], axis=2))
 
-    def _excess(self, weights: Weights, tests: list[Counted]) -> float:
-        """The greatest ratio of an error to its goal. A test's later rankings do not count."""
-        first = {
-            r.test: own
-            for r, own in reversed([*zip(self.rankings, tests, strict=True)])
-            if r.status == "ok"
-        }
-        tails = [weights.tail(own.tail, own.tail_squares) for own in first.values()]
-        return max((tail.stderr / goal_for(tail.pvalue) for tail in tails), default=0.0)
+    def computed_bound(self, test: str) -> float:
+        """What is known of a p-value without any draw. Only a sum over the patterns has one."""
+        problem, least_constant = self.problem, self.facts.least_constant
+        if test not in ADDITIVE_TESTS or not least_constant or not problem.space.size:
+            return 1.0
+        if test not in self.known_bounds:
+            terms = cell_terms(problem.space, problem.eta, test)
+            self.known_bounds[test] = TailBounds(problem, least_constant).of_sum(terms)
+        return self.known_bounds[test]
+
+    def _draws_wanted(self, test: str, counted: Counted, weights: Weights, most: int) -> int:
+        made = int(self.bounds[-1])
+        if counted.tail == 0 and self.computed_bound(test) * most < 1:
+            return made  # not even the whole budget would reach the tail
+        if counted.tail == 0 and weights.upper_limit(0) <= _TELLING_BOUND:
+            most //= _PATIENCE
+        tail = weights.tail(counted.tail, counted.tail_squares)
+        return next_draws(made, weights, tail.stderr / goal_for(tail.pvalue), most)
+
+    def _is_outdated(self, weights: Weights) -> bool:
+        return self.source.is_of_earlier_release and weights.miss_observed
 
     def grow(self, results: Results) -> "TallyPlan | None":
         made = int(self.bounds[-1])
@@ -208,7 +227,15 @@ class TallyPlan(ProblemPlan[list[ExactResult]]):
             return None
         shared, tests = self._read(results)
         weights = _weights(shared)
-        wanted = next_draws(made, weights, self._excess(weights, tests), self.most_draws)
+        if self._is_outdated(weights):
+            return None
+        needs: dict[str, int] = {}
+        for ranking, counted in zip(self.rankings, tests, strict=True):
+            if ranking.status == "ok" and ranking.test not in needs:  # later rankings do not count
+                needs[ranking.test] = self._draws_wanted(
+                    ranking.test, counted, weights, self.most_draws
+                )
+        wanted = max(needs.values(), default=made)
         if wanted == made:
             return None
         n_tasks = drawing_tasks(
@@ -223,7 +250,7 @@ class TallyPlan(ProblemPlan[list[ExactResult]]):
         finished = bool(results.done.all()) and self.grow(results) is None
         if finished and self.source.way == LISTED:
             self.audit(shared.total)
-        constant = self.facts.constant or (shared.total / shared.scaled if shared.scaled else None)
+        constant = self.facts.constant or (shared.total / shared.effort if shared.effort else None)
         n_tables = int(np.diff(self.bounds)[results.done].sum())
         answers = []
         for ranking, counted in zip(self.rankings, tests, strict=True):
@@ -233,8 +260,10 @@ class TallyPlan(ProblemPlan[list[ExactResult]]):
                     self.test_result(results, ranking.test, notes, status=ranking.status)
                 )
                 continue
-            answer = self._listed if self.source.way == LISTED else self._drawn
-            values = answer(shared, counted, n_tables, finished)
+            if self.source.way == LISTED:
+                values = self._listed(shared, counted, n_tables, finished)
+            else:
+                values = self._drawn(ranking.test, _weights(shared), counted, n_tables, finished)
             values["statistic"] = ranking.statistic
             if ranking.test == "probability":
                 values["statistic"] = table_probability(self.problem, constant)
@@ -260,35 +289,50 @@ class TallyPlan(ProblemPlan[list[ExactResult]]):
             "least_pvalue": own.at_greatest / shared.total if self.keeps_spread else None
         }
 
-    def _drawn(self, shared: Shared, own: Counted, n_draws: int, finished: bool) -> dict[str, Any]:
+    def _drawn(
+        self, test: str, weights: Weights, counted: Counted, n_draws: int, finished: bool
+    ) -> dict[str, Any]:
         if not n_draws:
             return {"status": "unfinished", "n_draws": 0}
-        weights = _weights(shared)
-        tail, notes = weights.tail(own.tail, own.tail_squares), [DOMINATED] * weights.are_dominated
-        answer: dict[str, Any] = {
-            "n_draws": n_draws,
-            "n_effective": weights.n_effective,
-            "notes": notes,
-        }
+        answer: dict[str, Any] = {"n_draws": n_draws, "n_effective": weights.n_effective}
+        if self._is_outdated(weights):
+            return answer | {"status": "outdated", "notes": [OUTDATED]}
+        tail = weights.tail(counted.tail, counted.tail_squares)
         answer["interval"] = None if weights.are_dominated else tail.interval
         if not finished:
             return answer | {"status": "unfinished"}
-        if self.most_draws and not weights.are_dominated and tail.stderr > goal_for(tail.pvalue):
+        answer["least_pvalue"] = self.facts.least_pvalue
+        if weights.only_bound(counted.tail):
+            return answer | self._bound(test, weights, counted)
+        notes = []
+        if self.most_draws and tail.stderr > goal_for(tail.pvalue):
             notes.append(
                 f"The budget allowed {n_draws:,} draws, for a standard error of "
                 f"{number(tail.stderr)}. Raise --budget for more."
             )
-        all_tie = own.n_tied == n_draws and n_draws >= _ENOUGH_TO_JUDGE
+        all_tie = counted.n_tied == n_draws and n_draws >= _ENOUGH_TO_JUDGE
         is_known = self.keeps_spread and weights.n_effective >= 10 * _ENOUGH_TO_JUDGE
         return answer | {
             "status": "no_information" if all_tie else "ok",
             "pvalue": tail.pvalue,
-            "mid_pvalue": tail.pvalue
-            - (own.tied + weights.observed) / 2 / (weights.total + weights.observed),
-            "stderr": None if weights.are_dominated else tail.stderr,
-            "least_pvalue": self.facts.least_pvalue,
-            "least_seen": own.at_greatest / weights.total if is_known else None,
+            "mid_pvalue": tail.pvalue - weights.half_tie(counted.tied),
+            "stderr": tail.stderr,
+            "least_seen": counted.at_greatest / weights.total if is_known else None,
+            "notes": notes,
         }
+
+    def _bound(self, test: str, weights: Weights, counted: Counted) -> dict[str, Any]:
+        """Where no draw is in the tail, or a few carry all the weight."""
+        drawn = weights.upper_limit(counted.tail)
+        if self.most_draws is None and not (weights.are_dominated or weights.miss_observed):
+            # The number of draws was asked for, and with it the p-value of the Monte Carlo test.
+            drawn = max(weights.tail(0, 0).pvalue, 1 / (weights.n_effective + 1))
+        computed = rounded_up(self.computed_bound(test))
+        if computed >= drawn:
+            notes = [DOMINATED if weights.are_dominated else _NO_DRAW_SO_EXTREME]
+            return {"pvalue": drawn, "is_bound": True, "notes": notes}
+        notes = [_BEYOND_DRAWS] if computed >= SMALLEST_PVALUE else []
+        return {"pvalue": computed, "is_bound": True, "interval": [0.0, computed], "notes": notes}
 
 
 def _weights(shared: Shared) -> Weights:

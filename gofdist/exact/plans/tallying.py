@@ -39,7 +39,7 @@ def tally_plan(
     rankings = rankings_of(problem, tests, functions)
     automatic = options.method == "auto"
     if options.method == "network":
-        source = Source.whole(problem.space, problem.weights, Allowance(options.memory))
+        source = Source.whole(problem, Allowance(options.memory))
     source = source or choose_source(problem, options, whole_network)
     facts, each, most = source.facts(), seconds_each(source, rankings), None
     n_tables = source.n_tables or math.inf
@@ -61,6 +61,8 @@ def tally_plan(
         if problem.test is not None and source.network and source.constant:
             greatest = source.network.weight_of_greatest(problem.weights, problem.terms)
             facts.least_pvalue = greatest / source.constant
+    if options.method == "sample" and options.draws is not None:
+        facts.least_constant = None  # the Monte Carlo test itself was asked for, and no other bound
     bounds = even_bounds(total, drawing_tasks(source.way, total, each, options.tasks))
     own = list(functions), functions
     return TallyPlan(

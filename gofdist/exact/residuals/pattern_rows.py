@@ -12,6 +12,7 @@ from gofdist.exact.plans.base import SMALLEST_PVALUE
 from gofdist.exact.residuals.marginals import cell_tails
 from gofdist.exact.residuals.result import PatternResult
 from gofdist.exact.tables.space import Space
+from gofdist.formatting import rounded_up
 from gofdist.model.fit import fit_model
 from gofdist.model.strata import fit_strata, informative_patterns
 from gofdist.numerics.logistic import expit
@@ -63,26 +64,41 @@ def with_distributions(
 
 
 def with_drawn_distributions(
-    rows: list[PatternResult], space: Space, sums: Floats, squares: Floats, weights: Weights
+    rows: list[PatternResult],
+    space: Space,
+    sums: Floats,
+    squares: Floats,
+    weights: Weights,
+    bounds: Floats,
 ) -> list[PatternResult]:
-    """From each cell's sum of weights, and of their squares. The observed table is one more."""
+    """From each cell's sum of weights, and of their squares. The observed table is one more.
+
+    `bounds` are on each varying pattern's two tails, for where the draws do not reach its count.
+    """
     chances = sums.copy()
-    chances[space.observed_cells] += weights.observed
-    chances /= (
-        np.add.reduceat(chances, space.first_cell[:-1])[space.cell_pattern] if space.size else 1
-    )
-    rows = with_distributions(rows, space, chances)
-    if weights.are_dominated:
-        return rows
-    errors = [2 * weights.tail(weights.total, weights.squares).stderr] * len(rows)
-    for place, first, seen, stop in zip(
-        space.free, space.first_cell, space.observed_cells, space.first_cell[1:], strict=False
-    ):
+    chances[space.observed_cells] += weights.added
+    rows = with_distributions(rows, space, chances / (weights.total + weights.added))
+    forced = 2 * weights.tail(weights.total, weights.squares).stderr
+    rows = [replace(row, stderr=None if weights.are_dominated else forced) for row in rows]
+    for at, place in enumerate(space.free):
+        first, stop, seen = space.first_cell[at], space.first_cell[at + 1], space.observed_cells[at]
         sides = slice(first, seen + 1), slice(seen, stop)
-        smaller = min(sides, key=lambda side: sums[side].sum())
-        share = min(rows[place].p_low or 0, rows[place].p_high or 0)
-        errors[place] = 2 * weights.tail(share * weights.total, squares[smaller].sum()).stderr
-    return [replace(row, stderr=error) for row, error in zip(rows, errors, strict=True)]
+        drawn = [float(sums[side].sum()) for side in sides]
+        if weights.only_bound(min(drawn)):
+            low, high = np.minimum([weights.upper_limit(tail) for tail in drawn], bounds[:, at])
+            rows[place] = _bounded(rows[place], low, high)
+        else:
+            tail = weights.tail(min(drawn), squares[sides[np.argmin(drawn)]].sum())
+            rows[place] = replace(rows[place], stderr=2 * tail.stderr)
+    return rows
+
+
+def _bounded(row: PatternResult, low: float, high: float) -> PatternResult:
+    p_low, p_high = (rounded_up(max(SMALLEST_PVALUE, tail)) for tail in (low, high))
+    pvalue = min(1.0, max(SMALLEST_PVALUE, rounded_up(2 * min(low, high))))
+    misleading = pvalue <= ALPHA < (row.pvalue_normal or 0)
+    tails = replace(row, p_low=p_low, p_high=p_high, pvalue=pvalue)
+    return replace(tails, stderr=None, is_bound=True, misleading=misleading)
 
 
 def _filled(row: PatternResult, by_count: Floats | None) -> PatternResult:
@@ -100,6 +116,7 @@ def _filled(row: PatternResult, by_count: Floats | None) -> PatternResult:
         p_low=p_low,
         p_high=p_high,
         pvalue=pvalue,
+        is_bound=pvalue == SMALLEST_PVALUE,
         misleading=(normal <= ALPHA) != (pvalue <= ALPHA),
         band=[int(usual[0]), int(usual[-1])],
         distribution=own.tolist(),

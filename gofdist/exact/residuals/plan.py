@@ -16,7 +16,14 @@ from gofdist.exact.plans.base import (
     ProblemPlan,
     no_information_note,
 )
-from gofdist.exact.plans.drawing import DOMINATED, USUAL_DRAWS, choose_source, draws_for, most_draws
+from gofdist.exact.plans.drawing import (
+    DOMINATED,
+    OUTDATED,
+    USUAL_DRAWS,
+    choose_source,
+    draws_for,
+    most_draws,
+)
 from gofdist.exact.plans.options import DRAWING, ExactOptions
 from gofdist.exact.plans.result import table_count
 from gofdist.exact.residuals.marginals import (
@@ -35,12 +42,16 @@ from gofdist.exact.tables.budget import Allowance, TooLarge
 from gofdist.exact.tables.problem import Problem, require_unsaturated
 from gofdist.exact.tables.scores import TIE_TOLERANCE
 from gofdist.exact.tables.space import Space
-from gofdist.formatting import number
+from gofdist.exact.tables.tail_bounds import TailBounds
+from gofdist.formatting import number, rounded_up
 from gofdist.numerics.compiled import kernel
 from gofdist.numerics.monte_carlo import Weights
 from gofdist.runtime.plan import Layout, Output, Results
 
 _MOST_NUMBERS = 10_000_000  # in all the tasks' results
+_BEYOND_DRAWS = (
+    "No draw had a count as extreme as some of those observed, whose p-values are bounds."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +121,7 @@ class ResidualsPlan(ProblemPlan[ResidualsResult]):
         if options.method not in DRAWING:
             allowance = Allowance(options.memory, options.budget / 2 if automatic else math.inf)
             try:
-                source = Source.whole(problem.space, problem.weights, allowance)
+                source = Source.whole(problem, allowance)
                 return cls(problem, source.facts(), source, options.seed, None, np.array([0, 0]))
             except TooLarge:
                 if not automatic:
@@ -203,12 +214,16 @@ class ResidualsPlan(ProblemPlan[ResidualsResult]):
         if results.done.all() and self.draws is None:
             *chances, tail, _ = results.read("cells")[0].tolist()
             rows = with_distributions(rows, space, np.array(chances))
-            outlier, notes = self._outlier(rows, max(tail, SMALLEST_PVALUE), None)
+            outlier, notes = self._outlier(rows, max(tail, SMALLEST_PVALUE))
         elif results.done.all() and self.marked is not None:
             sums, squares, weights = self._drawn(results, slice(None))
-            rows = with_drawn_distributions(rows, space, sums[:-2], squares[:-2], weights)
-            outlier, notes = self._drawn_outlier(results, rows)
             n_effective = weights.n_effective
+            if self.source.is_of_earlier_release and weights.miss_observed:
+                outlier, notes = Outlier(status="outdated"), [OUTDATED]
+            else:
+                drawn = sums[:-2], squares[:-2], weights
+                rows = with_drawn_distributions(rows, space, *drawn, self._tail_bounds())
+                outlier, notes = self._drawn_outlier(results, rows)
         return ResidualsResult(
             patterns=rows,
             outlier=outlier,
@@ -219,34 +234,49 @@ class ResidualsPlan(ProblemPlan[ResidualsResult]):
             **self.common(results, notes),
         )
 
+    def _tail_bounds(self) -> Floats:
+        if not (self.facts.least_constant and self.problem.space.size):
+            return np.ones((2, self.problem.space.size))
+        return TailBounds(self.problem, self.facts.least_constant).of_counts()
+
     def _drawn_outlier(
         self, results: Results, rows: list[PatternResult]
     ) -> tuple[Outlier, list[str]]:
         sums, squares, weights = self._drawn(results, slice(self.n_tasks // 2, None))
-        (most, least), notes = sums[-2:].tolist(), [DOMINATED] * weights.are_dominated
+        most, least = sums[-2:].tolist()
         tail, doubt = weights.tail(most, squares[-2]), (most - least) / weights.total
+        outlier, notes = self._outlier(rows, tail.pvalue)
+        if outlier.status != "ok":
+            return outlier, notes
+        if outlier.is_bound or weights.only_bound(most):
+            # Bonferroni's inequality: each pattern is so extreme with at most the least p-value.
+            summed = self.problem.space.size * (outlier.statistic or 1) if outlier.is_bound else 1.0
+            bound = rounded_up(min(weights.upper_limit(most), summed))
+            notes.append(DOMINATED if weights.are_dominated else _BEYOND_DRAWS)
+            return replace(outlier, pvalue=bound, is_bound=True), notes
         if doubt > 4 * tail.stderr:
             notes.append(
                 "The draws cannot order some counts against the most extreme one. They "
                 f"count as ties, so the outlier p-value may be up to {number(doubt)} too high."
             )
-        stderr = None if weights.are_dominated else math.hypot(tail.stderr, doubt / 2)
-        outlier, own_notes = self._outlier(rows, tail.pvalue, stderr)
-        return outlier, own_notes + notes * (outlier.status == "ok")
+        return replace(outlier, stderr=math.hypot(tail.stderr, doubt / 2)), notes
 
-    def _outlier(
-        self, rows: list[PatternResult], pvalue: float, stderr: float | None
-    ) -> tuple[Outlier, list[str]]:
+    def _outlier(self, rows: list[PatternResult], pvalue: float) -> tuple[Outlier, list[str]]:
         if all((row.distribution or [])[row.events] > 1 - 1e-14 for row in rows):
             note = no_information_note(self.facts.n_tables, self.n_draws)
             return Outlier(status="no_information", statistic=1.0, pvalue=1.0), [note]
         pvalues = np.array([row.pvalue for row in rows])
+        # A count that no draw reached is taken as more extreme than any that one did.
+        if (is_bound := np.array([row.is_bound for row in rows])).any():
+            pvalues[~is_bound] = np.inf
         statistic = float(pvalues.min())
         tied = np.flatnonzero(pvalues <= statistic * (1 + TIE_TOLERANCE)).tolist()
         pattern = max(tied, key=lambda place: round(abs(rows[place].residual or 0), 9))
-        notes = [BOUND_NOTE] * (statistic <= SMALLEST_PVALUE)
-        return Outlier(pattern=pattern, statistic=statistic, pvalue=pvalue, stderr=stderr), notes
+        outlier = Outlier(
+            pattern=pattern, statistic=statistic, pvalue=pvalue, is_bound=rows[pattern].is_bound
+        )
+        return outlier, [BOUND_NOTE] if statistic <= SMALLEST_PVALUE else []
 
 
 def _seconds_each(source: Source) -> float:
-    return source.seconds + 2e-9 * source.space.size
+    return source.seconds + 2e-9 * source.problem.space.size

@@ -27,6 +27,7 @@ class PatternResult:
     misleading: bool | None = None  # the two p-values fall on different sides of 5%
     band: list[int] | None = None  # the counts whose `pvalue` is above 5%
     distribution: list[float] | None = None  # of 0, 1, ... events
+    is_bound: bool = False  # whether `pvalue` and the smaller tail are only upper limits
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -36,6 +37,7 @@ class Outlier(Part):
     statistic: float | None = None  # its own two-sided p-value
     pvalue: float | None = None  # which allows for having looked at every pattern
     stderr: float | None = None
+    is_bound: bool = False  # whether `pvalue` is only an upper limit
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -56,6 +58,7 @@ class ResidualsResult(ConditionalResult):
         for pattern in self.patterns:
             row = {key: value for key, value in vars(pattern).items() if key != "distribution"}
             row["band_low"], row["band_high"] = row.pop("band") or (None, None)
+            row["is_bound"] = row.pop("is_bound")  # after the older columns
             labels = row.pop("covariates")
             rows.append({name + "_" * (name in row): labels[name] for name in labels} | row)
         return pd.DataFrame(rows)

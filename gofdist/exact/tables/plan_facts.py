@@ -9,6 +9,7 @@ class Facts:
     """A store keeps these, so that a result needs no network."""
 
     constant: float | None = None
+    least_constant: float | None = None  # it, or a number under it, for bounds on far tails
     n_tables: float | None = None
     no_information: bool = False
     least_pvalue: float | None = None

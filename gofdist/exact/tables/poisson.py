@@ -17,6 +17,8 @@ from gofdist.model.strata import informative_patterns
 # A binomial count out of so many is a Poisson count to 12 digits, and has the same boundary cases.
 _COUNTLESS = 2**44
 _MOST_CELLS, _MOST_MARGIN_CELLS, _MOST_FORMS = 20_000_000, 2_000_000, 40
+_MANY_CELLS = 1_000_000  # from which those of no weight are left out
+_NEGLIGIBLE_DROP = 800.0  # in a log probability: a float cannot hold so small a chance
 
 
 def poisson_space(patterns: Patterns) -> tuple[Space, Floats]:
@@ -35,15 +37,31 @@ def poisson_space(patterns: Patterns) -> tuple[Space, Floats]:
         most = np.minimum(most, np.bincount(patterns.strata, patterns.events)[patterns.strata])
     if np.isinf(most[varying]).any():
         raise InputError("Without an intercept, nothing bounds these counts. Keep the intercept.")
-    if most[varying].sum() > _MOST_CELLS:
+    least = np.zeros(size, np.int64)
+    if is_trimmed := most[varying].sum() > _MANY_CELLS:
+        # Means of millions show that they are binomial in their seventh digit. This undoes that.
+        crowding = np.log1p(np.exp(np.where(varying, eta, -np.inf)))
+        eta = fitted_log_odds(replace(binomial, offset=binomial.offset + crowding)) - crowding
+        means, counts = np.exp(eta[varying] + shift), patterns.events[varying]
+        least[varying], greatest = _likely_range(means, counts)
+        most[varying] = np.minimum(most[varying], greatest)
+    ranges = np.where(varying, np.maximum(most - least, 1), 1).astype(np.int64)
+    if ranges.sum() > _MOST_CELLS:
         raise InputError(
             f"The cells can take over {_MOST_CELLS:,} counts in all, which is too many for an "
-            "exact "
-            "test. With counts so large, the chi-square test serves."
+            "exact test. With counts so large, the chi-square test serves."
         )
-    ranges = np.where(varying, np.maximum(most, 1), 1).astype(np.int64)
-    space = reference_space(replace(patterns, trials=ranges), varying)
-    return replace(space, margins=_as_forms(space, margins)), eta[space.free] + shift
+    counted_from_least = replace(patterns, events=patterns.events - least, trials=ranges)
+    space = reference_space(counted_from_least, varying)
+    floors = least[space.free] if is_trimmed else None
+    return replace(space, margins=_as_forms(space, margins), floors=floors), eta[space.free] + shift
+
+
+def _likely_range(means: Floats, observed: Ints) -> tuple[Floats, Floats]:
+    """The counts outside which a Poisson law has no weight, by Bernstein's inequality."""
+    reach = np.sqrt(2 * _NEGLIGIBLE_DROP * means)
+    least = np.clip(np.floor(means - reach), 0, observed)
+    return least, np.maximum(observed, np.ceil(means + reach + _NEGLIGIBLE_DROP))
 
 
 def _margins(patterns: Patterns) -> Floats:

@@ -18,6 +18,7 @@ from gofdist.exact.tables.scores import (
     Scores,
     cell_terms,
     cell_weights,
+    log_drops,
     whole_scores,
 )
 from gofdist.exact.tables.space import Space, reference_space
@@ -46,9 +47,7 @@ class Problem:
         eta = fitted_log_odds(patterns)
         space = reference_space(patterns, np.isfinite(eta) & informative_patterns(patterns))
         eta = eta[space.free]
-        # With blocks, only the conditional fit centres the weights on the observed X'y.
-        centred = fit_given_totals(space, eta).eta if space.blocked else eta
-        return cls(patterns, space, eta, cell_weights(space, centred), additive)
+        return cls(patterns, space, eta, cell_weights(space, _centred(space, eta)), additive)
 
     @cached_property
     def terms(self) -> Floats:
@@ -71,10 +70,16 @@ class Problem:
         fitted[self.space.free] = expit(self.eta)
         return fitted
 
+    @cached_property
+    def log_weights(self) -> Floats:
+        """The logs of `weights`, also where those underflow."""
+        space = self.space
+        greatest = np.maximum.reduceat(self.weights, space.first_cell[:-1])
+        return np.log(greatest)[space.cell_pattern] - log_drops(space, _centred(space, self.eta))
+
     @property
     def log_observed_weight(self) -> float:
-        with np.errstate(divide="ignore"):
-            return float(np.log(self.weights[self.space.observed_cells]).sum())
+        return float(self.log_weights[self.space.observed_cells].sum())
 
     def layout(self, method: str, settings: Mapping[str, Any], **arrays: NDArray[Any]) -> Layout:
         """A stored plan keeps these very numbers, so that every task ranks the tables alike."""
@@ -92,6 +97,11 @@ class Problem:
         return cls(
             patterns, Space.from_arrays(arrays), arrays["eta"], arrays["weights"], test, scores
         )
+
+
+def _centred(space: Space, eta: Floats) -> Floats:
+    """With blocks of binomials, only the conditional fit centres the weights on X'y."""
+    return fit_given_totals(space, eta).eta if space.blocked and not space.is_poisson else eta
 
 
 def residual_freedom(patterns: Patterns) -> int:

@@ -41,7 +41,7 @@ class Scores:
 
 def cell_weights(space: Space, eta: Floats) -> Floats:
     """Probabilities. Any `eta` in the model's span gives the same conditional law."""
-    weights = np.exp(-log_drops(space.first_cell, eta, space.is_poisson))
+    weights = np.exp(-log_drops(space, eta))
     weights /= np.add.reduceat(weights, space.first_cell[:-1])[space.cell_pattern]
     if space.blocked:  # or the product over thousands of blocks would underflow
         first = space.first_cell
@@ -55,15 +55,18 @@ def cell_weights(space: Space, eta: Floats) -> Floats:
     return weights
 
 
-@kernel
-def log_drops(first_cell: Ints, eta: Floats, is_poisson: bool) -> Floats:
-    """How far each count's log probability lies under its pattern's greatest.
+def log_drops(space: Space, eta: Floats) -> Floats:
+    """How far each count's log probability lies under its pattern's greatest."""
+    return _drops(space.first_cell, space.least_counts, eta, space.is_poisson)
 
-    Summed outwards from the mode, which keeps the digits that log factorials would cancel.
-    """
+
+@kernel
+def _drops(first_cell: Ints, least_counts: Ints, eta: Floats, is_poisson: bool) -> Floats:
+    """Summed outwards from the mode, which keeps the digits that log factorials would cancel."""
     drops = np.empty(first_cell[-1])
     for pattern in range(len(eta)):
-        zero = first_cell[pattern]
+        least = least_counts[pattern]
+        zero = first_cell[pattern] - least
         trials = first_cell[pattern + 1] - zero - 1
         mode = min(trials, int((trials + 1) / (1.0 + math.exp(-eta[pattern]))))
         if is_poisson:
@@ -72,7 +75,7 @@ def log_drops(first_cell: Ints, eta: Floats, is_poisson: bool) -> Floats:
         for count in range(mode, trials):
             step = math.log((count + 1) / (1 if is_poisson else trials - count)) - eta[pattern]
             drops[zero + count + 1] = drops[zero + count] + step
-        for count in range(mode, 0, -1):
+        for count in range(mode, least, -1):
             step = math.log((1 if is_poisson else trials - count + 1) / count) + eta[pattern]
             drops[zero + count - 1] = drops[zero + count] + step
     return drops
@@ -81,8 +84,8 @@ def log_drops(first_cell: Ints, eta: Floats, is_poisson: bool) -> Floats:
 def cell_terms(space: Space, eta: Floats, test: str) -> Floats:
     """Nonnegative, and on the chi-square scale."""
     if test == "probability":
-        return 2 * log_drops(space.first_cell, eta, space.is_poisson)
-    events = space.cell_count
+        return 2 * log_drops(space, eta)
+    events = space.cell_count + space.least_counts[space.cell_pattern]
     if space.is_poisson:
         means = np.exp(np.maximum(eta, -600))[space.cell_pattern]
         if test == "deviance":

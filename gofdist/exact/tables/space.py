@@ -34,6 +34,9 @@ class Space:
     # For Poisson counts, whose `trials` are only the greatest that they can be: the combinations
     # of the matrix's columns that are margins of the table.
     margins: Ints | None = None
+    # For very large Poisson counts: the least that each can be with any chance worth keeping.
+    # `events`, `trials` and the cells then count from there.
+    floors: Ints | None = None
 
     @property
     def is_poisson(self) -> bool:
@@ -69,6 +72,11 @@ class Space:
         return np.arange(self.first_cell[-1]) - self.first_cell[self.cell_pattern]
 
     @property
+    def least_counts(self) -> Ints:
+        """The count that each pattern's first cell stands for."""
+        return np.zeros(self.size, np.int64) if self.floors is None else self.floors
+
+    @cached_property
     def observed_cells(self) -> Ints:
         return self.first_cell[:-1] + self.events
 
@@ -88,6 +96,7 @@ class Space:
             self.trials[order],
             blocks,
             self.margins,
+            None if self.floors is None else self.floors[order],
         )
 
     def to_arrays(self) -> dict[str, Ints]:

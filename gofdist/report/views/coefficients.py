@@ -3,7 +3,7 @@
 import math
 
 from gofdist.exact.coefficients.result import CoefficientsResult, JointResult, TermResult
-from gofdist.formatting import count, number
+from gofdist.formatting import count, number, pvalue_cell
 from gofdist.report.labels import value_label
 from gofdist.report.page import Page, Table
 from gofdist.report.views.exact import data_facts
@@ -81,20 +81,31 @@ def _answer(result: CoefficientsResult) -> str:
     pvalues = {t.term: t.leading.pvalue for t in done if t.leading.pvalue is not None}
     if not pvalues:
         return "The data say nothing about these terms." if done else "No term is done yet."
-    level = 1 - result.level
-    differing = [term for term, pvalue in pvalues.items() if pvalue <= level]
-    found = f"no evidence of an effect of {_listed(list(pvalues), 'or')}"
-    if differing:
-        found = f"evidence of an effect of {_listed(differing, 'and')}"
-    each = ", each tested on its own" * (len(pvalues) > 1)
-    return f"At the {100 * level:.4g}% level there is {found}, given the other terms{each}."
+    level, sentences = 1 - result.level, []
+    blind = [term for term in done if term.blindness]
+    seen = [name for name in pvalues if not result[name].blindness]
+    if seen:
+        found = f"no evidence of an effect of {_listed(seen, 'or')}"
+        if differing := [name for name in seen if pvalues[name] <= level]:
+            found = f"evidence of an effect of {_listed(differing, 'and')}"
+        each = ", each tested on its own" if len(pvalues) > 1 else ""
+        sentences.append(
+            f"At the {100 * level:.4g}% level there is {found}, given the other terms{each}."
+        )
+    if blind:
+        unsure = f"Cannot tell whether {_listed([term.term for term in blind], 'or')} has an effect"
+        reason = blind[0].blindness if len(blind) == 1 else "the warnings say why."
+        sentences.append(f"{unsure}: {reason}")
+    # What was found comes first, and else what could not be.
+    return " ".join(sentences if seen and differing else sentences[::-1])
 
 
 def _leading(terms: list[TermResult], percent: str) -> Table:
     rows = []
     for term in terms:
         lead, at_edge = term.leading, term.is_complete and term.median_unbiased
-        figures = map(number, (lead.ci_low, lead.ci_high, lead.pvalue))
+        pvalue = pvalue_cell(lead.pvalue, lead is term and term.is_bound)
+        figures = number(lead.ci_low), number(lead.ci_high), pvalue
         rows.append([term.term, number(lead.estimate) + "*" * at_edge, *figures, method_of(term)])
     notes = [_AT_EDGE] * any(row[1].endswith("*") for row in rows)
     notes += [_APPROXIMATE] * any(term.leading is not term for term in terms)
@@ -134,14 +145,14 @@ def _estimates(terms: list[TermResult], percent: str) -> Table:
 
 
 def _pvalues(terms: list[TermResult], joint: JointResult | None) -> Table:
-    def ordered(tested: TermResult | JointResult) -> list[str]:
-        probability = tested.pvalue_probability, tested.mid_pvalue_probability
-        return [*map(number, (*probability, tested.pvalue_score, tested.mid_pvalue_score))]
+    def cells(tested: TermResult | JointResult, *keys: str) -> list[str]:
+        return [pvalue_cell(getattr(tested, key), key in tested.bounded) for key in keys]
 
-    rows = [[t.term, number(t.pvalue), number(t.mid_pvalue), *ordered(t)] for t in terms]
+    ordered = "pvalue_probability", "mid_pvalue_probability", "pvalue_score", "mid_pvalue_score"
+    rows = [[term.term, *cells(term, "pvalue", "mid_pvalue", *ordered)] for term in terms]
     notes = []
     if joint is not None:
-        rows.append(["(joint)", "", "", *ordered(joint)])
+        rows.append(["(joint)", "", "", *cells(joint, *ordered)])
         notes.append(f"(joint): that every coefficient of {', '.join(joint.terms)} is zero.")
         if joint.stderrs:
             errors = ", ".join(

@@ -1,12 +1,16 @@
 """The page of `exact`."""
 
+from typing import NamedTuple
+
 from gofdist.conventions import ALPHA
+from gofdist.exact.plans.base import SMALLEST_PVALUE
 from gofdist.exact.plans.options import DRAWING
 from gofdist.exact.plans.result import ExactResult
-from gofdist.formatting import count, duration, interval_text, number
+from gofdist.formatting import count, duration, interval_text, number, pvalue_words
 from gofdist.report.page import Page
 from gofdist.report.views import counts as counts_view
 
+OUTDATED_ANSWER = "This answer is outdated: run the job again with a new --store."
 _METHODS = {
     "network": "network (exact)",
     "loops": "loops (exact)",
@@ -16,17 +20,30 @@ _METHODS = {
 }
 
 
+class _Subject(NamedTuple):
+    tested: str
+    finding: str
+    question: str
+
+
+_FIT = _Subject("fit", "misfit", "the model fits")
+_ASSOCIATION = _Subject("independence", "association", "they are associated")
+
+
 def page(result: ExactResult) -> Page:
     sampled = result.method in DRAWING
     facts = data_facts(result.model, result.event, result.n_subjects, result.n_patterns)
     counts = result.counts
     if counts is not None:
         facts = counts_view.facts(result, counts)
-    facts += [("Ordered by", result.test), ("Method", _METHODS[result.method])]
+    method = (
+        f"{result.method} (a bound)" if sampled and result.is_bound else _METHODS[result.method]
+    )
+    facts += [("Ordered by", result.test), ("Method", method)]
     statistic = "Table's probability" if result.test == "probability" else "Statistic"
     for label, value in (
         (statistic, result.statistic),
-        ("p-value" + ", at most" * (result.method == "bracket"), result.pvalue),
+        ("p-value, at most" if result.is_bound else "p-value", result.pvalue),
         ("Mid-p value", result.mid_pvalue),
         ("Standard error", result.stderr),
         (
@@ -49,15 +66,11 @@ def page(result: ExactResult) -> Page:
     tasks = f"{result.n_tasks:,} task{'s' * (result.n_tasks != 1)}"
     facts.append(("Time taken", f"{duration(result.seconds)}, {tasks}"))
     exact = result.method in ("network", "loops")
-    title, answer = f"{'Exact' if exact else 'Conditional'} test of fit", _answer(result)
-    if counts is None:
-        return Page(title, answer, facts)
-    if counts.is_table:
-        title = title.replace("of fit", "of independence")
-        answer = answer.replace("misfit", "association").replace(
-            "the model fits", "they are associated"
-        )
-    return Page(title, answer, facts, counts_view.tables(counts))
+    is_table = counts is not None and counts.is_table
+    subject = _ASSOCIATION if is_table else _FIT
+    title = f"{'Exact' if exact else 'Conditional'} test of {subject.tested}"
+    tables = [] if counts is None else counts_view.tables(counts)
+    return Page(title, _answer(result, subject), facts, tables)
 
 
 def data_facts(
@@ -73,29 +86,35 @@ def data_facts(
     ]
 
 
-def _answer(result: ExactResult) -> str:
+def _answer(result: ExactResult, subject: _Subject) -> str:
     span = "" if result.interval is None else interval_text(result.interval)
     if result.status == "unfinished":
         if not span:
             return "There is no p-value yet."
         how = "with 99% confidence" if result.method in DRAWING else "for certain"
         return f"The p-value lies in {span}, {how}."
+    if result.status == "outdated":
+        return OUTDATED_ANSWER
+    unsure, evidence = (
+        f"Cannot tell whether {subject.question}",
+        f"{subject.finding} at the 5% level",
+    )
     if result.status == "no_information":
-        return "Cannot tell whether the model fits: the test has no information (p = 1)."
+        return f"{unsure}: the test has no information (p = 1)."
     if result.pvalue is None:
         return f"There is no p-value: the test is undefined on these data ({result.status})."
-    unsure = f"Cannot tell whether the model fits (p = {number(result.pvalue)})."
+    stated = pvalue_words(result.pvalue, result.is_bound)
     if result.blindness is not None:
-        return f"{unsure} {result.blindness}"
-    if result.method in DRAWING and result.interval is None:
+        return f"{unsure} ({stated}). {result.blindness}"
+    if result.is_bound and (result.method != "bracket" or result.pvalue <= SMALLEST_PVALUE):
         if result.pvalue > ALPHA:
-            return f"{unsure} It rests on a few draws."
-        return f"Evidence of misfit at the 5% level: p = {number(result.pvalue)}, from a few draws."
+            return f"{unsure}: the draws show only that {stated}."
+        return f"Evidence of {evidence}: {stated}."
     low, high = result.interval or (result.pvalue, result.pvalue)
     verdict = (
-        "Evidence of misfit at the 5% level"
+        f"Evidence of {evidence}"
         if high <= ALPHA
-        else "No evidence of misfit at the 5% level"
+        else f"No evidence of {evidence}"
         if low > ALPHA
         else "Too near the 5% level to tell"
     )

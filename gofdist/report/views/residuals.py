@@ -2,10 +2,10 @@
 
 from gofdist.conventions import ALPHA
 from gofdist.exact.residuals.result import PatternResult, ResidualsResult
-from gofdist.formatting import count, number
+from gofdist.formatting import count, number, pvalue_cell, pvalue_words
 from gofdist.report.labels import pattern_label, value_label
 from gofdist.report.page import Page, Table
-from gofdist.report.views.exact import data_facts
+from gofdist.report.views.exact import OUTDATED_ANSWER, data_facts
 
 
 def page(result: ResidualsResult) -> Page:
@@ -45,8 +45,11 @@ def _rows(pattern: PatternResult) -> tuple[list[str], list[str]]:
     lead = [*map(value_label, pattern.covariates.values()), f"{pattern.events}/{pattern.trials}"]
     sizes = pattern.fitted, pattern.residual, pattern.leverage, pattern.mean
     shown = ["-" if size is None else f"{size:.2f}" for size in sizes]
-    pvalues = map(number, (pattern.pvalue_normal, pattern.pvalue))
-    tails = map(number, (pattern.p_low, pattern.p_high))
+    pvalues = number(pattern.pvalue_normal), pvalue_cell(pattern.pvalue, pattern.is_bound)
+    tails = [
+        pvalue_cell(tail, pattern.is_bound and tail != 1)
+        for tail in (pattern.p_low, pattern.p_high)
+    ]
     return [*lead, *shown[:2], *pvalues, "!" * bool(pattern.misleading)], [
         *lead,
         *shown[2:],
@@ -58,12 +61,17 @@ def _answer(result: ResidualsResult) -> str:
     outlier = result.outlier
     if outlier.status == "unfinished":
         return "There are no exact tails yet."
+    if outlier.status == "outdated":
+        return OUTDATED_ANSWER
     if outlier.pattern is None or outlier.pvalue is None:
         return "Cannot tell whether any pattern is an outlier: no other table is possible."
+    stated = pvalue_words(outlier.pvalue, outlier.is_bound)
+    if outlier.is_bound and outlier.pvalue > ALPHA:
+        return f"Cannot tell whether any pattern is an outlier: the draws show only that {stated}."
     verdict = "is an outlier" if outlier.pvalue <= ALPHA else "is not shown to be an outlier"
     error = "" if outlier.stderr is None else f", standard error {number(outlier.stderr)}"
     return (
         f"The most extreme pattern ({pattern_label(result.patterns[outlier.pattern].covariates)}) "
-        f"{verdict} at the 5% level: p = {number(outlier.pvalue)}{error}, allowing for all "
+        f"{verdict} at the 5% level: {stated}{error}, allowing for all "
         f"{count(result.n_patterns)} patterns."
     )
