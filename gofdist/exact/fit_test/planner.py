@@ -99,14 +99,15 @@ def _if_overwhelming(problem: Problem, options: ExactOptions) -> ExactPlan | Non
         return None
     if options.budget > DEFAULT_BUDGET or options.width is not None or options.draws is not None:
         return None
-    moment = min(_MOMENT, options.budget)
+    moment, source = min(_MOMENT, options.budget), None
     with suppress(TooLarge):
         survey = Survey.of(problem, Allowance(options.memory, moment / 2))
         exact = NetworkPlan.make(survey, options.tasks, moment)
         if exact.core_seconds <= moment:
             return exact
+        source = survey.walking()
     try:
-        plan = tally_plan(problem, [problem.test], replace(options, draws=_FEW_DRAWS), {})
+        plan = tally_plan(problem, [problem.test], replace(options, draws=_FEW_DRAWS), {}, source)
     except TooLarge:
         return None
     if (bound := plan.computed_bound(problem.test)) > _OVERWHELMING:

@@ -77,7 +77,7 @@ class ConditionalPlan(Plan[Answer]):
         if values.get("status", "ok") == "ok" and (pvalue or 0) > ALPHA:
             values["blindness"] = blindness(self.patterns, test, values.get("least_seen"))
             notes += filter(None, [values["blindness"]])
-        elif pvalue is not None and (sight := _narrow_sight(self.patterns, test)):
+        elif (pvalue or 1) <= ALPHA and (sight := _narrow_sight(self.patterns, test)):
             notes.append(
                 f"{sight} It can find that those depart from the model, and says nothing of the "
                 "others. The overall test of `gofdist check` looks at every subject for curves, "

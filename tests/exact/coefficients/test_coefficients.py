@@ -153,7 +153,8 @@ def test_draws_agree_with_the_exact_values_within_their_stated_errors(data, opti
     assert "not exact" in drawn.warnings[-1]
     for truth, term in zip(exact.terms, drawn.terms, strict=True):
         assert (term.method, term.median_unbiased) == ("sample", truth.median_unbiased)
-        assert abs(term.pvalue - truth.pvalue) < 4 * term.stderr
+        assert term.is_bound == truth.is_bound
+        assert abs(term.pvalue - truth.pvalue) <= (0 if truth.is_bound else 4 * term.stderr)
         assert {"estimate", "ci_low"} <= set(term.stderrs)
         assert math.isinf(term.ci_high) == math.isinf(truth.ci_high)
         for key, error in term.stderrs.items():

@@ -50,6 +50,9 @@ def test_coefficients(method):
             if math.isinf(value) or term.status == "degenerate":
                 assert value == exact, (seed, key)
                 continue
+            if key in term.bounded:
+                found.append(exact <= value)
+                continue
             reach = 4 * errors[key] + 1e-9
             found.append(abs(value - exact) <= reach)
             assert value * exact >= 0 or abs(exact) <= reach, (seed, key)

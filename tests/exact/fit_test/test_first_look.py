@@ -40,6 +40,6 @@ def test_a_quick_run_takes_no_first_look(caplog):
 def test_an_interval_around_a_vanishing_pvalue_is_not_narrowed():
     data = {"group": range(30), "trials": [30 + group for group in range(30)]}
     data["events"] = [size - 3 if size % 2 else 3 for size in data["trials"]]
-    result = gofdist.exact_test(data, GROUPS[1], by="group")
+    result = gofdist.exact_test(data, GROUPS[1], by="group", budget=100)
     assert result.method == "bracket" and result.n_tasks <= 8
     assert result.statistic <= result.interval[1] < 1e-100
