@@ -11,6 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gofdist.arrays import Floats, Ints
+from gofdist.errors import InputError
+
+TRUTH = {0.0: "False", 1.0: "True"}  # the `code_names` of a column of truth values
+NO_LABEL = "\uffff"  # shown for a missing label; it is no character, so no text holds it
 
 _WORD_BREAK = re.compile(r"(?:[ _]|\.(?!\d))+")
 # Invisible characters go, and the full-width ones of East Asian keyboards become ASCII.
@@ -28,11 +32,36 @@ class Column:
     def take(self, rows: Any) -> "Column":
         return replace(self, values=self.values[rows])
 
+    @property
+    def is_truth(self) -> bool:
+        return self.labels is None and self.code_names == TRUTH
+
+    def as_truth(self) -> "Column":
+        """Truth values if its labels are TRUE and FALSE, as R would read them; else itself."""
+        words = [label.lower() for label in self.labels or ()]
+        if not words or not set(words) <= {"true", "false"}:
+            return self
+        values = np.array([*(word == "true" for word in words), np.nan])
+        return Column(values[self._positions()], code_names=TRUTH)
+
     def shown(self) -> NDArray[Any]:
-        """The numbers, or the labels as strings. No value may be missing."""
+        """The numbers, or the labels as strings."""
         if self.labels is None:
             return self.values
-        return np.array(self.labels)[self.values.astype(np.int64)]
+        return np.array([*self.labels, NO_LABEL])[self._positions()]
+
+    def relabelled(self, labels: Sequence[Any], order: Sequence[str] = ()) -> "Column":
+        """A factor with a new label for each level. Levels that get the same one are merged."""
+        if len(labels) != len(self.labels or ()):
+            raise InputError(f"Give {len(self.labels or ())} labels, one for each level.")
+        texts = list(map(label_of, labels))
+        places = {text: at for at, text in enumerate(dict.fromkeys([*order, *texts]))}
+        codes = np.array([*map(places.get, texts), np.nan])
+        return Column(codes[self._positions()], tuple(places))
+
+    def _positions(self) -> Ints:
+        """In `labels`, with -1 for a missing value."""
+        return np.where(np.isnan(self.values), -1, self.values).astype(np.int64)
 
     def as_factor(self) -> "Column":
         """The column with a label for each value that occurs, and for no other."""
@@ -89,6 +118,10 @@ class Repeated(Sequence[Any]):
 
 def number_label(value: float) -> str:
     return str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
+
+
+def label_of(value: Any) -> str:
+    return number_label(value) if isinstance(value, float) else str(value)
 
 
 def matches(wanted: str, names: Sequence[str]) -> list[int]:

@@ -1,6 +1,6 @@
 """Data and a model become patterns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,13 +8,14 @@ import numpy as np
 
 from gofdist.arrays import Bools, Floats
 from gofdist.data.assemble import Outcomes, Rows, assemble
-from gofdist.data.column import Column, number_label
+from gofdist.data.column import Column, matches, number_label
 from gofdist.data.counts import cells_of
 from gofdist.data.files.cells import Role
 from gofdist.data.files.reader import read_table
 from gofdist.data.files.table import DataTable
 from gofdist.data.files.totals import refuse_total_groups, without_totals
 from gofdist.data.formulas.design import INTERCEPT, build_design, evaluate_variable
+from gofdist.data.formulas.dialects import stata_advice
 from gofdist.data.formulas.formula import Formula, Variable, parse_formula
 from gofdist.data.formulas.response import (
     Place,
@@ -58,6 +59,9 @@ def prepare(data: Any, model: str | None = None, options: DataOptions = _DEFAULT
 def _read_rows(data: Any, model: str, options: DataOptions) -> Rows:
     formula = parse_formula(model)
     table = read_table(data, options, wanted=tuple(_roles(formula, options)))
+    for name in formula.named:
+        if stata_advice(name) and "." in name and not matches(name, table.names):
+            raise InputError(f"There is no column {name}. {stata_advice(formula.right)}")
     spelled = {table.position(name): name for name in formula.named}
     if formula.has_dot:
         taken = {table.position(name) for name in _roles(replace(formula, variables=()), options)}
@@ -74,12 +78,12 @@ def _roles(formula: Formula, options: DataOptions) -> dict[str, Role]:
         expression = variable.expression
         role: Role = "labels" if variable.is_factor else "any"
         if not expression.is_name:
-            role = "labels" if expression.has_labels else "numbers"
+            role = "labels" if expression.labels else "numbers"
         if expression.is_name and (variable.basis or variable.is_offset):
             role = "numbers"
         roles |= dict.fromkeys(expression.variables, role)
     for part in formula.response.parts:
-        has_labels = part.has_labels or (part.is_name and not counts)
+        has_labels = part.labels or (part.is_name and not counts)
         roles |= dict.fromkeys(part.variables, "outcome" if has_labels else "numbers")
     return roles | ({options.weights: "numbers"} if options.weights else {})
 
@@ -90,7 +94,7 @@ def _rows(table: DataTable, formula: Formula, options: DataOptions) -> Rows:
     counted = [*response.columns, *filter(None, [options.weights])]
     table = without_totals(table, counted, grouped=len(counted) > 1 or options.family == POISSON)
     columns = {name: table.column(name, role) for name, role in roles.items()}
-    warnings = list(table.warnings)
+    warnings = [*formula.warnings, *table.warnings]
     rows = np.arange(table.n_rows)
 
     def place(row: int) -> str:
@@ -102,8 +106,17 @@ def _rows(table: DataTable, formula: Formula, options: DataOptions) -> Rows:
         columns.update({name: column.take(chosen) for name, column in columns.items()})
 
     references = _references(formula, columns)
-    if (complete := complete_rows(columns, warnings)) is not None:
+    needed = _as_needed(formula, columns, always=[*counted, *options.by, *options.strata])
+    if (
+        complete := complete_rows(needed | _removed(table, formula, warnings), warnings)
+    ) is not None:
         keep(complete)
+    with_gaps = [name for name, column in columns.items() if np.isnan(column.values).any()]
+    if with_gaps:
+        warnings.append(
+            f"As in R, rows with missing values in {', '.join(with_gaps)} were kept where every "
+            "term has a value all the same."
+        )
     for variable in formula.variables:
         if (inside := _within_breaks(variable, columns, references, warnings)) is not None:
             keep(inside)
@@ -145,16 +158,14 @@ def _rows(table: DataTable, formula: Formula, options: DataOptions) -> Rows:
             raise InputError(f"The name {INTERCEPT} is kept for the intercept. Rename that column.")
     if options.strata:  # they span the intercept, so factors omit their baselines
         formula = replace(formula, intercept=True)
-    declared = {
-        v.expression.tree.value for v in formula.variables if v.is_factor and v.expression.is_name
-    }
+    plain = (v for v in formula.variables if v.expression.is_name and not v.basis)
+    declared = {variable.expression.tree.value for variable in plain if variable.is_factor}
+    described = (*formula.columns, *options.by, *options.strata)
     return Rows(
         design=build_design(formula, variables, len(rows), references),
         events=events,
         trials=trials,
-        covariates={
-            name: columns[name] for name in (*formula.columns, *options.by, *options.strata)
-        },
+        covariates={name: columns[name] for name in described if name not in with_gaps},
         factors=tuple(name for name in formula.columns if name in declared or columns[name].labels),
         grouped=response.form != "binary" or shares is not None,
         model=formula.text,
@@ -169,13 +180,41 @@ def _references(formula: Formula, columns: Mapping[str, Column]) -> dict[str, Fl
     references = {}
     for variable in formula.variables:
         if variable.basis is not None:
-            own = {name: columns[name] for name in variable.expression.variables}
-            present = ~np.isnan(sum(column.values for column in own.values()))
-            values = evaluate_variable(
-                variable, {k: c.take(present) for k, c in own.items()}
-            ).values
+            values = evaluate_variable(variable, columns).values
             references[variable.name] = values[np.isfinite(values)]
     return references
+
+
+def _as_needed(
+    formula: Formula, columns: Mapping[str, Column], always: Sequence[str]
+) -> dict[str, Column]:
+    """The columns, with gaps only where a term has one too. ifelse(smokes, packs, 0) has fewer."""
+    needed = dict(columns)
+    for name in set(formula.columns) - set(always):
+        if np.isnan(columns[name].values).any():
+            users = (each for each in formula.variables if name in each.expression.variables)
+            lost = np.any([np.isnan(evaluate_variable(v, columns).values) for v in users], axis=0)
+            needed[name] = replace(columns[name], values=np.where(lost, columns[name].values, 0))
+    return needed
+
+
+def _removed(table: DataTable, formula: Formula, warnings: list[str]) -> dict[str, Column]:
+    """The removed columns whose missing values cost rows, so that the subjects are R's."""
+    columns = {}
+    for name in formula.removed:
+        try:
+            column = replace(table, warnings=[]).column(name, "outcome")
+        except InputError:  # nothing else is asked of such a column
+            continue
+        gaps = np.isnan(column.values)
+        is_blank_text = table.is_file and column.labels and not column.missing_as  # no NA to R
+        if gaps.any() and not gaps.all() and not is_blank_text:
+            columns[name] = column
+            warnings.append(
+                f"As in R, rows that lack {name} are dropped although the formula removes it. To "
+                "keep them, list the terms without naming it."
+            )
+    return columns
 
 
 def _within_breaks(

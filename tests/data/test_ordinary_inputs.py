@@ -6,9 +6,11 @@ import zipfile
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pyreadstat
 import pytest
 import statsmodels.api as sm
+from scipy import sparse
 
 import gofdist
 from gofdist import InputError
@@ -115,3 +117,40 @@ def test_less_usual_objects():
     fitted.remove_data()
     with pytest.raises(InputError, match="remove_data"):
         gofdist.check(fitted)
+
+
+@pytest.mark.parametrize(
+    "convert", [lambda v: pd.Index(pd.arrays.SparseArray(v)), sparse.coo_array, pa.array]
+)
+def test_less_usual_columns_of_numbers(convert):
+    assert_doses(DOSES.to_dict("list") | {"dose": convert(DOSES.dose.to_numpy())})
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize(
+    "convert", [np.array, np.ma.array, list, pd.Series, pd.Categorical, pl.Series, pa.array]
+)
+def test_bytes_are_read_as_text(convert, encoding):
+    sites = convert([site.encode(encoding) for site in ("Bern", "Zürich", "Bern", "Zürich")])
+    patterns = prepare(DOSES.to_dict("list") | {"site": sites}, "e/n ~ site")
+    assert (patterns.columns[1], patterns.events.tolist()) == ("site[T.Zürich]", [5, 11])
+
+
+def test_a_null_in_an_arrow_array_is_missing():
+    data = DOSES.to_dict("list") | {"site": pa.array(["a", "b", None, "b"])}
+    assert prepare(data, "e/n ~ site").events.tolist() == [1, 11]
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        np.arange(4) + 1j,
+        pd.arrays.ArrowExtensionArray(pa.array([[1]] * 4)),
+        pl.DataFrame({"a": range(4)}),
+        frozenset(range(4)),
+    ],
+    ids=["complex", "lists", "frame", "set"],
+)
+def test_a_column_that_cannot_be_read_is_named(column):
+    with pytest.raises(InputError, match=r"dose'? must (hold one number|be a list)"):
+        prepare(DOSES.to_dict("list") | {"dose": column}, "e/n ~ dose")

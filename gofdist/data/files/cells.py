@@ -4,12 +4,12 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
-from gofdist.data.column import Column, Repeated, loose, number_label, tidy
+from gofdist.data.column import TRUTH, Column, Repeated, loose, number_label, tidy
 from gofdist.data.files import numerals
 from gofdist.data.files.words import (
     GENOTYPE,
@@ -142,6 +142,7 @@ class _CellReader:
         self._drop(lambda text: text in given if given else is_missing(text))
 
     def read(self) -> Column:
+        is_truth = not self.numbers and all(text.lower() in _TRUTH for text in self.texts.values())
         if self.role == "numbers":
             self.texts = {cell: _TRUTH.get(text.lower(), text) for cell, text in self.texts.items()}
         found = {text: numerals.readings(text) for text in self.texts.values()}
@@ -172,7 +173,8 @@ class _CellReader:
                 f"In {self.name}, codes that are equal as numbers, as 01 and 1 or 1.10 and 1.1 "
                 "are, were taken as one. If they differ, put a letter before each code."
             )
-        return _checked_numbers(self.name, self._column(numbers, None), self.role, self.source)
+        column = replace(self._column(numbers, None), code_names=TRUTH if is_truth else {})
+        return _checked_numbers(self.name, column, self.role, self.source)
 
     def _drop(self, means_missing: Callable[[str], bool]) -> None:
         for cell, text in list(self.texts.items()):

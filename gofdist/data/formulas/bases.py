@@ -6,7 +6,7 @@ Each spans what R's function of the same name does.
 import inspect
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,11 @@ import numpy as np
 from gofdist import validate
 from gofdist.arrays import Floats
 from gofdist.data.column import Column
-from gofdist.data.formulas.expression import Node, expression_of
+from gofdist.data.formulas.expression import constant_of
+from gofdist.data.formulas.syntax import Node
 from gofdist.errors import InputError
 
 _MOST_DF = 100
-_INFINITY = dict.fromkeys(("Inf", "inf", "np.inf"), np.inf)
 
 
 def _numbers(name: str, value: Any) -> Floats:
@@ -147,15 +147,25 @@ def poly(x: Floats, every: Floats, degree: Any = 1, raw: Any = False) -> Floats:
 
 
 def scale(x: Floats, every: Floats, center: Any = True, scale: Any = True) -> Floats:
-    origin = every.mean() * validate.true_or_false("center", center)
+    """Each option is true, false, or the number to use."""
+    if not all(
+        isinstance(option, int | float) and np.isfinite(option) for option in (center, scale)
+    ):
+        raise InputError("center and scale must each be TRUE, FALSE or one number.")
+    origin = every.mean() if center is True else center
     spread = np.sqrt(((every - origin) ** 2).sum() / max(1, len(every) - 1))
-    return (x - origin) / (spread if validate.true_or_false("scale", scale) and spread else 1.0)
+    return (x - origin) / ((spread if scale is True else scale) or 1.0)
 
 
 def cut(
-    x: Floats, every: Floats, breaks: Any, right: Any = True, include_lowest: Any = False
+    x: Floats,
+    every: Floats,
+    breaks: Any,
+    labels: Any = None,
+    include_lowest: Any = False,
+    right: Any = True,
 ) -> Column:
-    """A value outside the breaks is missing."""
+    """A value outside the breaks is missing. labels=FALSE gives each interval's number."""
     if np.ndim(breaks) == 0:
         count = validate.whole_number("The number of intervals", breaks, 2, _MOST_DF)
         breaks = np.linspace(every[0], every[-1], count + 1)
@@ -164,19 +174,22 @@ def cut(
     if len(breaks) < 2 or not (breaks[1:] > breaks[:-1]).all():
         raise InputError("Its breaks must differ, and the covariate must vary.")
     right = validate.true_or_false("right", right)
-    codes = np.searchsorted(breaks, x, side="left" if right else "right") - 1.0
+    codes: Any = np.searchsorted(breaks, x, side="left" if right else "right") - 1.0
     shown = next(
         texts
         for digits in range(3, 18)
         if len(set(texts := [f"{edge:.{digits}g}" for edge in breaks])) == len(breaks)
     )
-    labels = [f"({a},{b}]" if right else f"[{a},{b})" for a, b in itertools.pairwise(shown)]
+    spans = [f"({a},{b}]" if right else f"[{a},{b})" for a, b in itertools.pairwise(shown)]
     if validate.true_or_false("include.lowest", include_lowest):
         end = 0 if right else -1
-        codes[x == breaks[end]] = end % len(labels)
-        labels[end] = f"[{labels[end][1:-1]}]"
-    outside = (codes < 0) | (codes >= len(labels))
-    return Column(np.where(outside, np.nan, codes), tuple(labels))
+        codes[x == breaks[end]] = end % len(spans)
+        spans[end] = f"[{spans[end][1:-1]}]"
+    codes[(codes < 0) | (codes >= len(spans))] = np.nan
+    if labels is False:
+        return Column(codes + 1)
+    factor = Column(codes, tuple(spans))
+    return factor if labels is None else factor.relabelled(np.atleast_1d(labels).tolist())
 
 
 BASES: dict[str, Callable[..., Any]] = {f.__name__: f for f in (ns, bs, rcs, poly, scale, cut)}
@@ -191,19 +204,16 @@ class Basis:
     arguments: tuple[tuple[str, Any], ...]
 
     @classmethod
-    def of(cls, call: Node, text: str) -> "Basis":
-        signature = inspect.signature(BASES[call.value])
-        named = {key.lower().replace(".", "_"): node for key, node in call.keywords}
-        named = {"knots" if key == "parms" else key: node for key, node in named.items()}
-        try:
-            given = signature.bind(None, *call.operands, **named).arguments
-        except TypeError:
-            given = {}
-        if not given or not call.operands:
-            names = ", ".join(["x", *list(signature.parameters)[2:]])
-            raise InputError(f"Cannot read {text!r}. Write {call.value}({names}).")
-        nodes = list(given.items())[2:]
-        return cls(text, call.value, tuple((key, _constant(node, text)) for key, node in nodes))
+    def of(cls, call: Node, text: str) -> tuple["Basis", Node]:
+        """The basis, and its covariate."""
+        names = ["x", *list(inspect.signature(BASES[call.value]).parameters)[2:]]
+        keywords = tuple(("knots" if key == "parms" else key, node) for key, node in call.keywords)
+        given = replace(call, keywords=keywords).arguments(names) or {}
+        if "x" not in given or (call.value == "cut" and "breaks" not in given):
+            raise InputError(f"Cannot read {text!r}. Write {call.value}({', '.join(names)}).")
+        covariate = given.pop("x")
+        arguments = tuple((key, constant_of(node, text)) for key, node in given.items())
+        return cls(text, call.value, arguments), covariate
 
     def __call__(self, values: Floats, every: Floats) -> Column:
         """The columns at `values`, with the knots and the scale that `every` value gives.
@@ -216,13 +226,3 @@ class Basis:
         except InputError as error:
             raise InputError(f"Cannot make {self.text}. {error}") from error
         return (made if isinstance(made, Column) else Column(made)).take(places)
-
-
-def _constant(node: Node, text: str) -> Any:
-    if node.kind == "constant":
-        return node.value
-    if node.kind == "list" or (node.kind, node.value) == ("call", "c"):
-        return tuple(_constant(item, text) for item in node.operands)
-    if node.kind == "name" and node.value in ("T", "F"):
-        return node.value == "T"
-    return float(expression_of(node, text).evaluate(_INFINITY))

@@ -1,4 +1,4 @@
-"""The design matrix, coded and named as formulaic does it.
+"""The design matrix. It spans what R's does, and its columns are named as in formulaic.
 
 A row has at most one entry in each block of columns, so the design is kept as that entry's place
 and value. Rows are pooled in this form, and only the patterns are ever written out in full.
@@ -8,21 +8,19 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from gofdist.arrays import Floats, Ints
 from gofdist.data import limits
-from gofdist.data.column import Column
+from gofdist.data.column import TRUTH, Column, label_of
 from gofdist.data.formulas.formula import Formula, Variable
+from gofdist.data.formulas.terms import coding
 from gofdist.errors import InputError, unknown_name
 
 INTERCEPT = "Intercept"
-
-# For each term, its blocks; for each block, its variables and whether each omits its baseline.
-Coding = tuple[tuple[tuple[tuple[int, bool], ...], ...], ...]
 
 
 @dataclass(frozen=True)
@@ -93,10 +91,18 @@ def simulated_design(formula: Formula, columns: Mapping[str, Any]) -> Design:
 
 def evaluate_variable(variable: Variable, columns: Mapping[str, Column]) -> Column:
     expression = variable.expression
-    if expression.is_name and expression.tree.value in columns:
-        return columns[expression.tree.value]
-    used = {name: columns[name].shown() for name in expression.variables if name in columns}
-    return Column(nearest_decimals(expression.evaluate(used)))
+    used = {name: columns[name] for name in expression.variables if name in columns}
+    is_plain = expression.is_name and not (variable.basis or variable.is_offset)
+    if not is_plain and not {"true", "false"} & {label.lower() for label in expression.labels}:
+        used = {name: column.as_truth() for name, column in used.items()}
+    if expression.is_name and used:
+        return used[expression.tree.value]
+    values = expression.evaluate({name: column.shown() for name, column in used.items()})
+    if expression.is_condition([name for name, column in used.items() if column.is_truth]):
+        return Column(values, code_names=TRUTH)
+    if values.dtype.kind != "f":
+        raise InputError(f"{variable.name} must give numbers. For a label, write I(g == 'a').")
+    return Column(nearest_decimals(values))
 
 
 def build_design(
@@ -112,12 +118,12 @@ def build_design(
     pairs = list(zip(formula.variables, variables, strict=True))
     columns = [_coded(variable, column, references or {}) for variable, column in pairs]
     offsets = [column.values for variable, column in pairs if variable.is_offset]
-    is_factor = tuple(column.labels is not None for column in columns)
+    factors = frozenset(at for at, each in enumerate(columns) if each.labels or each.is_truth)
     names = [variable.name for variable in formula.variables]
     blocks = [Block(INTERCEPT, (INTERCEPT,))] if formula.intercept else []
     width = len(blocks)
-    coding = _coding(formula.terms, is_factor, formula.intercept)
-    for term, term_coding in zip(formula.terms, coding, strict=True):
+    coded = coding(formula.terms, factors, formula.intercept)
+    for term, term_coding in zip(formula.terms, coded, strict=True):
         term_name = ":".join(names[position] for position in term)
         for members in term_coding:
             choices = [_single_columns(names[at], columns[at], reduced) for at, reduced in members]
@@ -143,6 +149,8 @@ def _coded(variable: Variable, column: Column, references: Mapping[str, Floats])
 
 def _single_columns(name: str, column: Column, reduced: bool) -> list[tuple[str, Column, bool]]:
     """A basis gives several columns of numbers, and each gets blocks of its own."""
+    if column.is_truth and not reduced:  # without its baseline, it is the plain 0 or 1
+        column = Column(column.values, tuple(TRUTH.values()))
     if column.values.ndim == 1:
         return [(name, column, reduced)]
     return [(f"{name}[{j}]", Column(part), False) for j, part in enumerate(column.values.T, 1)]
@@ -157,13 +165,46 @@ def _as_factor(variable: Variable, column: Column) -> Column:
         limits.LEVELS,
         "For an intercept per matched set or subject, use --strata.",
     )
-    if variable.baseline is None:
+    if not (variable.levels or variable.labels) and variable.baseline is None:
         return factor
-    baseline = factor.level(str(variable.baseline))
-    if baseline is None:
+    if column.labels and (variable.basis or variable.relevels == "column"):
+        factor = column  # whose places count the levels that do not occur, too
+    if variable.levels:
+        ordered = factor.relabelled(factor.labels or (), _listed_levels(variable, factor))
+        factor = replace(ordered, code_names=factor.code_names)
+    if variable.labels:
+        try:
+            factor = factor.relabelled(variable.labels)
+        except InputError as error:
+            raise InputError(f"Cannot make {variable.name}. {error}") from error
+    if variable.baseline is not None:
+        takes_place = variable.relevels == "factor" or bool(variable.relevels and column.labels)
+        factor = factor.relabelled(factor.labels or (), [_baseline(variable, factor, takes_place)])
+    return factor.as_factor()
+
+
+def _listed_levels(variable: Variable, factor: Column) -> list[str]:
+    """The levels that the formula lists, as the data spell them."""
+    labels, listed = factor.labels or (), []
+    for level in map(label_of, variable.levels):
+        place = factor.level(level)
+        listed.append(level if place is None else labels[place])
+    if left_out := [label for label in labels if label not in listed]:
+        raise InputError(
+            f"The levels of {variable.name} leave out {left_out[0]!r}, which the data hold. "
+            "List it too, or name it with --missing."
+        )
+    return listed
+
+
+def _baseline(variable: Variable, factor: Column, takes_place: bool) -> str:
+    labels, wanted = factor.labels or (), label_of(variable.baseline)
+    if takes_place and wanted.isdigit() and 1 <= int(wanted) <= len(labels):
+        return labels[int(wanted) - 1]
+    place = factor.level(wanted)
+    if place is None:
         raise unknown_name(f"level in {variable.name}:", variable.baseline, labels)
-    codes = np.where(factor.values == baseline, 0, factor.values + (factor.values < baseline))
-    return Column(codes, (labels[baseline], *labels[:baseline], *labels[baseline + 1 :]))
+    return labels[place]
 
 
 def _block(term: str, parts: Sequence[tuple[str, Column, bool]]) -> Block:
@@ -188,32 +229,6 @@ def _block(term: str, parts: Sequence[tuple[str, Column, bool]]) -> Block:
     # The first variable's levels change fastest.
     names = tuple(":".join(reversed(chosen)) for chosen in itertools.product(*reversed(pieces)))
     return Block(term, names, places, values)
-
-
-@lru_cache(maxsize=256)
-def _coding(
-    terms: tuple[tuple[int, ...], ...], is_factor: tuple[bool, ...], intercept: bool
-) -> Coding:
-    """Which factors omit their baseline in which terms, so that no column repeats others."""
-    if not any(is_factor) or (intercept and all(len(term) == 1 for term in terms)):
-        return tuple((tuple((at, is_factor[at]) for at in term),) for term in terms)
-
-    import formulaic
-    import pandas as pd
-
-    # The choice depends on the kinds of the variables alone, so a stand-in of two rows settles it.
-    kinds = (pd.Categorical(["a", "b"]) if factor else [0.0, 1.0] for factor in is_factor)
-    stand_in = pd.DataFrame({f"v{at}": column for at, column in enumerate(kinds)})
-    words = [":".join(f"v{at}" for at in term) for term in terms]
-    matrix = formulaic.Formula(["1"] * intercept + words).get_model_matrix(stand_in, context={})
-    structure: Any = matrix.model_spec.structure
-    return tuple(
-        tuple(
-            tuple((int(member.factor.expr[1:]), member.reduced) for member in block.factors)
-            for block in term.scoped_terms
-        )
-        for term in structure[intercept:]
-    )
 
 
 def nearest_decimals(values: Floats) -> Floats:

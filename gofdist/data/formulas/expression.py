@@ -1,44 +1,29 @@
-"""The one parser of arithmetic and of calls. It runs none of the text that it reads.
+"""Arithmetic on columns, and calls. Only the listed operations are evaluated, so no text is run."""
 
-Python's parser supplies the grammar. It sees placeholders in place of names and strings, so a
-column may be called `class` or `log.dose`, and only the operations listed here are evaluated.
-"""
-
-import ast
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from gofdist.data import limits
-from gofdist.data.formulas.operations import FUNCTIONS, OPERATORS, apply, function_named
+from gofdist.data.formulas.dialects import function_advice
+from gofdist.data.formulas.operations import (
+    CONDITIONS,
+    FUNCTIONS,
+    OPERATORS,
+    PREFIXES,
+    apply,
+    function_named,
+    is_among,
+)
+from gofdist.data.formulas.syntax import NAME, Node, brief, quoted, text_of, tree_of
 from gofdist.errors import InputError, unknown_name
 
-NAME = r"\.?[^\W\d][\w.]*"
-STRING = "'[^']*'|\"[^\"]*\"|\u2018[^\u2019]*\u2019|\u201c[^\u201d]*\u201d"
-_TOKEN = re.compile(
-    rf"(?P<space>\s+)|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<name>{NAME})|(?P<quoted>`[^`]+`)|(?P<string>{STRING})"
-    r"|(?P<symbol>\*\*|[<>=!]=|&&|\|\||%%|[-+*/%^()\[\],<>=&|!\u2212])|(?P<other>.)",
-    re.DOTALL,
-)
-_SPELLINGS = {"^": "**", "%%": "%", "\u2212": "-", "!": "not"}
-_SPELLINGS |= {"&": "and", "&&": "and", "|": "or", "||": "or"}
-_WORDS = {word: word for word in ("and", "or", "not", "True", "False", "None")}
-_WORDS |= {"TRUE": "True", "true": "True", "FALSE": "False", "false": "False"}
+# The rest of the package takes the parser's names from here.
+__all__ = ["NAME", "Expression", "Node", "parse_call", "parse_expression", "parse_tree", "quoted"]
 
-
-@dataclass(frozen=True)
-class Node:
-    """A constant, a name, a list, an operation, or a call of a function by its name."""
-
-    kind: str
-    value: Any = None
-    operands: tuple["Node", ...] = ()
-    keywords: tuple[tuple[str, "Node"], ...] = ()
+_INFINITY = dict.fromkeys(("Inf", "inf", "np.inf"), np.inf)
 
 
 @dataclass(frozen=True)
@@ -54,9 +39,13 @@ class Expression:
         return self.tree.kind == "name"
 
     @property
-    def has_labels(self) -> bool:
-        """Whether it compares something with a label in quotes."""
-        return _has_labels(self.tree)
+    def labels(self) -> set[str]:
+        """The labels in quotes with which it compares something."""
+        return _labels(self.tree)
+
+    def is_condition(self, truths: Collection[str]) -> bool:
+        """Whether R would call its values TRUE and FALSE, if it does so for these columns."""
+        return _is_condition(self.tree, truths)
 
     def evaluate(self, values: Mapping[str, Any]) -> Any:
         """Floats in the broadcast shape of the values; NaN or infinite where undefined."""
@@ -87,7 +76,7 @@ def parse_call(
     """
     tree, standard = parse_tree(text)
     if tree.kind not in ("name", "call"):
-        raise InputError(f"Cannot read {_brief(text)}: expected a name, or name(option=value).")
+        raise InputError(f"Cannot read {brief(text)}: expected a name, or name(option=value).")
 
     def argument(node: Node) -> Any:
         if node.kind == "constant":
@@ -108,117 +97,91 @@ def parse_tree(text: str) -> tuple[Node, str]:
     if not isinstance(text, str):
         raise InputError(f"Expected text, not {text!r}.")
     limits.require("characters in an expression", len(text), limits.FORMULA_LENGTH)
-    return _parse(text)
+    tree = tree_of(text)
+    return tree, text_of(tree)
 
 
-@lru_cache(maxsize=1024)
-def _parse(text: str) -> tuple[Node, str]:
-    words = []
-    hidden: dict[str, Node] = {}
-    for match in _TOKEN.finditer(text):
-        kind, word = match.lastgroup, match[0]
-        if kind == "other":
-            problem = "is never closed" if word in "'\"`" else "is not allowed"
-            raise InputError(f"Cannot read {_brief(text)}: {word!r} {problem}.")
-        if kind in ("quoted", "string") or (kind == "name" and word not in _WORDS):
-            words.append(f"_{len(hidden)}")
-            value = word if kind == "name" else word[1:-1]
-            hidden[words[-1]] = Node("constant" if kind == "string" else "name", value)
-        elif kind == "number":
-            words.append(str(int(word)) if word.isdigit() and len(word) < 300 else word)
-        elif kind != "space":
-            words.append(_WORDS.get(word) or _SPELLINGS.get(word, word))
-    try:
-        parsed = ast.parse(" ".join(words), mode="eval").body
-        tree = _convert(parsed, hidden, 0)
-    except (SyntaxError, RecursionError, MemoryError, OverflowError):
-        raise InputError(
-            f"Cannot read {_brief(text)}. Check its brackets, commas and operators; write a "
-            "product with *, and put a name that holds spaces or signs in `backticks`."
-        ) from None
-    return tree, re.sub(r"\b_\d+", lambda match: _shown(hidden[match[0]]), ast.unparse(parsed))
+def constant_of(node: Node, text: str) -> Any:
+    """An argument that uses no column: one value, or a tuple of them, as from c() or seq()."""
+    if node.kind == "constant":
+        return node.value
+    if node.kind == "name" and node.value in ("T", "F"):
+        return node.value == "T"
+    if node.kind == "list" or (node.is_call("c") and not node.keywords):
+        items = [value for item in node.operands for value in constants_of(item, text)]
+        return items[0] if len(items) == 1 else tuple(items)
+    if node.is_call("seq") or node.is_infix(":"):
+        return _sequence(node, text)
+    expression = expression_of(node, text)
+    if names := [name for name in expression.variables if name not in _INFINITY]:
+        raise InputError(f"In {brief(text)}, give numbers or labels in quotes, not {names[0]}.")
+    return float(expression.evaluate(_INFINITY))
 
 
-def _convert(node: ast.expr, hidden: Mapping[str, Node], depth: int) -> Node:
-    limits.require("operations inside one another", depth, limits.NESTING)
+def constants_of(node: Node, text: str) -> tuple[Any, ...]:
+    value = constant_of(node, text)
+    return value if isinstance(value, tuple) else (value,)
 
-    def each(*children: ast.expr) -> tuple[Node, ...]:
-        return tuple(_convert(child, hidden, depth + 1) for child in children)
 
-    def operation(operator: ast.AST, *children: ast.expr) -> Node:
-        if type(operator).__name__ not in OPERATORS:
-            raise SyntaxError
-        return Node("operation", type(operator).__name__, each(*children))
-
-    match node:
-        case ast.Constant(value):
-            if isinstance(value, int):
-                float(value)  # raises for a whole number too large for arithmetic
-            return Node("constant", value)
-        case ast.Name(name):
-            return hidden[name]
-        case ast.UnaryOp(ast.USub(), ast.Constant(int() | float()) as operand):
-            return Node("constant", -each(operand)[0].value)
-        case ast.UnaryOp(operator, operand):
-            return operation(operator, operand)
-        case ast.BinOp(left, operator, right):
-            return operation(operator, left, right)
-        case ast.BoolOp(operator, operands):
-            return operation(operator, *operands)
-        case ast.Compare(left, [operator], [right]):
-            return operation(operator, left, right)
-        case ast.Compare(left, [first, second], [middle, right]):
-            halves = operation(first, left, middle), operation(second, middle, right)
-            return Node("operation", "And", halves)
-        case ast.List(items) | ast.Tuple(items):
-            return Node("list", None, each(*items))
-        case ast.Call(ast.Name(name), arguments, keywords) if hidden[name].kind == "name":
-            named = {hidden[key.arg].value: each(key.value)[0] for key in keywords if key.arg}
-            if len(named) == len(keywords):
-                return Node("call", hidden[name].value, each(*arguments), tuple(named.items()))
-    raise SyntaxError
+def _sequence(node: Node, text: str) -> tuple[float, ...]:
+    given = {"by": Node("constant", 1)} | (node.arguments(["from", "to", "by"]) or {})
+    numbers = {key: constant_of(value, text) for key, value in given.items()}
+    if len(numbers) == 3 and all(type(number) in (int, float) for number in numbers.values()):
+        first, last, step = numbers["from"], numbers["to"], numbers["by"]
+        if step > 0 and 0 <= (steps := (last - first) / step) < limits.LEVELS:
+            return tuple(min(first + at * step, last) for at in range(int(steps + 1e-10) + 1))
+    raise InputError(f"In {brief(text)}, a sequence must rise, as in 1:3 or seq(20, 80, by=10).")
 
 
 def _checked_names(node: Node, text: str) -> list[str]:
+    operands = node.operands
     if node.kind == "name":
         return [node.value]
-    if node.kind == "list" or (node.kind == "constant" and node.value is None):
-        raise InputError(f"Cannot read {_brief(text)}: expected one number or column here.")
+    if node.kind in ("list", "dot") or node.is_infix(":") or node.value is None:
+        raise InputError(f"Cannot read {brief(text)}: expected one number or column here.")
+    if node.is_infix("%in%"):
+        constants_of(operands[1], text)
+        operands = operands[:1]
     if node.kind == "call":
+        if advice := function_advice(node):
+            raise InputError(f"Cannot use {brief(text_of(node))}. {advice}")
         arity = FUNCTIONS[function_named(node.value)][0]
-        if node.keywords or len(node.operands) != arity:
+        if node.keywords or len(operands) != arity:
             raise InputError(
-                f"In {_brief(text)}, {node.value}() takes {arity} "
+                f"In {brief(text)}, {node.value}() takes {arity} "
                 f"argument{'s' * (arity > 1)}, without names."
             )
-    return [name for operand in node.operands for name in _checked_names(operand, text)]
+    return [name for operand in operands for name in _checked_names(operand, text)]
 
 
-def _has_labels(node: Node) -> bool:
-    is_label = node.kind == "constant" and isinstance(node.value, str)
-    return is_label or any(map(_has_labels, node.operands))
+def _labels(node: Node) -> set[str]:
+    if node.kind == "constant" and isinstance(node.value, str):
+        return {node.value}
+    return set().union(*map(_labels, node.operands))
+
+
+def _is_condition(node: Node, truths: Collection[str]) -> bool:
+    if node.kind == "name":
+        return node.value in truths
+    if node.kind == "constant":
+        return isinstance(node.value, bool)
+    if node.kind != "call":
+        return node.value in CONDITIONS
+    # These two functions hand their last two arguments on as they are.
+    hands_on = function_named(node.value) in ("I", "where")
+    return hands_on and all(_is_condition(operand, truths) for operand in node.operands[-2:])
 
 
 def _evaluate(node: Node, values: Mapping[str, Any]) -> Any:
     if node.kind in ("constant", "name"):
         value = np.asarray(values[node.value] if node.kind == "name" else node.value)
         return value.astype(np.float64, copy=False) if value.dtype.kind in "biu" else value
-    function: Callable[..., Any] = (
-        OPERATORS[node.value]
-        if node.kind == "operation"
-        else FUNCTIONS[function_named(node.value)][1]
-    )
+    if node.is_infix("%in%"):
+        listed = constants_of(node.operands[1], "")
+        wanted = [_evaluate(Node("constant", item), {}) for item in listed]
+        return is_among(_evaluate(node.operands[0], values), wanted)
+    if node.kind == "call":
+        function = FUNCTIONS[function_named(node.value)][1]
+    else:
+        function = (PREFIXES if node.kind == "prefix" else OPERATORS)[node.value]
     return apply(function, [_evaluate(operand, values) for operand in node.operands])
-
-
-def quoted(name: str) -> str:
-    """A column's name as a formula must spell it."""
-    return name if re.fullmatch(NAME, name) and name not in _WORDS else f"`{name}`"
-
-
-def _shown(node: Node) -> str:
-    return quoted(node.value) if node.kind == "name" else repr(node.value)
-
-
-def _brief(text: str) -> str:
-    return repr(text if len(text) <= 120 else text[:117] + "...")

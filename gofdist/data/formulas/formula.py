@@ -1,35 +1,27 @@
-"""A model's text, parsed into its response and its terms.
-
-formulaic expands the Wilkinson operators. It sees placeholders only, so it evaluates nothing that
-a user wrote. A plain sum needs no expansion, which spares small jobs the time of importing it.
-"""
+"""A model's text, parsed into its response and its terms. It means what it means in R."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal
 
 from gofdist.data import limits
 from gofdist.data.formulas.bases import BASES, Basis
+from gofdist.data.formulas.dialects import syntax_advice
 from gofdist.data.formulas.expression import (
-    NAME,
-    STRING,
     Expression,
-    Node,
+    constants_of,
     expression_of,
     parse_tree,
-    quoted,
 )
+from gofdist.data.formulas.operations import CONDITIONS
+from gofdist.data.formulas.syntax import STRING, Node, brief, text_of, tree_of
+from gofdist.data.formulas.terms import Expansion, Term
 from gofdist.errors import InputError
 
 _FORMS = "Write y ~ x, events/trials ~ x or cbind(events, failures) ~ x."
 _FACTOR_FUNCTIONS = ("factor", "C", "as.factor")
-_TOKEN = re.compile(rf"`[^`]+`|{STRING}|{NAME}|[0-9]\w*(?:\.[0-9]+)?|%in%|\*\*|\S")
-_OPERATORS = {"+", "-", "*", ":", "/", "**", "^", "(", ")", "%in%"}
-_PLAIN_SUM = re.compile(r"(?:v\d+|1)(?: \+ v\d+)*")
-_EXPANSION_STEPS = 50_000
-_R_PACKAGES = re.compile(r"\b(?:splines|rms|stats|base)::")
+_TILDE = re.compile(rf"`[^`]+`|{STRING}|(?P<tilde>[~\u223c\u02dc])")
 
 
 @dataclass(frozen=True)
@@ -39,7 +31,11 @@ class Variable:
     name: str
     expression: Expression
     is_factor: bool = False  # declared so; a column of labels is a factor too
+    levels: tuple[Any, ...] = ()  # in the order wanted
+    labels: tuple[Any, ...] = ()  # new names for the levels
     baseline: str | float | None = None
+    # In relevel(), a number is a place among the levels of a factor, but not of bare numbers.
+    relevels: Literal["factor", "column", None] = None
     basis: Basis | None = None  # which turns the expression's values into the term's columns
     is_offset: bool = False
 
@@ -57,13 +53,16 @@ class Response:
 @dataclass(frozen=True)
 class Formula:
     text: str
+    right: str  # the text of the terms
     response: Response
-    variables: tuple[Variable, ...]  # offsets too, which are in no term
-    terms: tuple[tuple[int, ...], ...]  # each as positions in `variables`, without the intercept
+    variables: tuple[Variable, ...]  # also those in no term: offsets, and calls that are removed
+    terms: tuple[Term, ...]  # each as positions in `variables`, without the intercept
     intercept: bool
     columns: tuple[str, ...]  # the data's columns that the right side uses
     named: tuple[str, ...]  # those that it spells out, if only to remove them
+    removed: tuple[str, ...]  # those that it removes from every term
     has_dot: bool
+    warnings: tuple[str, ...]
 
     @property
     def has_bases(self) -> bool:
@@ -83,122 +82,131 @@ def parse_formula(text: object, others: tuple[str, ...] = ()) -> Formula:
 
 @lru_cache(maxsize=256)
 def _parse(text: str, others: tuple[str, ...]) -> Formula:
-    tildes = [match for match in _TOKEN.finditer(text) if match[0] in ("~", "\u223c", "\u02dc")]
+    tildes = [match for match in _TILDE.finditer(text) if match["tilde"]]
     left, right = (text[: tildes[0].start()], text[tildes[0].end() :]) if tildes else ("", "")
     if len(tildes) != 1 or not left.strip() or not right.strip():
         raise InputError(
             f"The model {text[:200]!r} needs a response, one ~ and the terms. {_FORMS} "
             "For no covariates, write y ~ 1."
         )
-    response = _response(left)
-    found: dict[str, Variable] = {}
-
-    def placeholder(word: str) -> str:
-        variable = _variable(word)
-        found.setdefault(variable.name, variable)
-        return f"v{list(found).index(variable.name)}"
-
-    words, has_dot = [], False
-    named: list[str] = []
-    for word in _words(_R_PACKAGES.sub("", right)):
-        if word == ".":
-            limits.require("terms in the model", len(others), limits.FORMULA_TERMS)
-            names = [placeholder(quoted(name)) for name in others]
-            words.append(f"( {' + '.join(names) or 1} )")
-            has_dot = True
-        elif word.isdecimal() and words[-1:] in (["^"], ["**"]):
-            words.append(str(min(int(word), _n_crossed(words[:-1]))))
-        elif word in _OPERATORS or word.isdecimal():
-            words.append(word)
-        else:
-            words.append(placeholder(word))
-            named.extend(_variable(word).expression.variables)
-    terms = _expand(" ".join(words), right.strip())
+    response, right = _response(left), right.strip()
+    try:
+        tree = tree_of(right)
+    except InputError as error:
+        if advice := syntax_advice(right):
+            raise InputError(f"Cannot read the terms {brief(right)}. {advice}") from error
+        raise
+    leaves = _Leaves(right, others)
+    expansion = Expansion(tree, leaves)
+    terms, found = expansion.terms, leaves.variables
+    if expansion.crosses_nothing and (others or not leaves.has_dot):
+        raise InputError(
+            f"Cannot read the terms {brief(right)}. Each side of *, :, / and %in% needs a column. "
+            "Add 0 and 1 with +, and put arithmetic inside I()."
+        )
     limits.require("terms in the model", len(terms), limits.FORMULA_TERMS)
     order = max(map(len, terms), default=0)
     limits.require("variables in one interaction", order, limits.INTERACTION_ORDER)
-
-    used = list(dict.fromkeys(position for term in terms for position in term))
-    variables = tuple(map(list(found.values()).__getitem__, used))
-    columns = (name for variable in variables for name in variable.expression.variables)
-    offsets = {(at,) for at, variable in zip(used, variables, strict=True) if variable.is_offset}
-    if any(len(term) > 1 and (at,) in offsets for term in terms for at in term):
-        raise InputError("An offset cannot be part of an interaction. Add it with +.")
+    offsets = [at for at, variable in enumerate(found) if variable.is_offset]
+    for at in offsets:
+        if [term for term in terms if at in term] != [(at,)]:
+            raise InputError("An offset cannot be removed, or be in an interaction. Add it with +.")
+    warnings = []
+    if expansion.has_stray_plus:
+        warnings.append(
+            f"The terms {brief(right)} have a + with nothing before it. If a name is missing "
+            "there, put the model in single quotes: within double quotes, a shell swallows a "
+            "name in backticks."
+        )
+    used = list(dict.fromkeys(at for term in terms for at in term))
+    # As in R, what is removed still costs the rows in which it is missing.
+    unused = [at for at in range(len(found)) if at not in used]
+    removed = [at for at in unused if found[at].name in found[at].expression.variables]
+    used += [at for at in unused if at not in removed]
     return Formula(
         text=text.strip(),
+        right=right,
         response=response,
-        variables=variables,
-        terms=tuple(tuple(map(used.index, term)) for term in terms if term and term not in offsets),
-        intercept=() in terms,
-        columns=tuple(dict.fromkeys(columns)),
-        named=tuple(dict.fromkeys(named)),
-        has_dot=has_dot,
+        variables=tuple(found[at] for at in used),
+        terms=tuple(tuple(map(used.index, term)) for term in terms if term[0] not in offsets),
+        intercept=expansion.intercept,
+        columns=tuple(dict.fromkeys(n for at in used for n in found[at].expression.variables)),
+        named=tuple(dict.fromkeys(leaves.named)),
+        removed=tuple(found[at].name for at in removed),
+        has_dot=leaves.has_dot,
+        warnings=tuple(warnings),
     )
 
 
-def _n_crossed(words: list[str]) -> int:
-    """The variables in the bracket that ends here. No higher power of it adds a term."""
-    depth, start = 0, len(words)
-    while start and (start == len(words) or depth):
-        start -= 1
-        depth += {")": 1, "(": -1}.get(words[start], 0)
-    return max(1, len(set(re.findall(r"v\d+", " ".join(words[start:])))))
+class _Leaves:
+    """Numbers the variables of a right side as they are met, and gives each as a term."""
+
+    def __init__(self, text: str, others: tuple[str, ...]) -> None:
+        self.text, self.others = text, others
+        self.variables: list[Variable] = []
+        self.numbers: dict[str, int] = {}
+        self.named: list[str] = []
+        self.has_dot = False
+
+    def __call__(self, node: Node) -> list[Term]:
+        if node.kind == "dot":
+            limits.require("terms in the model", len(self.others), limits.FORMULA_TERMS)
+            self.has_dot = True
+            return [self._term(_variable(Node("name", name))) for name in self.others]
+        # (x > 1 | z > 1) is a condition, but (1 | g) is a random effect.
+        is_random = node.is_infix("or") and node.operands[0].value not in CONDITIONS
+        if node.is_bracketed and node.value in CONDITIONS and node.operands and not is_random:
+            node = Node("call", "I", (node,))
+        if node.kind not in ("name", "call"):
+            advice = syntax_advice(self.text) if node.is_infix("or", "%") else None
+            raise InputError(
+                f"Cannot read the terms {brief(self.text)}. "
+                + (advice or "Join them with + * or :, and put arithmetic inside I().")
+            )
+        variable = _variable(node)
+        self.named += variable.expression.variables
+        return [self._term(variable)]
+
+    def _term(self, variable: Variable) -> Term:
+        if variable.name not in self.numbers:
+            self.numbers[variable.name] = len(self.variables)
+            self.variables.append(variable)
+        return (self.numbers[variable.name],)
 
 
 def _response(text: str) -> Response:
     tree, standard = parse_tree(text)
     form = "binary"
-    if tree.kind == "call" and tree.value == "cbind":
+    if tree.is_call("cbind"):
         form = "failures"
-    elif tree.kind == "operation" and tree.value == "Div":
+    elif tree.is_infix("/"):
         form = "trials"
-    elif tree.kind == "call" and tree.value in _FACTOR_FUNCTIONS and len(tree.operands) == 1:
+    elif tree.is_call(*_FACTOR_FUNCTIONS) and len(tree.operands) == 1 and not tree.keywords:
         tree = tree.operands[0]
+    if tree.is_call(*_FACTOR_FUNCTIONS, "relevel") or "event" in dict(tree.keywords):
+        raise InputError(
+            f"Cannot use {brief(standard)} as the response. Write its column alone, and name "
+            "the event with --event."
+        )
     nodes = (tree,) if form == "binary" else tree.operands
     parts = tuple(
         expression_of(node, node.value if node.kind == "name" else standard) for node in nodes
     )
-    is_sum = form == "binary" and tree.kind == "operation" and tree.value == "Add"
+    is_sum = form == "binary" and tree.is_infix("+")
     if (form != "binary" and len(parts) < 2) or tree.keywords or is_sum or not parts[0].variables:
         raise InputError(f"Cannot use {standard!r} as the response. {_FORMS}")
     return Response(form, parts)
 
 
-def _words(text: str) -> Iterator[str]:
-    """Operators, whole numbers and names, with each call kept in one piece."""
-    tokens = list(_TOKEN.finditer(text))
-    position = 0
-    while position < len(tokens):
-        first = last = tokens[position]
-        position += 1
-        opens = position < len(tokens) and tokens[position][0] == "("
-        if opens and re.fullmatch(NAME, first[0]):
-            depth = 0
-            for last in tokens[position:]:
-                position += 1
-                depth += {"(": 1, ")": -1}.get(last[0], 0)
-                if depth == 0:
-                    break
-        yield text[first.start() : last.end()].replace("\u2212", "-", first is last)
-
-
-def _variable(word: str) -> Variable:
-    if word == "|":
-        raise InputError("A model cannot hold |. For an intercept per group, use --strata.")
-    if not re.match(rf"`.|{NAME}", word, re.DOTALL):
-        raise InputError(
-            f"Cannot use {word!r} in the model. Put arithmetic inside I(), and a name that holds "
-            "spaces or signs, or starts with a digit, in `backticks`."
-        )
-    tree, standard = parse_tree(word)
+def _variable(tree: Node) -> Variable:
     if tree.kind == "name":
         return Variable(tree.value, expression_of(tree, tree.value))
-    function = tree.value if tree.kind == "call" else None
-    if function in (*_FACTOR_FUNCTIONS, "relevel"):
+    standard = text_of(tree)
+    if tree.is_call(*_FACTOR_FUNCTIONS, "relevel"):
         variable = _factor(tree, standard)
-    elif function in BASES:
+    elif tree.is_call(*BASES):
         variable = _of_basis(tree, standard)
-    elif function == "offset" and len(tree.operands) == 1 and not tree.keywords:
+    elif tree.is_call("offset") and len(tree.operands) == 1 and not tree.keywords:
         variable = Variable(standard, expression_of(tree.operands[0], standard), is_offset=True)
     else:
         variable = Variable(standard, expression_of(tree, standard))
@@ -208,71 +216,33 @@ def _variable(word: str) -> Variable:
 
 
 def _factor(call: Node, standard: str) -> Variable:
-    operands, options = list(call.operands), dict(call.keywords)
-    if call.value == "relevel" and len(operands) == 2 and not options:
-        options["ref"] = operands.pop()
-    baseline = options.pop("ref", Node("constant"))
-    if len(operands) != 1 or options or baseline.kind not in ("constant", "name"):
-        raise InputError(f"Cannot read {standard!r}. Write factor(g) or factor(g, ref='b').")
-    inner = operands[0]
-    if inner.kind == "call" and inner.value in (*_FACTOR_FUNCTIONS, "cut"):
-        own = _factor(inner, standard) if inner.value != "cut" else _of_basis(inner, standard)
-        return replace(own, baseline=own.baseline if baseline.value is None else baseline.value)
-    return Variable(standard, expression_of(inner, standard), True, baseline.value)
+    names = ["x", "levels", "labels", "ref"] if call.value == "factor" else ["x", "ref"]
+    given = call.arguments(names) or {}
+    ref = given.pop("ref", Node("constant"))
+    is_contrast = call.value in ("C", "as.factor") and len(call.operands) > 1
+    if "x" not in given or is_contrast or ref.kind not in ("constant", "name"):
+        raise InputError(
+            f"Cannot read {standard!r}. Write factor(g), factor(g, ref='b') or "
+            "factor(g, levels=c('b', 'a')). Each level is compared with the first."
+        )
+    inner = given.pop("x")
+    if inner.is_call(*_FACTOR_FUNCTIONS, "relevel", "cut") and not given:
+        variable = replace(_variable(inner), name=standard, is_factor=True)
+    else:
+        listed = {key: constants_of(node, standard) for key, node in given.items()}
+        expression = expression_of(inner, standard)
+        variable = Variable(
+            standard, expression, True, listed.get("levels", ()), listed.get("labels", ())
+        )
+    if ref.value is None:
+        return variable
+    if variable.baseline is not None:
+        raise InputError(f"{standard} names two baselines. Give one.")
+    if call.value == "relevel" and type(ref.value) in (int, float):
+        variable = replace(variable, relevels="column" if inner.kind == "name" else "factor")
+    return replace(variable, baseline=ref.value)
 
 
 def _of_basis(call: Node, standard: str) -> Variable:
-    basis = Basis.of(call, standard)
-    return Variable(standard, expression_of(call.operands[0], standard), basis=basis)
-
-
-def _expand(placeholders: str, original: str) -> list[tuple[int, ...]]:
-    """The terms in formulaic's order; the intercept is the empty term."""
-    if _PLAIN_SUM.fullmatch(placeholders):
-        positions = dict.fromkeys(map(int, re.findall(r"v(\d+)", placeholders)))
-        return [(), *((position,) for position in positions)]
-
-    from formulaic.parser import DefaultFormulaParser
-
-    unreadable = InputError(
-        f"Cannot read the terms {original[:200]!r}. Join them with + * or :, close every bracket, "
-        "put arithmetic inside I(), and put a name that holds spaces in `backticks`."
-    )
-    if power := re.search(r"(?:v\d+|\( v\d+ \)) (?:\^|\*\*)", placeholders):
-        raise InputError(
-            f"In {original[:200]!r}, {power[0].split()[-1]} crosses terms and takes no power. "
-            "For a square, write I(x**2)."
-        )
-    # formulaic reads other numbers as scales, or as removing the intercept in odd places.
-    bare = re.sub(r"(?:\^|\*\*) [1-9]\d*\b|(?:^|[-+(] )[01](?= [-+)]|$)", "", placeholders)
-    if re.search(r"(?<!\w)\d", bare):
-        raise unreadable
-    parser = DefaultFormulaParser()
-    try:
-        steps = _expansion_steps(parser.get_ast(placeholders))
-        if steps <= _EXPANSION_STEPS:
-            parsed: Any = parser.get_terms(placeholders)
-            terms = [[factor.expr for factor in term.factors] for term in parsed]
-    except Exception as error:  # formulaic lets errors of several kinds escape
-        raise unreadable from error
-    if steps > _EXPANSION_STEPS:
-        raise InputError(
-            f"The model expands to too many terms: the limit is {limits.FORMULA_TERMS:,}. "
-            "Cross fewer variables."
-        )
-    expanded = (tuple(int(name[1:]) for name in term if name != "1") for term in terms)
-    return sorted(dict.fromkeys(expanded), key=len)
-
-
-def _expansion_steps(node: Any) -> int:
-    """A bound on the products that formulaic would form, found without forming them."""
-    if not hasattr(node, "operator"):
-        return 1
-    symbol, sizes = node.operator.symbol, [_expansion_steps(child) for child in node.args]
-    if symbol in ("^", "**"):
-        steps = sizes[0] ** int(node.args[1].token)
-    elif symbol in ("*", ":"):
-        steps = sizes[0] * sizes[1] + (symbol == "*") * sum(sizes)
-    else:
-        steps = sum(sizes)
-    return min(steps, _EXPANSION_STEPS + 1)
+    basis, covariate = Basis.of(call, standard)
+    return Variable(standard, expression_of(covariate, standard), basis=basis)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gofdist.data.column import NO_LABEL
 from gofdist.errors import InputError, unknown_name
 from gofdist.numerics.logistic import expit
 
@@ -20,30 +21,37 @@ def _logical(function: Callable[..., Any]) -> Callable[..., Any]:
     return on_floats
 
 
-OPERATORS: dict[str, Callable[..., Any]] = {
-    "Add": np.add,
-    "Sub": np.subtract,
-    "Mult": np.multiply,
-    "Div": np.divide,
-    "Mod": np.mod,
-    "Pow": np.power,
-    "USub": np.negative,
-    "UAdd": np.positive,
-    "Lt": _logical(np.less),
-    "LtE": _logical(np.less_equal),
-    "Gt": _logical(np.greater),
-    "GtE": _logical(np.greater_equal),
-    "Eq": _logical(np.equal),
-    "NotEq": _logical(np.not_equal),
-    "Not": _logical(np.logical_not),
-    "And": _logical(lambda *operands: reduce(np.logical_and, operands)),
-    "Or": _logical(lambda *operands: reduce(np.logical_or, operands)),
+PREFIXES: dict[str, Callable[..., Any]] = {
+    "-": np.negative,
+    "+": np.positive,
+    "not": _logical(np.logical_not),
 }
+OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "%": np.mod,
+    "%/%": np.floor_divide,
+    "**": np.power,
+    "<": _logical(np.less),
+    "<=": _logical(np.less_equal),
+    ">": _logical(np.greater),
+    ">=": _logical(np.greater_equal),
+    "==": _logical(np.equal),
+    "!=": _logical(np.not_equal),
+    # One side can settle these, although the other is missing.
+    "and": lambda a, b: np.where((a == 0) | (b == 0), 0.0, _logical(np.logical_and)(a, b)),
+    "or": lambda a, b: np.where((abs(a) > 0) | (abs(b) > 0), 1.0, _logical(np.logical_or)(a, b)),
+}
+CONDITIONS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not", "%in%")
 
 # Name -> the number of arguments, and the function. Each works row by row, so that the layout of
 # the data cannot change a value.
 FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "I": (1, np.positive),
+    "as.numeric": (1, np.positive),
+    "as.integer": (1, np.trunc),
     "abs": (1, np.abs),
     "sign": (1, np.sign),
     "sqrt": (1, np.sqrt),
@@ -66,23 +74,11 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
 }
 _R_NAMES = {"pmin": "minimum", "pmax": "maximum", "ifelse": "where", "ceiling": "ceil"}
 _R_NAMES |= {"qlogis": "logit", "plogis": "expit"}
-_ADVICE = {
-    "center": "Write scale(x, scale=FALSE), or give the number, as in I(x - 50).",
-    "strata": "Name the column with --strata.",
-    "min": "For the smaller of two values in each row, write minimum(a, b).",
-    "max": "For the larger of two values in each row, write maximum(a, b).",
-}
-_ADVICE |= {
-    name: f"{name}() must be a term of its own, outside any arithmetic."
-    for name in ("factor", "relevel", "offset", "ns", "bs", "rcs", "poly", "scale", "cut")
-}
 
 
 def function_named(name: str) -> str:
     """The key in FUNCTIONS of a function that may be spelled as in R or NumPy."""
     key = _R_NAMES.get(name, name.removeprefix("np."))
-    if key in _ADVICE:
-        raise InputError(f"{name}() cannot be used here. {_ADVICE[key]}")
     if key not in FUNCTIONS:
         raise unknown_name("function", name, FUNCTIONS)
     return key
@@ -91,16 +87,23 @@ def function_named(name: str) -> str:
 def apply(function: Callable[..., Any], operands: Sequence[Any]) -> Any:
     if all(operand.dtype.kind == "f" for operand in operands):
         return np.asarray(function(*operands))
-    is_equality = function in (OPERATORS["Eq"], OPERATORS["NotEq"])
+    is_equality = function in (OPERATORS["=="], OPERATORS["!="])
     if not is_equality or any(operand.dtype.kind != "U" for operand in operands):
         raise InputError(
             "Labels can only be compared with labels, as in I(group == 'treated'); "
-            "arithmetic needs numbers."
+            "arithmetic needs numbers. For a factor of two groups, write the condition alone."
         )
     labels, wanted = sorted(operands, key=np.ndim, reverse=True)
     same = labels == wanted
     if labels.ndim > wanted.ndim and not same.any():
         same = np.char.lower(labels) == str(wanted).lower()
         if not same.any():
-            raise unknown_name("label", str(wanted), np.unique(labels).tolist())
-    return np.asarray(same == (function is OPERATORS["Eq"]), dtype=np.float64)
+            raise unknown_name("label", str(wanted), np.setdiff1d(labels, NO_LABEL).tolist())
+    is_missing = (labels == NO_LABEL) | (wanted == NO_LABEL)
+    return np.where(is_missing, np.nan, same == (function is OPERATORS["=="]))
+
+
+def is_among(values: Any, wanted: Sequence[Any]) -> Any:
+    """R's %in%, to which a missing value is one more that is not wanted."""
+    matches = (apply(OPERATORS["=="], [values, item]) == 1 for item in wanted)
+    return reduce(np.logical_or, matches, np.zeros(values.shape, dtype=bool)).astype(np.float64)

@@ -1,5 +1,6 @@
 """Events and trials, from any form of response."""
 
+import re
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -8,8 +9,9 @@ from gofdist.arrays import Bools, Floats, Ints
 from gofdist.data import limits
 from gofdist.data.column import Column, number_label
 from gofdist.data.formulas.design import nearest_decimals
-from gofdist.data.formulas.expression import Expression, quoted
+from gofdist.data.formulas.expression import Expression
 from gofdist.data.formulas.formula import Response
+from gofdist.data.formulas.syntax import quoted
 from gofdist.data.options import DataOptions
 from gofdist.data.patterns import POISSON
 from gofdist.errors import InputError
@@ -26,6 +28,8 @@ _PAIRS = (
     ("negative", "positive"),
     ("absent", "present"),
 )
+_NUMBER = r"-?\d+(?:\.\d+)?"
+_COMPARISON = re.compile(r"([<>!]=|[<>]|==?)(.+)")
 _SEVERAL = (
     "For several outcomes use `gofdist exact --family multinomial`, or for a cross-table "
     "`gofdist fisher`."
@@ -44,7 +48,10 @@ def read_response(
         events, label = _binary(parts[0], names[0], event, place)
         return events, np.ones(n_rows, dtype=np.int64), label
     if event is not None:
-        raise InputError("--event is for a response with one row per subject, not for counts.")
+        raise InputError(
+            "--event is for a response with one row per subject, not for counts. Leave it out: "
+            "the events are the first count in the response."
+        )
     if len(parts) > 2:
         raise InputError(f"The response has {len(parts)} counts. {_SEVERAL}")
     roles = ("events", response.form)
@@ -178,8 +185,13 @@ def _binary(column: Column, name: str, event: str | None, place: Place) -> tuple
     if len(labels) > 2 or (event is None and (values != np.rint(values)).any()):
         rarest = int(np.argmin(np.bincount(factor.values.astype(np.int64))))
         where = place(int(np.argmax(factor.values == rarest)))
-        last = repr(labels[-1]) if column.labels else number_label(float(values.max()))
-        test = f"I({quoted(name)} == {last})"
+        test = _condition(factor, name, event or (factor.labels or ())[-1])
+        if event:
+            raise InputError(
+                f"--event picks one of two outcomes, but {name} holds {listed}; {labels[rarest]} "
+                f"is in {where}. To count some against the rest, leave out --event and write "
+                f"{test} ~ ...; name a code for no answer with --missing."
+            )
         raise InputError(
             f"The response {name} must hold two outcomes, but holds {listed}; {labels[rarest]} is "
             f"in {where}. For counts, write events/trials ~ ...; to count one value against "
@@ -197,5 +209,29 @@ def _binary(column: Column, name: str, event: str | None, place: Place) -> tuple
             return np.zeros(len(values), dtype=np.int64), event
     level = factor.level(event)
     if level is None:
-        raise InputError(f"The event {event!r} does not occur in {name}, which holds {listed}.")
+        cure = "Write " + " or ".join(f"--event {label!r}" for label in labels)
+        if _COMPARISON.search(event):
+            test = _condition(factor, name, event)
+            cure = f"For a condition, leave out --event and write {test} ~ .."
+        raise InputError(
+            f"The event {event!r} does not occur in {name}, which holds {listed}. --event takes "
+            f"one label of the response. {cure}."
+        )
     return (factor.values == level).astype(np.int64), labels[level]
+
+
+def _condition(factor: Column, name: str, event: str) -> str:
+    """A response that does what was meant by an event such as 3, '2,3', '>=2' or 'y==1'."""
+    labels = factor.labels or ()
+    operator, rest = "==", event
+    if comparison := _COMPARISON.search(event):
+        operator, rest = "==" if comparison[1] == "=" else comparison[1], comparison[2].strip()
+    is_numeric = all(re.fullmatch(_NUMBER, label) for label in labels)
+    if is_numeric and comparison and re.fullmatch(_NUMBER, rest):
+        return f"I({quoted(name)} {operator} {rest})"
+    places = [factor.level(word.strip(" '\"")) for word in re.split(r"[,;|]", rest)]
+    chosen = [labels[place] for place in places if place is not None] or labels[-1:]
+    listed = ", ".join(label if is_numeric else repr(label) for label in chosen)
+    if len(chosen) > 1:
+        return f"I({quoted(name)} %in% c({listed}))"
+    return f"I({quoted(name)} {'!=' if operator == '!=' else '=='} {listed})"

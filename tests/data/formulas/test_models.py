@@ -154,7 +154,7 @@ def test_bad_input_names_its_cause(data, model, options, message):
         "g:x + z",
         "x:z",
         "g / x",
-        "h %in% g",
+        "g + h %in% g",
         "g + h - 1",
         "0 + x + g:h",
         "x:g + 0",
