@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import islice, takewhile
+from itertools import islice
 
 from gofdist.data import limits
 from gofdist.data.files.decoding import as_utf8
@@ -23,7 +23,6 @@ from gofdist.errors import InputError
 
 _DELIMITERS = ",\t;| "
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
-_PERCENTAGE = re.compile(r"(?<=\d) ?\(\d[\d.,]* ?%?\)")
 _LARGE = 1_000_000  # bytes from which pandas repays the time of importing it
 
 
@@ -58,7 +57,7 @@ def read_delimited(
         from gofdist.data.files.bulk import read_regular
 
         names, lines = header_names(header_row), head[header.position + 1 :]
-        sample = [cell for line in lines for cell in _cells_of_line(line, delimiter)]
+        sample = [cell for line in lines for cell in cells_of_line(line, delimiter)]
         if bulk := read_regular(content, stream.tell(), len(names), delimiter, sample, options):
             numbers = range(header_line + 1, header_line + 1 + bulk.n_rows)
             as_written = bulk.cells_as_written
@@ -75,32 +74,6 @@ def read_delimited(
     return table(tuple(names), cells.__getitem__, kept)
 
 
-def grid_of_text(content: bytes, name: str, options: DataOptions) -> list[list[str]]:
-    """A pasted table, in which a percentage may follow each count."""
-    content = as_utf8(content, name, options.encoding)[0]
-    limits.require(f"lines in {name}", content.count(b"\n"), limits.ROWS)
-    lines = _PERCENTAGE.sub("", content.decode()).split("\n")[options.skip or 0 :]
-    lines = [line for line in lines if line.strip() and not line.startswith(("# ", "sep="))]
-    if not lines:
-        raise InputError(f"{name} is empty.")
-    usual = (mark for mark in "\t|;&," if 2 * sum(mark in line for line in lines) >= len(lines))
-    if (delimiter := options.delimiter or next(usual, " ")) != " ":
-        return [_cells_of_line(line.removesuffix("\\\\"), delimiter) for line in lines]
-    rows = [_cells_of_line(line, " ") for line in lines]
-    # Between spaces, the words before a row's counts are one label.
-    ends = [sum(1 for _ in takewhile(_is_count, reversed(row))) for row in rows]
-    firsts = [" ".join(row[:-n]) for row, n in zip(rows, ends, strict=True) if n > 1]
-    is_numbered = len(set(firsts)) < len(firsts) and all(firsts)  # as in Group 1, Group 2
-    return [
-        [" ".join(row[: -n + is_numbered]), *row[-n + is_numbered :]] if 1 < n < len(row) else row
-        for row, n in zip(rows, ends, strict=True)
-    ]
-
-
-def _is_count(cell: str) -> bool:
-    return cell.lstrip("-").replace(".", "", 1).isdecimal()
-
-
 def _find_layout(
     head: Sequence[str], options: DataOptions, wanted: Sequence[str]
 ) -> tuple[str, Header]:
@@ -109,7 +82,7 @@ def _find_layout(
     present = [mark for mark in _DELIMITERS if mark in text] or [","]
     best = None
     for delimiter in options.delimiter or present:
-        rows = [_cells_of_line(line, delimiter) for line in head]
+        rows = [cells_of_line(line, delimiter) for line in head]
         header = find_header(rows, wanted, fixed=options.skip is not None)
         if len(present) == 1:
             return delimiter, header
@@ -124,7 +97,7 @@ def _find_layout(
     return best[1:]
 
 
-def _cells_of_line(line: str, delimiter: str) -> list[str]:
+def cells_of_line(line: str, delimiter: str) -> list[str]:
     """One line alone, so that a stray quote in a title cannot swallow the header."""
     if delimiter == " ":
         cells = _SPACED_CELL.findall(line)
@@ -140,7 +113,7 @@ def _cells_of_line(line: str, delimiter: str) -> list[str]:
 def _rows(lines: Iterator[str], delimiter: str, above: int) -> Iterator[tuple[int, list[str]]]:
     """Each row, with the number of its last line."""
     if delimiter == " ":
-        yield from enumerate((_cells_of_line(line, " ") for line in lines), above + 1)
+        yield from enumerate((cells_of_line(line, " ") for line in lines), above + 1)
         return
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     done = 0

@@ -1,61 +1,118 @@
 """The totals of a cross-table, which must not be taken for counts."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from gofdist.arrays import Bools, Ints
-from gofdist.data.column import folded
-from gofdist.data.files.words import is_total_word
+from gofdist.arrays import Floats
+from gofdist.data.files import headings
+from gofdist.data.files.lines import Lines, odds_against_chance
 from gofdist.errors import InputError
 
-_MAYBE_TOTAL = {"all", "overall", "n", "trials", "size"}
+# Small counts often add up by chance. A sum is striking from these odds, or this many subjects.
+_STRIKING_ODDS = 100
+_STRIKING_SUBJECTS = 20
+_CONVINCING_ODDS = 10**7  # which outweigh a label that names a category
+_MOST_WITH_SUBTOTALS = 40  # lines
 
 
-def without_totals(
-    counts: Ints, labels: Sequence[list[str] | None], totals: str, warnings: list[str]
-) -> list[Bools]:
-    """Which rows, and which columns, are not totals. Those may come last, or first if labelled."""
-    sides, kept = (counts, counts.T), []
-    both_add_up = all(_adds_up(own, -1) for own in sides)
-    for own, given, word in zip(sides, labels, ("row", "column"), strict=True):
-        names = given or [""]
-        at = 0 if _is_named(own, names, 0) and not _is_named(own, names, -1) else -1
-        place, adds_up = f"{'last' if at else 'first'} {word}", _adds_up(own, at)
-        is_named = _is_named(own, names, at)
-        if totals != "auto":
-            is_total = totals == "drop" and (is_named or adds_up)
-        elif is_named and not adds_up:
-            raise InputError(
-                f"The {word} {names[at]!r} is not the sum of the others. Give a {word} for each "
-                "outcome, and correct any total; or give --totals drop or --totals keep."
-            )
-        else:
-            is_total = is_named or (both_add_up and not names[at])
-            if adds_up and not is_total and not names[at] and counts.sum() >= 40:
-                raise InputError(
-                    f"The {place} is the sum of the others. Give --totals drop to leave it "
-                    "out, or --totals keep."
-                )
-        if is_total:
-            warnings.append(f"Left out the {place}, of totals. To keep it, give --totals keep.")
-        elif adds_up and totals == "auto":
+def without_totals(rows: Lines, totals: str, warnings: list[str]) -> Lines:
+    """Leave out what is surely a total, and refuse what probably is. `totals` is the option."""
+    if totals == "keep":
+        return rows
+    sides = rows, rows.turned()
+    ends_in_sum = [len(lines) - 1 in sums(lines.values) for lines in sides]
+    found = []
+    for lines in sides:
+        places = _named_totals(lines, totals)
+        if not places and all(ends_in_sum) and not lines.side.labels[-1]:
+            places = [len(lines) - 1]
+        found.append(places)
+    for lines, places in zip(sides, found, strict=True):
+        # --totals drop means the last line, if that is a sum, before one that is so by chance.
+        places += _unnamed_totals(lines, places, totals, any(ends_in_sum), warnings)
+        if places:
             warnings.append(
-                f"The {place} is the sum of the others. It was kept; --totals drop leaves it out."
+                f"Left out the totals in {lines.named(places)}. To keep them, give --totals keep."
             )
-        kept.append(np.arange(len(own)) != (at % len(own) if is_total else -1))
-    return kept
+    return rows.without(found[0]).turned().without(found[1]).turned()
 
 
-def _adds_up(counts: Ints, at: int) -> bool:
-    return len(counts) > 2 and bool(
-        counts[at].any() and (2 * counts[at] == counts.sum(axis=0)).all()
-    )
+def _named_totals(lines: Lines, totals: str) -> list[int]:
+    """A doubtful word, such as N, is believed only if the counts bear it out."""
+    labels, values, word = lines.side.labels, lines.values, lines.side.word
+    are_sums = sums(values)
+    places = []
+    for at, label in enumerate(labels):
+        is_sure = headings.is_total(label, labels)
+        if not is_sure and not headings.may_be_total(label, labels):
+            continue
+        is_at_end = at in (0, len(lines) - 1)
+        is_largest = len(lines) > 1 and not (values[at] < values).any()
+        if at in are_sums or (is_sure and is_at_end) or is_largest:
+            places.append(at)
+    wrong = [at for at in places if at not in are_sums]
+    if wrong and totals == "auto":
+        raise InputError(
+            f"The {lines.named(wrong[:1])} is not the sum of the others. Give one table, with a "
+            f"{word} for each outcome, and correct any total; or give --totals drop or --totals "
+            "keep."
+        )
+    return places
 
 
-def _is_named(counts: Ints, names: list[str], at: int) -> bool:
-    """A doubtful word is believed only if its counts bear it out. Beside Y, N means no."""
-    words = set(map(folded, names))
-    if folded(names[at]) not in _MAYBE_TOTAL or (folded(names[at]) == "n" and words & {"y", "yes"}):
-        return is_total_word(names[at])
-    return _adds_up(counts, at) or (len(counts) == 2 and bool((counts[at] >= counts).all()))
+def _unnamed_totals(
+    lines: Lines, named: list[int], totals: str, ends_in_sum: bool, warnings: list[str]
+) -> list[int]:
+    """Lines that are sums though no label says so. Only --totals drop leaves them out."""
+    places = [at for at in range(len(lines)) if at not in named]
+    lines = lines.without(named)
+    values, labels = lines.values, lines.side.labels
+    are_sums, subtotals = sums(values), _subtotals(values)
+    is_category = headings.categories(labels) if are_sums or subtotals else []
+    found = []
+    for at in sorted({*are_sums, *subtotals}):
+        odds = odds_against_chance(values[at])
+        is_margin = at in are_sums and not named
+        if is_category[at]:
+            is_likely = is_margin and odds >= _CONVINCING_ODDS
+        elif is_margin:
+            stands_apart = sum(is_category) == len(lines) - 1 or (any(labels) and not labels[at])
+            odds *= (len(lines) - 2) ** 2  # one category seldom outweighs several
+            is_large = odds >= _STRIKING_ODDS or np.nansum(values[at]) >= _STRIKING_SUBJECTS
+            is_likely = stands_apart or is_large
+        else:  # a table has many places for a subtotal
+            is_large = odds >= _STRIKING_ODDS * len(lines) ** 3
+            is_likely = is_large or headings.is_total(labels[at], labels)
+        fact = f"The {lines.named([at])} is the sum of {'the ' if is_margin else 'some '}others."
+        is_notable = is_margin or (odds >= _STRIKING_ODDS and not is_category[at])
+        if totals == "drop":
+            if is_likely or (is_notable and (at == len(lines) - 1 or not ends_in_sum)):
+                found.append(places[at])
+        elif is_likely:
+            raise InputError(f"{fact} Give --totals drop to leave it out, or --totals keep.")
+        elif is_notable:
+            warnings.append(f"{fact} It was kept; --totals drop leaves it out.")
+    return found
+
+
+def sums(values: Floats) -> list[int]:
+    """The lines that are the sum of the others. A total may be given twice, or lack a corner."""
+    whole = values.sum(axis=0)
+    is_known = ~np.isnan(whole)
+    if len(values) < 3 or not whole[is_known].any():
+        return []
+    values, whole = values[:, is_known], whole[is_known]
+    twice = np.flatnonzero((3 * values == whole).all(axis=1)).tolist()
+    once = np.flatnonzero((2 * values == whole).all(axis=1)).tolist()
+    return once or (twice if len(twice) == 2 and len(values) > 3 else [])
+
+
+def _subtotals(values: Floats) -> list[int]:
+    """The lines that are the sum of two or more just before them, or just after."""
+    if len(values) > _MOST_WITH_SUBTOTALS:
+        return []
+    return [
+        at
+        for at, line in enumerate(values)
+        for run in (values[:at][::-1], values[at + 1 :])
+        if line.any() and (run.cumsum(axis=0)[1:] == line).all(axis=1).any()
+    ]

@@ -12,8 +12,9 @@ from typing import Any
 from gofdist.data import limits
 from gofdist.data.files import datasets
 from gofdist.data.files.decoding import read_bytes
-from gofdist.data.files.delimited import grid_of_text, read_delimited
+from gofdist.data.files.delimited import read_delimited
 from gofdist.data.files.frames import read_frame
+from gofdist.data.files.pasted import grid_of_text
 from gofdist.data.files.table import DataTable
 from gofdist.data.options import DataOptions
 from gofdist.errors import InputError

@@ -13,7 +13,8 @@ GENOTYPE = re.compile(r"([a-z])/?\1", re.IGNORECASE)
 _DIGITS = re.compile(r"[+-]?\d[\d.,]*")
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}\b|(\d+ days?,? )?\d{1,2}:\d\d")
 _TOTAL = re.compile(
-    r"\W*(grand |sub-?)?(totals?|totale?|totaal|totalt|sum|summe|somme|suma|gesamt|insgesamt)\b",
+    r"\W*(grand |sub-?|row |col(umn)? )?"
+    r"(totals?|totale?|totaal|totalt|sum|summe|somme|suma|gesamt|insgesamt)\b",
     re.IGNORECASE,
 )
 

@@ -1,0 +1,84 @@
+"""The body of a cross-table, seen as its rows or as its columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from gofdist.arrays import Bools, Floats
+from gofdist.data.files.figures import Grid, value
+from gofdist.data.files.headings import is_stand_in
+
+
+@dataclass(frozen=True)
+class Side:
+    word: str  # "row" or "column"
+    labels: list[str]  # as given; empty where there is none
+    names: list[str]  # distinct, for messages and results
+
+    @classmethod
+    def of(cls, word: str, given: list[str] | None, size: int) -> Self:
+        labels = ["" if is_stand_in(label) else label for label in given or [""] * size]
+        if _are_distinct(labels):
+            return cls(word, labels, labels)
+        names = [f"{label} ({at})" if label else str(at) for at, label in enumerate(labels, 1)]
+        return cls(word, labels, names)
+
+
+@dataclass(frozen=True)
+class Lines:
+    """A line is a row, or after `turned` a column, so that one rule serves both."""
+
+    cells: Any  # an array of text, with one line in each of its rows
+    side: Side
+    across: Side
+
+    @classmethod
+    def of(cls, cells: Grid, rows: list[str] | None, columns: list[str] | None) -> Self:
+        height, width = len(cells), len(cells[0]) if cells else 0
+        texts = np.array(cells, object).reshape(height, width)
+        return cls(texts, Side.of("row", rows, height), Side.of("column", columns, width))
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @cached_property
+    def values(self) -> Floats:
+        """NaN where a cell holds no figure."""
+        return np.array([value(cell) for cell in self.cells.flat]).reshape(self.cells.shape)
+
+    def where(self, test: Any) -> Bools:
+        return np.array([test(cell) for cell in self.cells.flat], bool).reshape(self.cells.shape)
+
+    def turned(self) -> "Lines":
+        return Lines(self.cells.T, self.across, self.side)
+
+    def without(self, places: Sequence[int]) -> "Lines":
+        if not places:
+            return self
+        kept = sorted(set(range(len(self))).difference(places))
+        labels, names = (
+            [texts[at] for at in kept] for texts in (self.side.labels, self.side.names)
+        )
+        side = Side(self.side.word, labels, labels if _are_distinct(labels) else names)
+        return Lines(self.cells[kept], side, self.across)
+
+    def named(self, places: Sequence[int]) -> str:
+        """As in "columns 'N' and 4"."""
+        labels, names = self.side.labels, self.side.names
+        shown = [repr(names[at]) if labels[at] else names[at] for at in places]
+        if len(shown) == 1:
+            return f"{self.side.word} {shown[0]}"
+        last = shown[-1] if len(shown) <= 6 else f"{len(shown) - 5} more"
+        return f"{self.side.word}s {', '.join(shown[:-1][:5])} and {last}"
+
+
+def _are_distinct(labels: list[str]) -> bool:
+    return len(set(labels)) == len(labels) and all(labels)
+
+
+def odds_against_chance(figures: Floats) -> float:
+    """Roughly, against counts coming out as exactly these: each could have been any smaller one."""
+    return float(np.exp(min(np.nansum(np.log1p(np.abs(figures))), 100)))

@@ -1,0 +1,211 @@
+"""The cells of a cross-table that was typed, or printed by a program, as text."""
+
+import re
+from collections import Counter
+from itertools import groupby, pairwise, takewhile
+
+from gofdist.data import limits
+from gofdist.data.files import headings
+from gofdist.data.files.decoding import as_utf8
+from gofdist.data.files.delimited import cells_of_line
+from gofdist.data.files.figures import Grid, cell_text, decimals, is_figure, is_signed, value
+from gofdist.data.files.words import is_total_word
+from gofdist.data.options import DataOptions
+from gofdist.errors import InputError
+
+_DRAWN = dict.fromkeys(range(9472, 9600), "-") | dict.fromkeys(map(ord, "│┃║"), "|")
+# SAS draws its lines in a font of its own. In any other they show as these characters.
+_DRAWN_BY_SAS = str.maketrans("\u201aƒ„…†‡\u02c6‰Š\u2039Œ", "|----------")
+# Copied from SAS's web page, each of a cell's figures is on a line of its own.
+_KEY_OF_SAS = re.compile(r"^Frequency\n(Percent|Row Pct|Col Pct)(?s:.*)\t\d+\n\d+\.\d\d\s", re.M)
+_STACKED = re.compile(r"(?<=\d)\n(\d+\.\d\d)(\n(\d+\.\d\d|[ \xa0])(?=[\t\n]))*")
+_RULE = re.compile(r"[-=:+_| ]*")
+_OUTPUT_MARK = re.compile(r"(##|#>)( |$)")  # which knitr puts before what R prints
+_LATEX = re.compile(r"\\\\|\\(hline|toprule|midrule|bottomrule)|\\(?=%)")
+# Brackets belong to what they follow, as in '9 (60%)', 'Drug (n = 15)' and 'Better n (%)'.
+_WORD = re.compile(
+    r'"(?:[^"]|"")*"(?!\S)|\(.*?\)|[^\s(]+(?:(?<=\d) %)?(?:(?: n(?= \())? {0,2}\([^()]*\)\S*)?|\S+'
+)
+_WANTS_NUMBER = re.compile(r"(?<!<NA)([<>]=?|[≤≥]|\d (to|-|\u2013))$")
+_GAP = re.compile(r"\s{3,}|\s\s(?!\()")
+_SAMPLE = 200  # lines that decide the delimiter
+
+
+def grid_of_text(content: bytes, name: str, options: DataOptions) -> Grid:
+    content = as_utf8(content, name, options.encoding)[0]
+    limits.require(f"lines in {name}", content.count(b"\n"), limits.ROWS)
+    text = content.decode()
+    if not text.isascii():
+        text = text.translate(_DRAWN | _DRAWN_BY_SAS if "ƒƒƒ" in text else _DRAWN)
+    if _KEY_OF_SAS.search(text):
+        text = _STACKED.sub(r" (\1)", text)
+    lines = _LATEX.sub("", text).split("\n")[options.skip or 0 :]
+    lines = [line for line in lines if line.strip() and not line.startswith(("# ", "sep=", "```"))]
+    if sum(_OUTPUT_MARK.match(line) is not None for line in lines) > len(lines) / 2:
+        lines = [line[3:] for line in lines if line[3:].strip() and _OUTPUT_MARK.match(line)]
+    if not lines:
+        raise InputError(f"{name} is empty.")
+    delimiter = options.delimiter or _delimiter(lines[:_SAMPLE])
+    if delimiter == "|":
+        return _between_bars(lines)
+    if delimiter != " ":
+        rows = [cells_of_line(line, delimiter) for line in lines]
+        if delimiter != "\t" or not _lost_cells(rows[:_SAMPLE]):
+            return rows
+    return _between_spaces(
+        [line.replace("\t", "   ") for line in lines if not _RULE.fullmatch(line)]
+    )
+
+
+def _lost_cells(rows: Grid) -> bool:
+    """Copying from a page drops merged cells. Totals then show where the counts are."""
+    counted = [row for row in rows if _n_figures([cell_text(cell) for cell in row]) > 1]
+    last = next((at for at, row in enumerate(counted) if is_total_word(row[0])), 0)
+    return any(len(row) > len(counted[last]) and row[-1].isdigit() for row in counted[:last])
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The one that sets counts apart, however many titles and notes there are."""
+
+    def n_rows(mark: str) -> int:
+        rows = (_barred(line) if mark == "|" else cells_of_line(line, mark) for line in lines)
+        return sum(
+            mark in line and sum(is_figure(cell_text(cell)) for cell in row) > 1
+            for line, row in zip(lines, rows, strict=True)
+        )
+
+    n_spaced = sum(_n_figures(_words(line)) > 1 for line in lines)
+    for mark in "\t|;&,":
+        is_usual = 2 * sum(mark in line for line in lines) >= len(lines)
+        # A comma is also found in 1,200 and in [1,].
+        if n_rows(mark) > (max(n_spaced, 1) if mark == "," else 1) or (is_usual and n_spaced < 2):
+            return mark
+    return " "
+
+
+def _barred(line: str) -> list[str]:
+    """Stata has no bars between its counts."""
+    first, *others = cells_of_line(line, "|")
+    cells = [first]
+    for cell in others:
+        words = _words(cell)
+        is_several = len(words) == _n_figures(words) > 1 and not is_figure(cell_text(cell))
+        cells += words if is_several else _GAP.split(cell.strip())
+    return [cell_text(cell).strip("*") for cell in cells]
+
+
+def _between_bars(lines: list[str]) -> Grid:
+    ruled = [line.strip() for line, below in pairwise(lines) if _RULE.fullmatch(below)]
+    lines = [line.strip() for line in lines if not _RULE.fullmatch(line)]
+    rows: Grid = []
+    for has_bars, group in groupby(lines, lambda line: "|" in line):
+        block = list(group)
+        if not has_bars:  # titles, notes, and the totals of SAS
+            for cells in map(_GAP.split, block):
+                rows.append(["", *cells] if is_figure(cells[0]) else cells)
+            continue
+        start = all(line.startswith("|") for line in block)
+        stop = -1 if all(line.endswith("|") for line in block) else None
+        found = [_barred(line)[start:stop] for line in block]
+        width = max((len(row) for row in found if _n_figures(row) > 1), default=0)
+        for row in found:
+            if len(row) > 2:
+                row[1:1] = [""] * (width - len(row))  # a label may span several columns
+        # Markdown rules off its header, which shows that rising numbers in it are labels.
+        numbers = [value(cell) for cell in found[0][1:]]
+        is_header = block[0] in ruled and len(block) > 2 and block[1] not in ruled
+        if is_header and len(numbers) > 1 and all(a < b for a, b in pairwise(numbers)):
+            found[0][0] = ""
+        rows += found
+    return rows
+
+
+def _words(line: str) -> list[str]:
+    words = _WORD.findall(line)
+    return [cell_text(cells_of_line(word, " ")[0] if word[0] == '"' else word) for word in words]
+
+
+def _n_figures(words: list[str]) -> int:
+    """How many end the row. A lone per cent before counts, as in 'Saline 5% 9 6', is a label's."""
+    figures = list(takewhile(is_figure, reversed(words)))
+    is_label = len(figures) > 2 and [*map(is_signed, figures)].count(True) == 1
+    return len(figures) - (is_label and is_signed(figures[-1]))
+
+
+def _between_spaces(lines: list[str]) -> Grid:
+    """The words before a row's figures are one label."""
+    rows = list(map(_words, lines))
+    sizes = list(map(_n_figures, rows))
+    header = _named_header(lines, rows, sizes)
+    body = [at for at, size in enumerate(sizes) if size > 1 and at != header]
+    if not body:
+        return rows
+    labels = {at: " ".join(rows[at][: -sizes[at]]) for at in body}
+    for at in _numbered(labels, {at: rows[at][-sizes[at]] for at in body}):
+        sizes[at] -= 1
+    # A row of totals, or R's header, shows how many figures a row has.
+    known = [sizes[at] for at in body if is_total_word(labels[at])]
+    if header is not None:
+        rows[header] = ["", *rows[header][1:]]
+        known = [max(min(len(rows[header]) - 1, *(sizes[at] for at in body)), 2)]
+    elif body[0] > 0 and len({len(lines[at].rstrip()) for at in body}) == 1:
+        n_columns = len(rows[body[0] - 1]) - (not lines[body[0] - 1][0].isspace())
+        if all(labels.values()) and {sizes[at] for at in body} == {n_columns, n_columns + 1}:
+            known = [n_columns]  # as with Placebo and Dose 10
+    width = known[0] if known else sizes[body[0]]
+    is_labelled = bool(known or labels[body[0]])
+    for at in body:
+        size = min(sizes[at], width) if known else sizes[at]
+        label, figures = " ".join(rows[at][:-size]), rows[at][-size:]
+        if label:
+            rows[at] = [headings.without_count_word(label), *figures]
+        elif is_labelled and size <= width and (known or at > body[0]):
+            rows[at] = ["", *figures, *[""] * (width - size)]
+        elif size == width - 1 and all(is_signed(cell) or decimals(cell) for cell in figures):
+            rows[at] = ["", *figures]
+    if body[0] > 0 and header is None and len(rows[body[0] - 1]) >= len(rows[body[0]]):
+        # Labels of several words are told apart by wider gaps.
+        cells = _GAP.split(lines[body[0] - 1].strip())
+        is_indented = lines[body[0] - 1][0].isspace() and bool(labels[body[0]])
+        if len(cells) > 1 and len(cells) + is_indented == len(rows[body[0]]):
+            rows[body[0] - 1] = [cell.strip('"') for cell in cells]
+    return rows
+
+
+def _numbered(labels: dict[int, str], firsts: dict[int, str]) -> list[int]:
+    """The rows whose first number is the end of their label, as in 'Group 1' and 'Age < 65'."""
+    uses = Counter(labels.values())
+    repeated = [
+        at
+        for at, label in labels.items()
+        if label
+        and uses[label] > 1
+        and not (headings.is_statistic(label) or headings.is_count_word(label))
+    ]
+    n_stems, n_numbers = (len({texts[at] for at in repeated}) for texts in (labels, firsts))
+    if n_stems > 1 and n_stems * n_numbers != len(repeated):
+        repeated = []
+    return [at for at, label in labels.items() if at in repeated or _WANTS_NUMBER.search(label)]
+
+
+def _named_header(lines: list[str], rows: Grid, sizes: list[int]) -> int | None:
+    """The line in which R or pandas has a variable's name and then the columns' labels."""
+    for at in range(min(len(lines), _SAMPLE) - 2):
+        first, second, third = (len(line) - len(line.lstrip()) for line in lines[at : at + 3])
+        if sizes[at + 2] < 2:
+            continue
+        if at == 0 and len(rows[0]) > 2 and len(rows[1]) == 1 and not (first or second or sizes[1]):
+            if len(lines[0].rstrip()) == len(lines[2].rstrip()) and "  " in lines[0]:
+                return at  # pandas.crosstab
+        elif first <= second:
+            continue
+        if len(rows[at]) == 1 and not sizes[at] and third >= second + 2:
+            return at + 1  # table and xtabs
+        if len(rows[at]) > 2 and not sizes[at + 1] and len(lines[at + 1].rstrip()) < first:
+            if len(rows[at + 1]) > 1:
+                raise InputError(
+                    f"The rows cross the variables {' and '.join(rows[at + 1])}. Give one table, "
+                    "of two variables, by itself."
+                )
+            return at  # ftable
+    return None
