@@ -87,6 +87,9 @@ def test_left_out_with_a_note(pasted, text):
         "stenosis,<50%,>=50% / drug,9,6 / placebo,5,9",
         "strength,5%,10% / drug,9,6 / placebo,5,9",
         "Saline 9 6 / Dextrose 5% 5 9",
+        ",+,- / +,9,6 / -,5,9",
+        "Table 2. Doses / 9 6 / 5 9 / p = 0.27",
+        ",a,b / (0;10],9,6 / (10;20],5,9",
         "< 65 9 6 / >= 65 5 9",
         ",As expected,Worse than expected / drug,9,6 / placebo,5,9",
         "        better same / Placebo      9    6 / Dose 10      5    9",
@@ -134,6 +137,7 @@ def test_a_doubtful_line_is_named_and_the_option_settles_it(pasted, text, named)
         ("g,CR,PR,Any,SD,PD / A,90,160,250,40,70 / B,50,90,140,80,120", "'Any' is the sum"),
         ("site,g,a,b / 1,A,9,6 / ,B,5,9 / 2,A,3,4 / ,B,2,8", "second column of labels"),
         (", , s = 1 /   a b / A 9 6 / B 5 9 / , , s = 2 /   a b / A 1 2 / B 3 4", "one table"),
+        ("dose,10,20 / Group 1,9,6 / Group 2,5,9", "--labels"),
         ("Placebo 9 6 / Type 1 5 9 / Grade 2 3 3", "quote a label"),
         ("  g y Freq / 1 1 0 9 / 2 2 0 5 / 3 1 1 6 / 4 2 1 9", "--weights Freq"),
     ],
@@ -236,6 +240,11 @@ def test_subjects_may_have_a_column_called_count():
 def test_totals_in_a_list_of_cells(pasted):
     cells = "A,a,9 / B,a,5 / Sum,a,14 / A,b,6 / B,b,9 / Sum,b,15 / A,Sum,15 / B,Sum,14 / Sum,Sum,29"
     assert pasted(f"g,y,n / {cells}", weights="n").counts.tolist() == COUNTS
+
+
+def test_a_long_file_of_subjects(pasted):
+    rows = " / ".join(["A,a", "A,b", "B,a", "B,b", "B,b"] * 10_000)
+    assert pasted(f"g,y / {rows}").counts.tolist() == [[10_000, 10_000], [10_000, 20_000]]
 
 
 @pytest.mark.parametrize("ids", [np.arange(30), np.arange(20_000) // 2])

@@ -8,10 +8,11 @@ from gofdist.data.column import number_label, tidy
 
 Grid = list[list[str]]
 
+_HUGE = 1e100
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([, '\u202f]\d{3})+")
 _DIGITS = rf"(?:{_GROUPED.pattern}(?:\.\d+)?|-?\d*,\d+|{_NUMBER.pattern})"
-_ALONE = re.compile(rf"[(\[]? ?(?P<digits>{_DIGITS}) ?%? ?[)\]]?")
+_ALONE = re.compile(rf"(?:(\()|(\[))? ?(?P<digits>{_DIGITS}) ?%? ?(?(1)\))(?(2)\])")
 _PAIR = re.compile(
     rf"(?P<first>{_DIGITS}(?: ?%)?)"
     r"(?: ?[(\[] ?(?P<bracketed>[<\d.,][^)\]a-zA-Z]*?) ?[)\]]|,? (?P<beside>\d[\d.,]* ?%))"
@@ -51,8 +52,9 @@ def is_signed(cell: str) -> bool:
 
 
 def value(cell: str) -> float:
-    """The first number in a figure, or NaN."""
-    return float(cell if is_number(cell) else _digits(cell) or "nan")
+    """The first number in a figure, or NaN. It is kept finite, so that sums can be checked."""
+    number = float(cell if is_number(cell) else _digits(cell) or "nan")
+    return math.copysign(_HUGE, number) if abs(number) > _HUGE else number
 
 
 def decimals(cell: str) -> int:

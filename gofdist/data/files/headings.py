@@ -8,7 +8,7 @@ from gofdist.data.files.words import is_total_word
 
 # After a digit, as in '5% dextrose', the sign is part of a category's name.
 _PERCENT = re.compile(r"(?<![\d ]) ?%|(?<![a-z])(per ?cent(age)?s?|pct|perc|prozent)(?![a-z])")
-_STATISTIC = re.compile(r"\b(prop(ortions?)?|share|rate|expected|residual|deviation|chi-square)\b")
+_STATISTIC = re.compile(r"\b(prop(ortions?)?|share|rate$|expected|residual|deviation|chi-square)\b")
 _COUNT = re.compile(r"(?i:counts?|_?freq\.?|frequency|observed|number|no\.|n)")
 _COUNT_AT_END = re.compile(rf"(^|[ ,]+){_COUNT.pattern}$")
 _WITH_PERCENT = re.compile(rf"\b{_COUNT.pattern},? ?[(\[]%")

@@ -31,7 +31,7 @@ def cross_table_in(grid: Grid) -> Grid:
     grid = [
         row
         for row in grid
-        if any(cell.strip("-=:+_ ") for cell in row) and not row[0].startswith("# ")
+        if any(cell.strip("-=:+_ ") or cell == "+" for cell in row) and not row[0].startswith("# ")
     ]
     texts = [folded(" ".join(row)) for row in grid[:_MOST_PRINTED]]
     titles = [at for at, text in enumerate(texts) if _TITLE.search(text)]
@@ -45,8 +45,8 @@ def cross_table_in(grid: Grid) -> Grid:
     grid = grid[start:stop]
     wide = [row for row in grid if sum(map(bool, row)) > 1] or grid
     used = [at for row in wide for at, cell in enumerate(row) if cell]
-    trimmed = [row[min(used) : max(used) + 1] for row in grid] if used else []
-    return [row for row in trimmed if any(row)]
+    span = slice(min(used, default=0), max(used, default=0) + 1)
+    return [row[span] for row in grid if any(row[span])]
 
 
 def counted_rows(grid: Grid) -> range:
@@ -70,7 +70,7 @@ def lines_of_grid(grid: Grid, labels: str, warnings: list[str]) -> Lines:
         )
     grid = _with_one_label(grid, counted)
     body = grid[counted.start : counted.stop]
-    above = [row for row in grid[: counted.start] if any(row[1:])]
+    above = [row for row in grid[: counted.start] if any(row[1:]) and row[0] != "Table"]
     header = above[-1] if above and sum(map(bool, above[-1])) > 1 else None  # else a title
     if (
         _is_header(body, header, warnings)
@@ -109,7 +109,7 @@ def _is_body(row: list[str], width: int) -> bool:
     is_plain = all(is_figure(cell) or not re.search(r"\w", cell) for cell in rest)
     if len(figures) > 1:
         return is_plain or 2 * len(figures) > len(row)
-    return len(figures) == 1 and is_plain and len(row) >= width
+    return len(figures) == 1 and is_plain and len(row) >= width and not {"=", "<"} & set(row)
 
 
 def _is_second_header(row: list[str], above: list[str]) -> bool:
@@ -143,7 +143,7 @@ def _with_one_label(grid: Grid, counted: range) -> Grid:
             else row
             for row in grid
         ]
-    if len(seconds) > 1 and all(re.search(r"[^\W\d]", cell) for cell in seconds):
+    if len(seconds) > 1 and all(re.search(r"^\W*[^\W\d]", cell) for cell in seconds):
         raise InputError(
             f"The rows have a second column of labels, such as {seconds[0]!r}. {_ONE_TABLE} For a "
             "list of cells, name its columns with --rows, --columns and --weights."
@@ -219,11 +219,16 @@ def _is_header(body: Grid, above: list[str] | None, warnings: list[str]) -> bool
         return False
     if is_count(below[0]):
         return True
-    if len(body) > 2 and len(corner) > 2 and corner[:3] != below[0][:3] and _is_scale(cells):
+    is_category = headings.categories([row[0] for row in body[:_MOST_PRINTED]])
+    is_name = max(len(corner), len(below[0])) > 2 and corner[:3] != below[0][:3]
+    # Doses, above rows whose labels are all plainly categories.
+    is_round = _rises(cells) and not any(value(cell) % 5 for cell in cells)
+    heads_categories = is_round and not is_category[0] and all(is_category[1:])
+    if len(body) > 2 and ((is_name and _is_scale(cells)) or heads_categories):
         raise InputError(
             f"The first row, {' '.join(body[0])[:60]!r}, may be labels or counts. {_SAY_LABELS}"
         )
-    if len(body) > 2 and len(cells) > 2 and _rises(cells):
+    if len(body) > 2 and _rises(cells) and (len(cells) > 2 or (is_name and is_round)):
         warnings.append("The first row was read as counts. If it holds labels, give --labels both.")
     return False
 

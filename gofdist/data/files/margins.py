@@ -75,10 +75,11 @@ def _unnamed_totals(
         if is_category[at]:
             is_likely = is_margin and odds >= _CONVINCING_ODDS
         elif is_margin:
-            stands_apart = sum(is_category) == len(lines) - 1 or (any(labels) and not labels[at])
             odds *= (len(lines) - 2) ** 2  # one category seldom outweighs several
+            if sum(is_category) == len(lines) - 1:  # its label is the odd one out
+                odds *= 4
             is_large = odds >= _STRIKING_ODDS or np.nansum(values[at]) >= _STRIKING_SUBJECTS
-            is_likely = stands_apart or is_large
+            is_likely = is_large or (any(labels) and not labels[at])
         else:  # a table has many places for a subtotal
             is_large = odds >= _STRIKING_ODDS * len(lines) ** 3
             is_likely = is_large or headings.is_total(labels[at], labels)

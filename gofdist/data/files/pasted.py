@@ -19,12 +19,12 @@ _DRAWN_BY_SAS = str.maketrans("\u201aƒ„…†‡\u02c6‰Š\u2039Œ", "|-----
 # Copied from SAS's web page, each of a cell's figures is on a line of its own.
 _KEY_OF_SAS = re.compile(r"^Frequency\n(Percent|Row Pct|Col Pct)(?s:.*)\t\d+\n\d+\.\d\d\s", re.M)
 _STACKED = re.compile(r"(?<=\d)\n(\d+\.\d\d)(\n(\d+\.\d\d|[ \xa0])(?=[\t\n]))*")
-_RULE = re.compile(r"[-=:+_| ]*")
+_RULE = re.compile(r"(?=.*(--|==|__|:-|-:))[-=:+_| ]*|[| ]*")
 _OUTPUT_MARK = re.compile(r"(##|#>)( |$)")  # which knitr puts before what R prints
 _LATEX = re.compile(r"\\\\|\\(hline|toprule|midrule|bottomrule)|\\(?=%)")
 # Brackets belong to what they follow, as in '9 (60%)', 'Drug (n = 15)' and 'Better n (%)'.
 _WORD = re.compile(
-    r'"(?:[^"]|"")*"(?!\S)|\(.*?\)|[^\s(]+(?:(?<=\d) %)?(?:(?: n(?= \())? {0,2}\([^()]*\)\S*)?|\S+'
+    r'"(?:[^"]|"")*"(?!\S)|\(.*?\)\S*|[^\s(]+(?:(?<=\d) %)?(?:(?: n(?= \())? {0,2}\([^()]*\)\S*)?|\S+'
 )
 _WANTS_NUMBER = re.compile(r"(?<!<NA)([<>]=?|[≤≥]|\d (to|-|\u2013))$")
 _GAP = re.compile(r"\s{3,}|\s\s(?!\()")
@@ -109,12 +109,13 @@ def _between_bars(lines: list[str]) -> Grid:
         found = [_barred(line)[start:stop] for line in block]
         width = max((len(row) for row in found if _n_figures(row) > 1), default=0)
         for row in found:
-            if len(row) > 2:
+            if len(row) > 2 and (not row[0] or _n_figures(row) > 1):
                 row[1:1] = [""] * (width - len(row))  # a label may span several columns
         # Markdown rules off its header, which shows that rising numbers in it are labels.
         numbers = [value(cell) for cell in found[0][1:]]
         is_header = block[0] in ruled and len(block) > 2 and block[1] not in ruled
-        if is_header and len(numbers) > 1 and all(a < b for a, b in pairwise(numbers)):
+        rises = len(numbers) > 1 and all(a < b for a, b in pairwise(numbers))
+        if is_header and rises and not is_figure(found[0][0]):
             found[0][0] = ""
         rows += found
     return rows
@@ -143,33 +144,47 @@ def _between_spaces(lines: list[str]) -> Grid:
     labels = {at: " ".join(rows[at][: -sizes[at]]) for at in body}
     for at in _numbered(labels, {at: rows[at][-sizes[at]] for at in body}):
         sizes[at] -= 1
-    # A row of totals, or R's header, shows how many figures a row has.
-    known = [sizes[at] for at in body if is_total_word(labels[at])]
+
+    # How many figures a row has, where something shows it. Any others end its label.
+    known = next((sizes[at] for at in body if is_total_word(labels[at])), None)
+    above = body[0] - 1
     if header is not None:
-        rows[header] = ["", *rows[header][1:]]
-        known = [max(min(len(rows[header]) - 1, *(sizes[at] for at in body)), 2)]
-    elif body[0] > 0 and len({len(lines[at].rstrip()) for at in body}) == 1:
-        n_columns = len(rows[body[0] - 1]) - (not lines[body[0] - 1][0].isspace())
+        rows[header][0] = ""
+        known = max(min(len(rows[header]) - 1, *(sizes[at] for at in body)), 2)
+    elif above >= 0 and len({len(lines[at].rstrip()) for at in body}) == 1:
+        n_columns = len(rows[above]) - (not lines[above][0].isspace())
         if all(labels.values()) and {sizes[at] for at in body} == {n_columns, n_columns + 1}:
-            known = [n_columns]  # as with Placebo and Dose 10
-    width = known[0] if known else sizes[body[0]]
-    is_labelled = bool(known or labels[body[0]])
+            known = n_columns  # as with Placebo and Dose 10
+    first = next((at for at in body if labels[at]), body[0])
+    width = known or sizes[first]
+
     for at in body:
-        size = min(sizes[at], width) if known else sizes[at]
+        size = min(sizes[at], known or sizes[at])
         label, figures = " ".join(rows[at][:-size]), rows[at][-size:]
         if label:
             rows[at] = [headings.without_count_word(label), *figures]
-        elif is_labelled and size <= width and (known or at > body[0]):
+        elif (known or labels[first]) and size <= width:
             rows[at] = ["", *figures, *[""] * (width - size)]
         elif size == width - 1 and all(is_signed(cell) or decimals(cell) for cell in figures):
             rows[at] = ["", *figures]
-    if body[0] > 0 and header is None and len(rows[body[0] - 1]) >= len(rows[body[0]]):
-        # Labels of several words are told apart by wider gaps.
-        cells = _GAP.split(lines[body[0] - 1].strip())
-        is_indented = lines[body[0] - 1][0].isspace() and bool(labels[body[0]])
-        if len(cells) > 1 and len(cells) + is_indented == len(rows[body[0]]):
-            rows[body[0] - 1] = [cell.strip('"') for cell in cells]
+    heading = above if header is None else header
+    if heading >= 0 and (cells := _headings_above(lines[heading], lines[first], width)):
+        rows[heading] = ["" if lines[heading][0].isspace() else rows[heading][0], *cells]
     return rows
+
+
+def _headings_above(header: str, line: str, n_figures: int) -> list[str] | None:
+    """Headings that end where a line's figures do, which may be several words, or none."""
+    ends = [word.end() for word in _WORD.finditer(line)]
+    if len(ends) <= n_figures:
+        return None
+    ends = ends[-n_figures:]
+    cells = [header[start:end].ljust(end - start) for start, end in pairwise([0, *ends])]
+    is_cut = any(header[end : end + 1].strip() for end in ends)
+    if is_cut or header[ends[-1] :].strip() or any(c[-1] == " " and c.strip() for c in cells[1:]):
+        return None
+    cells[0] = "" if cells[0][-1] == " " else re.split(r"^\S+ |\s\s", cells[0])[-1]
+    return list(map(cell_text, cells)) if any(map(str.strip, cells[1:])) else None
 
 
 def _numbered(labels: dict[int, str], firsts: dict[int, str]) -> list[int]:
