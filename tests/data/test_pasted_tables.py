@@ -89,7 +89,7 @@ def test_left_out_with_a_note(pasted, text):
         "Saline 9 6 / Dextrose 5% 5 9",
         ",+,- / +,9,6 / -,5,9",
         "Table 2. Doses / 9 6 / 5 9 / p = 0.27",
-        ",a,b / (0;10],9,6 / (10;20],5,9",
+        "a b / (0,10] 9 6 / (10,20] 5 9",
         "< 65 9 6 / >= 65 5 9",
         ",As expected,Worse than expected / drug,9,6 / placebo,5,9",
         "        better same / Placebo      9    6 / Dose 10      5    9",

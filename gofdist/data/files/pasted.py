@@ -24,7 +24,8 @@ _OUTPUT_MARK = re.compile(r"(##|#>)( |$)")  # which knitr puts before what R pri
 _LATEX = re.compile(r"\\\\|\\(hline|toprule|midrule|bottomrule)|\\(?=%)")
 # Brackets belong to what they follow, as in '9 (60%)', 'Drug (n = 15)' and 'Better n (%)'.
 _WORD = re.compile(
-    r'"(?:[^"]|"")*"(?!\S)|\(.*?\)\S*|[^\s(]+(?:(?<=\d) %)?(?:(?: n(?= \())? {0,2}\([^()]*\)\S*)?|\S+'
+    r'"(?:[^"]|"")*"(?!\S)|\(.*?\)\S*|'
+    r"[^\s(]+(?:(?<=\d) %)?(?:(?: n(?= \())? {0,2}\([^()]*\)\S*)?|\S+"
 )
 _WANTS_NUMBER = re.compile(r"(?<!<NA)([<>]=?|[≤≥]|\d (to|-|\u2013))$")
 _GAP = re.compile(r"\s{3,}|\s\s(?!\()")
