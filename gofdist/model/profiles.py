@@ -11,13 +11,12 @@ import numpy as np
 from gofdist.arrays import Floats
 from gofdist.data.patterns import Patterns
 from gofdist.model.fit import require_moderate_units
-from gofdist.model.strata import fit_strata
+from gofdist.model.strata import fit_strata, is_unbounded_towards
 from gofdist.numerics.logistic import expit, log_expit
 from gofdist.result import Part
 
 _MOST_STEPS, _LONGEST_STEP = 500, 5.0
 _FEW_PATTERNS = 100
-_FAR = 60.0  # in log odds: a profile that has not fallen by then never does
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -133,7 +132,7 @@ def approximations(patterns: Patterns, columns: list[int], level: float) -> list
     for j in columns:
         rise, estimate, error = fit.profile(j), float(fit.coefficients[j]), fit.standard_errors[j]
         if math.isnan(estimate):
-            estimate, low, high = _unbounded(rise, deviate, float(np.ptp(patterns.design[:, j])))
+            estimate, low, high = _unbounded(patterns, j, rise, deviate)
         else:
             low, high = (crossing(rise, estimate, side * error, deviate) for side in (-1, 1))
         pvalue = math.erfc(math.sqrt(max(0.0, rise(0.0)) / 2))
@@ -157,15 +156,17 @@ def crossing(rise: Callable[[float], float], start: float, step: float, deviate:
         near, far = far, 1.5 * far
         if far > 1e9:
             return math.copysign(math.inf, step)
-    return float(start + step * brentq(excess, near, far, xtol=1e-7))
+    # A flat likelihood makes the step huge and the distance tiny, so the tolerance is relative.
+    return float(start + step * brentq(excess, near, far, xtol=1e-18, rtol=5e-8))
 
 
 def _unbounded(
-    rise: Callable[[float], float], deviate: float, spread: float
+    patterns: Patterns, column: int, rise: Callable[[float], float], deviate: float
 ) -> tuple[float, float, float]:
     """The estimate and limits where the likelihood has no maximum in this coefficient."""
+    spread = float(np.ptp(patterns.design[:, column]))
     for side in (1, -1):
-        if rise(-side * _FAR / spread) > deviate**2:
+        if not is_unbounded_towards(patterns, column, -side):
             start = side / spread
             while rise(start) > deviate**2 / 2:
                 start *= 2

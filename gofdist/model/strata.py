@@ -85,23 +85,56 @@ def _fit_on(
         assert part.strata is not None
         starts, events = stratum_starts(part.strata), means[kept]
         basis, back = within_basis(part.design, starts, np.abs(patterns.design).max(axis=0))
-        rank = len(basis)
-        state = State(
-            part.offset_or_zeros.copy(), events.copy(), np.zeros(rank), np.zeros((rank, rank))
-        )
-        data = Stratified(basis, part.trials.astype(float), starts, conditional)
-        if np.isnan(loss := climb_within(data, events, state, FULL_ACCURACY, ridge)):
-            return None
-        eta[kept], means[kept] = state.eta, state.means
-        root = np.linalg.inv(np.linalg.cholesky(state.information + ridge * np.eye(rank)))
-        variances[kept] = ((root @ _centred(basis, part, state, starts)) ** 2).sum(axis=0)
         # A coefficient is determined if its own column, and no other, maps back onto it.
         mapped = back @ (basis @ (part.design - part.design[starts[part.strata]]))
         known = np.abs(mapped.diagonal() - 1) < 1e-7
+        data = Stratified(basis, part.trials.astype(float), starts, conditional)
+        loss, state, root = _climb(data, events, part.offset_or_zeros, ridge)
+        if np.isnan(loss):
+            return None
+        eta[kept], means[kept] = state.eta, state.means
+        variances[kept] = ((root @ _centred(basis, part, state, starts)) ** 2).sum(axis=0)
         coefficients[known] = (back @ state.coefficients)[known]
         errors[known] = np.linalg.norm(back @ root.T, axis=1)[known]
     loss += _settled_loss(patterns.events[~free], patterns.trials[~free], conditional)
     return StrataFit(eta, means, variances, coefficients, errors, loss, free & ~kept)
+
+
+def _climb(
+    data: Stratified, events: Floats, offset: Floats, ridge: float
+) -> tuple[float, State, Floats]:
+    """-2 log L or NaN; the fit; and `root`, where the covariance is `root.T @ root`."""
+    rank = len(data.columns)
+    state = State(offset.copy(), events.copy(), np.zeros(rank), np.zeros((rank, rank)))
+    loss, root, coefficients = np.nan, np.eye(rank), np.zeros(rank)
+    # The ridge slows the steps along a nearly flat direction, so a second climb stretches those.
+    for _ in range(2):
+        loss = np.fmin(loss, climb_within(data, events, state, FULL_ACCURACY, ridge))
+        if not ridge and np.isnan(loss):
+            break
+        coefficients += state.coefficients @ root
+        state.coefficients[:] = 0
+        curvatures, directions = np.linalg.eigh(state.information)
+        stretch = (directions / np.sqrt(np.maximum(curvatures, ridge))).T
+        root = stretch @ root
+        if not np.isnan(loss) and (curvatures > 1e4 * ridge).all():
+            break
+        data = data._replace(columns=stretch @ data.columns)
+    return float(loss), state._replace(coefficients=coefficients), root
+
+
+def is_unbounded_towards(patterns: Patterns, column: int, side: int) -> bool:
+    """Whether the likelihood never falls as one coefficient goes to that side.
+
+    It holds just when one more pair, whose case differs only so, would be separated.
+    """
+    assert patterns.strata is not None
+    design = np.vstack([patterns.design, np.zeros((2, len(patterns.columns)))])
+    design[-1, column] = side * np.ptp(design[:, column])
+    events, trials = np.append(patterns.events, [0, 1]), np.append(patterns.trials, [1, 1])
+    strata = np.append(patterns.strata, [patterns.strata[-1] + 1] * 2)
+    probed = Patterns(design, events, trials, patterns.columns, strata=strata)
+    return bool(_separated(probed.take(informative_patterns(probed)))[-1])
 
 
 def _settled_loss(events: Ints, trials: Ints, conditional: bool) -> float:

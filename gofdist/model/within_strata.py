@@ -180,7 +180,7 @@ def climb_within(
     """
     columns, eta = data.columns, state.eta
     step, before, residuals = np.empty(len(columns)), np.empty(len(eta)), np.empty(len(eta))
-    loss = _evaluate(data, events, state)
+    loss, reach = _evaluate(data, events, state), _LONGEST_STEP
     for _ in range(_MOST_STEPS * (5 if ridge else 1)):
         copy_into(residuals, events)
         add_scaled(residuals, -1.0, state.means)
@@ -195,7 +195,7 @@ def climb_within(
         for i in range(len(eta)):
             longest = max(longest, abs(change[i]))
         copy_into(before, eta)
-        scale, earlier = 2 * min(1.0, _LONGEST_STEP / max(longest, 1.0)), loss
+        scale, earlier = 2 * min(1.0, reach / max(longest, 1.0)), loss
         for _halving in range(40):
             scale /= 2
             copy_into(eta, before)
@@ -204,6 +204,8 @@ def climb_within(
             if loss <= earlier + 1e-11 * (len(eta) + abs(earlier)):
                 break
         add_scaled(state.coefficients, scale, step)
+        if ridge:  # a large offset or a wild covariate can put the maximum any distance away
+            reach = max(_LONGEST_STEP, 4 * scale * longest)
         if longest < accuracy or (ridge and earlier - loss < 1e-13):
             return loss
     return np.nan

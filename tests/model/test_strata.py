@@ -1,12 +1,21 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.optimize import linprog, minimize_scalar
+from scipy.special import logsumexp
 from statsmodels.discrete.conditional_models import ConditionalLogit
 
 import gofdist
+from gofdist.data.options import DataOptions
+from gofdist.data.prepare import prepare
+from gofdist.model.profiles import approximations
+from gofdist.model.strata import fit_strata
 
 from support import CASES
+
+CHI_SQUARE_95 = 3.8414588
 
 
 def test_pairs_give_the_ratio_of_the_discordant_ones():
@@ -55,3 +64,69 @@ def test_no_table_is_refitted_with_an_intercept_for_each_of_many_pairs():
     result = gofdist.check(data, "y ~ x", strata="pair", conditional=True, draws=99)
     assert result["partition_overall"].conditional.status == "too_large"
     assert result["stukel_score"].conditional.status == "ok"
+
+
+def conditional_loss(data, coefficients):
+    """-2 log L of sets that each have one case, written out."""
+    eta = sum(value * np.asarray(data[name], float) for name, value in coefficients.items())
+    sets, cases = np.asarray(data["s"]), np.asarray(data["y"]) == 1
+    return 2 * (sum(logsumexp(eta[sets == s]) for s in np.unique(sets)) - eta[cases].sum())
+
+
+def least_loss(data, name, value, other):
+    """With one coefficient held. The loss is convex in the other."""
+    return minimize_scalar(
+        lambda free: conditional_loss(data, {name: value, other: np.sinh(free)}),
+        bounds=(-15, 15),
+        options={"xatol": 1e-12},
+    ).fun
+
+
+def test_matched_sets_that_two_covariates_separate_have_an_answer():
+    data = pd.read_csv(CASES / "matched_apart.csv")
+    result = gofdist.exact_coefficients(data, "y ~ a + x", strata="s")
+    # Among those who share its a, each case has the greatest x of its set.
+    assert (result["x"].leading.method, result["x"].ci_high) == ("exact", math.inf)
+    assert result["x"].ci_low > 0
+    limit = result["a"].approximate.ci_high
+    assert least_loss(data, "a", limit, "x") == pytest.approx(CHI_SQUARE_95, abs=1e-5)
+
+
+def test_separated_matched_studies_have_limits_just_where_a_linear_programme_says():
+    rng, n_finite, n_infinite = np.random.default_rng(1), 0, 0
+    for _ in range(40):
+        a, x = rng.integers(2, size=(7, 3)), rng.lognormal(0, 2, (7, 3)).round(1)
+        score = 4 * a + 4 * x / x.std() + rng.gumbel(size=a.shape)
+        y = score == score.max(axis=1, keepdims=True)
+        data = {"a": a.ravel(), "x": x.ravel(), "y": y.ravel(), "s": np.arange(21) // 3}
+        patterns = prepare(data, "y ~ a + x", DataOptions(strata="s"))
+        below_case = np.column_stack([(v - v[y][:, None]).ravel() for v in (a, x)])
+        loss = fit_strata(patterns, conditional=True).minus_twice_log_likelihood
+        for column, term in enumerate(approximations(patterns, [0, 1], 0.95)):
+            for side, limit in ((-1, term.ci_low), (1, term.ci_high)):
+                bounds = [(side, side) if j == column else (None, None) for j in (0, 1)]
+                assert (
+                    math.isinf(limit)
+                    == linprog([0, 0], below_case, [0] * 21, bounds=bounds).success
+                )
+                n_finite, n_infinite = (
+                    n_finite + math.isfinite(limit),
+                    n_infinite + math.isinf(limit),
+                )
+                if math.isfinite(limit):
+                    held = least_loss(data, "ax"[column], limit, "xa"[column])
+                    assert held - loss == pytest.approx(CHI_SQUARE_95, abs=1e-4)
+    assert min(n_finite, n_infinite) > 30
+
+
+def test_a_wild_value_on_its_right_side_changes_no_conditional_estimate():
+    rng = np.random.default_rng(2)
+    data = {"y": [1, 0] * 30, "s": np.arange(60) // 2, "z": rng.normal(size=60)}
+    data["x"] = rng.normal(size=60) + data["y"]
+    data["x"][0] = 1e7
+    wild, rest = (
+        fit_strata(prepare(rows, "y ~ x + z", DataOptions(strata="s")), conditional=True)
+        for rows in (data, pd.DataFrame(data)[2:])
+    )
+    assert wild.coefficients == pytest.approx(rest.coefficients, rel=1e-5)
+    assert wild.standard_errors == pytest.approx(rest.standard_errors, rel=1e-5)
