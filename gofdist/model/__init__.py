@@ -1,5 +1,5 @@
 """Patterns go in; their fit comes out, with any separation found.
 
 Read `fit` first: maximum likelihood, on the kernels of `newton` and `separation`. `strata` is the
-same with strata, and `profiles` gives Firth's estimates and profile limits.
+same with strata, and `profiles` gives Firth's estimates, on `penalised`, and profile limits.
 """

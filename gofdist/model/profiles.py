@@ -3,20 +3,21 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 from statistics import NormalDist
 
 import numpy as np
 
-from gofdist.arrays import Floats
 from gofdist.data.patterns import Patterns
 from gofdist.model.fit import require_moderate_units
+from gofdist.model.penalised import LOSS_ACCURACY, Penalised
 from gofdist.model.strata import fit_strata, is_unbounded_towards
-from gofdist.numerics.logistic import expit, log_expit
 from gofdist.result import Part
 
-_MOST_STEPS, _LONGEST_STEP = 500, 5.0
-_FEW_PATTERNS = 100
+_ESTIMATE_ACCURACY = 1e-17
+_MOST_RIDGES = 10  # that one limit may pass to
+
+Inference = tuple[float, float, float, float]  # the estimate, its limits, and the rise at 0
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -35,110 +36,108 @@ class Firth:
 
     def __init__(self, patterns: Patterns) -> None:
         require_moderate_units(patterns)
-        self.patterns = patterns
-        self._basis, self._triangle = np.linalg.qr(patterns.design)
-        offset = patterns.offset_or_zeros
-        self.eta, self.loss = self._climb(
-            offset - self._basis @ (offset @ self._basis), self._basis
-        )
+        self.patterns, offset = patterns, patterns.offset_or_zeros
+        basis, triangle = np.linalg.qr(patterns.design)
+        self.surface = surface = Penalised(patterns, basis)
+        start = offset - basis @ (offset @ basis)
+        etas, losses = surface.climb(start[None], basis, LOSS_ACCURACY)
+        self.peaks, self.losses = surface.peaks(etas[0], losses[0], basis, etas[:0])
+        self.peaks[:1], self.losses[:1] = surface.climb(self.peaks[:1], basis, _ESTIMATE_ACCURACY)
+        # A row for each peak, of which the first is the estimate.
+        self.places = np.linalg.solve(triangle, basis.T @ (self.peaks - offset).T).T
+        # From the inverse of X'WX, with no allowance for the penalty.
+        factor = np.linalg.qr(basis * np.sqrt(surface.weights(self.peaks[0]))[:, None], mode="r")
+        self.standard_errors = np.linalg.norm(np.linalg.inv(factor @ triangle), axis=1)
 
-    @cached_property
-    def coefficients(self) -> Floats:
-        estimated = self.eta - self.patterns.offset_or_zeros
-        return np.linalg.solve(self._triangle, estimated @ self._basis)
-
-    @cached_property
-    def standard_errors(self) -> Floats:
-        """From the inverse of X'WX, with no allowance for the penalty."""
-        factor = np.linalg.qr(self._basis * np.sqrt(self._weights(self.eta))[:, None], mode="r")
-        return np.linalg.norm(np.linalg.inv(factor @ self._triangle), axis=1)
-
-    def profile(self, column: int) -> Callable[[float], float]:
-        """The rise in the loss with one coefficient held. The penalty keeps the whole design."""
-        design, weights = self.patterns.design, self._weights(self.eta)
-        others = np.linalg.qr(np.delete(design, column, axis=1))[0]
-        weighted = others.T * weights
-        own = design[:, column]
-        along = own - others @ np.linalg.solve(weighted @ others, weighted @ own)
-        solved = {(estimate := float(self.coefficients[column])): self.eta}
-
-        def rise(value: float) -> float:
-            # The penalised likelihood need not be concave, so each fit starts from the nearest.
-            nearest = min(solved, key=lambda known: abs(known - value))
-            solved[value], loss = self._climb(solved[nearest] + (value - nearest) * along, others)
-            # Under separation another maximum lies along the fit's own direction.
-            if len(weights) <= _FEW_PATTERNS and abs(value) > abs(estimate) > 1e-3 * abs(value):
-                stretched = self.eta + (value / estimate - 1) * (design @ self.coefficients)
-                eta, other = self._climb(stretched, others)
-                if other < loss - 1e-9:
-                    solved[value], loss = eta, other
-            return loss - self.loss
-
-        return rise
-
-    def _weights(self, eta: Floats) -> Floats:
-        return self.patterns.trials * np.maximum(expit(eta) * expit(-eta), 1e-250)
-
-    def _evaluate(self, eta: Floats) -> tuple[float, Floats, Floats]:
-        """-2 times the penalised log likelihood, the weights, and the leverages."""
-        events, trials, weights = self.patterns.events, self.patterns.trials, self._weights(eta)
-        frame, triangle = np.linalg.qr(self._basis * np.sqrt(weights)[:, None])
-        fit = events @ log_expit(eta) + (trials - events) @ log_expit(-eta)
-        penalty = np.log(np.maximum(np.abs(triangle.diagonal()), 1e-300)).sum()
-        return -2 * float(fit + penalty), weights, (frame**2).sum(axis=1)
-
-    def _climb(self, eta: Floats, free: Floats) -> tuple[Floats, float]:
-        events, trials = self.patterns.events, self.patterns.trials
-        loss, weights, leverages = self._evaluate(eta)
-        for _ in range(_MOST_STEPS if free.size else 0):
-            score = (events + leverages / 2 - (trials + leverages) * expit(eta)) @ free
-            information = (free.T * (weights * (1 + leverages / trials) + 1e-14)) @ free
-            solution = np.linalg.solve(information, score)
-            if (gain := solution @ score) < 1e-17:
-                break
-            step = free @ solution
-            step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
-            for _halving in range(30):
-                if (found := self._evaluate(eta + step))[0] <= loss + 1e-13 * abs(loss):
+    def inference(self, column: int, deviate: float) -> Inference:
+        """The limits enclose every value found whose profile is within the deviate's square."""
+        profile, estimate = _FirthProfile(self, column), float(self.places[0, column])
+        at_zero = profile.search(0.0)
+        limits, inside = [], 0.9999 * deviate**2
+        for side in (-1, 1):
+            for _ in range(_MOST_RIDGES):
+                start = profile.outermost(side, inside)
+                limit = crossing(
+                    profile.follow, start, side * self.standard_errors[column], deviate
+                )
+                if math.isinf(limit) or profile.search(limit) >= inside:
                     break
-                step /= 2
-            eta, (loss, weights, leverages) = eta + step, found
-            if gain < 1e-14:
-                break
-        return eta, loss
+            limits.append(limit)
+        return estimate, limits[0], limits[1], at_zero
+
+
+class _FirthProfile:
+    """The rise in the loss with one coefficient held. The penalty keeps the whole design."""
+
+    def __init__(self, fit: Firth, column: int) -> None:
+        design, self._fit, self._column = fit.patterns.design, fit, column
+        self._free = others = np.linalg.qr(np.delete(design, column, axis=1))[0]
+        weighted, own = others.T * fit.surface.weights(fit.peaks[0]), design[:, column]
+        self._along = own - others @ np.linalg.solve(weighted @ others, weighted @ own)
+        found = zip(
+            fit.places[::-1, column].tolist(), fit.peaks[::-1], fit.losses[::-1], strict=True
+        )
+        self._solved = {value: (eta, loss) for value, eta, loss in found}
+
+    def follow(self, value: float) -> float:
+        """On the ridge of the nearest value that was solved."""
+        nearest = min(self._solved, key=lambda known: abs(known - value))
+        if nearest != value:
+            start = self._solved[nearest][0] + (value - nearest) * self._along
+            etas, losses = self._fit.surface.climb(start[None], self._free, LOSS_ACCURACY)
+            self._solved[value] = etas[0], losses[0]
+        return float(self._solved[value][1] - self._fit.losses[0])
+
+    def search(self, value: float) -> float:
+        """On the highest ridge that can be found."""
+        fit = self._fit
+        self.follow(value)
+        others = fit.peaks + np.outer(value - fit.places[:, self._column], self._along)
+        etas, losses = fit.surface.peaks(*self._solved[value], self._free, others[1:])
+        self._solved[value] = etas[0], losses[0]
+        return float(losses[0] - fit.losses[0])
+
+    def outermost(self, side: int, rise: float) -> float:
+        """The furthest value within that rise. Those outside, maybe on low ridges, are dropped."""
+        inside = [value for value in self._solved if self.follow(value) < rise]
+        self._solved = {value: self._solved[value] for value in inside}
+        return max(inside) if side > 0 else min(inside)
 
 
 class _Conditional:
     def __init__(self, patterns: Patterns) -> None:
-        self.patterns, fit = patterns, fit_strata(patterns, conditional=True)
-        self.coefficients, self.standard_errors = fit.coefficients, fit.standard_errors
-        self.loss = fit.minus_twice_log_likelihood
+        self.patterns, self.fit = patterns, fit_strata(patterns, conditional=True)
 
-    def profile(self, column: int) -> Callable[[float], float]:
-        patterns = self.patterns
+    def inference(self, column: int, deviate: float) -> Inference:
+        patterns, fit = self.patterns, self.fit
         rest = patterns.with_columns([j for j in range(len(patterns.columns)) if j != column])
 
         def rise(value: float) -> float:
             held = replace(rest, offset=rest.offset_or_zeros + value * patterns.design[:, column])
-            return fit_strata(held, conditional=True).minus_twice_log_likelihood - self.loss
+            loss = fit_strata(held, conditional=True).minus_twice_log_likelihood
+            return loss - fit.minus_twice_log_likelihood
 
-        return rise
+        estimate, error = float(fit.coefficients[column]), fit.standard_errors[column]
+        if math.isnan(estimate):
+            return *_unbounded(patterns, column, rise, deviate), rise(0.0)
+        low, high = (crossing(rise, estimate, side * error, deviate) for side in (-1, 1))
+        return estimate, low, high, rise(0.0)
 
 
 def approximations(patterns: Patterns, columns: list[int], level: float) -> list[Approximate]:
     method = "firth" if patterns.strata is None else "conditional_likelihood"
     fit = Firth(patterns) if patterns.strata is None else _Conditional(patterns)
-    deviate, found = NormalDist().inv_cdf((1 + level) / 2), []
-    for j in columns:
-        rise, estimate, error = fit.profile(j), float(fit.coefficients[j]), fit.standard_errors[j]
-        if math.isnan(estimate):
-            estimate, low, high = _unbounded(patterns, j, rise, deviate)
-        else:
-            low, high = (crossing(rise, estimate, side * error, deviate) for side in (-1, 1))
-        pvalue = math.erfc(math.sqrt(max(0.0, rise(0.0)) / 2))
-        values = {"estimate": None if math.isnan(estimate) else estimate, "pvalue": pvalue}
-        found.append(Approximate(method=method, ci_low=low, ci_high=high, **values))
-    return found
+    deviate = NormalDist().inv_cdf((1 + level) / 2)
+    return [
+        Approximate(
+            method=method,
+            estimate=None if math.isnan(estimate) else estimate,
+            ci_low=low,
+            ci_high=high,
+            pvalue=math.erfc(math.sqrt(max(0.0, at_zero) / 2)),
+        )
+        for estimate, low, high, at_zero in (fit.inference(j, deviate) for j in columns)
+    ]
 
 
 def crossing(rise: Callable[[float], float], start: float, step: float, deviate: float) -> float:

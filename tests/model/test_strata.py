@@ -86,7 +86,7 @@ def test_matched_sets_that_two_covariates_separate_have_an_answer():
     data = pd.read_csv(CASES / "matched_apart.csv")
     result = gofdist.exact_coefficients(data, "y ~ a + x", strata="s")
     # Among those who share its a, each case has the greatest x of its set.
-    assert (result["x"].leading.method, result["x"].ci_high) == ("exact", math.inf)
+    assert (result["x"].method, result["x"].ci_high) == ("network", math.inf)
     assert result["x"].ci_low > 0
     limit = result["a"].approximate.ci_high
     assert least_loss(data, "a", limit, "x") == pytest.approx(CHI_SQUARE_95, abs=1e-5)
