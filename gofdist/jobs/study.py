@@ -120,7 +120,7 @@ def simulate(
 ) -> StudyResult:
     """Estimate the size and power of tests of fit by simulation. Arguments are a study file's keys.
 
-    A replicate that is separated, or on which a test is undefined, is counted and never redrawn.
+    A replicate on which a test is undefined is counted by its cause, and never redrawn.
 
     Parameters
     ----------
@@ -134,7 +134,8 @@ def simulate(
         In place of those three: ``generator(rng, **values)`` returns one data set.
     tests
         Calls as for `check`; ``"exact"``; or functions ``test(data, fitted)`` that return a
-        p-value, or a statistic and a p-value.
+        p-value, or a statistic and a p-value. `fitted` is None where the model is separated or
+        saturated.
     replicates, alpha, seed, draws, by
         Replicates of each scenario; the levels; the seed; and `draws` and `by` as for `check`.
     keep

@@ -69,7 +69,8 @@ class Penalised:
 
         The search goes on from each new peak that is nearly as high as the best.
         """
-        etas, losses, searched = eta[None], np.array([loss]), set()
+        etas, losses = eta[None], np.array([loss])
+        searched: set[float] = set()  # peaks are known by their losses
         for _ in range(_MOST_ROUNDS):
             rivals = np.flatnonzero(losses < losses[0] + _RIVAL)
             waiting = [at for at in rivals if losses[at] not in searched]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -28,7 +28,7 @@ from gofdist.study.generate import (
     replicate_seeds,
     sample_size,
 )
-from gofdist.study.other_tests import reading_options, study_test
+from gofdist.study.other_tests import OwnTest, needs_fit, reading_options, study_test
 from gofdist.study.scenarios import Scenario, Study
 from gofdist.study.tally import Tally
 
@@ -52,13 +52,21 @@ def _keep_freed_memory() -> None:
 
 
 class Block:
-    """Computes a scenario's replicates, and holds their results."""
+    """Computes a scenario's replicates, and holds their results.
 
-    def __init__(self, scenario: Scenario, first: int, count: int) -> None:
+    With `keeps_unfitted`, a test that needs no fit runs even where the model has none to test.
+    """
+
+    def __init__(
+        self, scenario: Scenario, first: int, count: int, keeps_unfitted: bool = True
+    ) -> None:
         self.scenario, self.first, self.count = scenario, first, count
         tests = [study_test(text, scenario) for text in scenario.study.settings["tests"]]
         self.calls = {at: test for at, test in enumerate(tests) if isinstance(test, TestCall)}
         self.others = {at: test for at, test in enumerate(tests) if not isinstance(test, TestCall)}
+        self.fit_free = [
+            at for at, test in enumerate(tests) if keeps_unfitted and not needs_fit(test)
+        ]
         self.needs_truth = any(call.estimator == "known" for call in self.calls.values())
         self.seeds = replicate_seeds(scenario, first, count)
         self.statistic, self.pvalue = np.full((2, count, len(tests)), np.nan)
@@ -127,11 +135,12 @@ class Block:
             statuses = np.where(drawn.undefined(), status.ERROR, IRREGULAR)
         else:
             statuses = self._record(slice(start, start + count), tests, batch)
+        self.status[start + np.flatnonzero(statuses == status.ERROR)] = status.ERROR
         for position in np.flatnonzero(statuses == IRREGULAR).tolist():
             self._one(start + position, drawn.data(position))
-        for position in np.flatnonzero(statuses == status.OK).tolist() if self.others else ():
-            self._run_others(start + position, drawn.data(position))
-        self.status[start + np.flatnonzero(statuses == status.ERROR)] = status.ERROR
+        if self.others:
+            for position in np.flatnonzero((statuses != IRREGULAR) & ~drawn.undefined()).tolist():
+                self._run_others(start + position, drawn.data(position), statuses[position])
 
     def _record(self, rows: slice, tests: Mapping[int, ReadyTest], batch: Batch) -> Ints:
         """Run the compiled tests, and return the status of each replicate's model."""
@@ -141,16 +150,25 @@ class Block:
         ]
         for at, own in zip(tests, outcomes, strict=True):
             self.numbers[at][rows], self.status[rows, at] = own.numbers, own.statuses
+        unfitted = (batch.statuses == status.SEPARATED) | (batch.statuses == status.NOT_CONVERGED)
+        if unfitted.any() and (fit_free := tests.keys() & self.fit_free):
+            rest = replace(batch, statuses=np.where(unfitted, status.OK, status.ERROR), _sorted={})
+            for at in fit_free:
+                own = rest.run(tests[at])
+                self.numbers[at][rows][unfitted] = own.numbers[unfitted]
+                self.status[rows, at][unfitted] = own.statuses[unfitted]
         return statuses
 
     def _one(self, row: int, data: Any) -> None:
         """The general route, which is that of `check`."""
-        self.status[row] = status.ERROR
+        cause = status.ERROR
         try:
             patterns = prepare(data, self.scenario.family.model, reading_options(self.scenario))
-            self.status[row] = status.NOT_CONVERGED
+            cause = status.NOT_CONVERGED
             fit = fit_model(patterns)
         except InputError:
+            self.status[row] = cause
+            self._run_others(row, data, cause)
             return
         context, tests = context_of(patterns, draws=self.scenario.study.settings["draws"]), {}
         for at, call in self.calls.items():
@@ -158,12 +176,16 @@ class Block:
                 with suppress(InputError):  # it names a variable that this data set lacks
                     tests[at] = ReadyTest.of(call, context)
         batch = batch_of(patterns, fit, context, int(self.seeds[row]))
-        if self._record(slice(row, row + 1), tests, batch)[0] == status.OK:
-            self._run_others(row, data)
+        self._run_others(row, data, self._record(slice(row, row + 1), tests, batch)[0])
 
-    def _run_others(self, row: int, data: Any) -> None:
+    def _run_others(self, row: int, data: Any, model_status: int) -> None:
         for at, test in self.others.items():
-            verdict = test(data, int(self.seeds[row]))
+            if model_status != status.OK and at not in self.fit_free:
+                continue
+            if isinstance(test, OwnTest):
+                verdict = test(data, model_status)
+            else:
+                verdict = test(data, int(self.seeds[row]))
             self.statistic[row, at], self.pvalue[row, at], self.status[row, at] = verdict
 
 
@@ -172,10 +194,11 @@ class BlockTask:
     study: Study
     blocks: Ints  # for each task: its scenario, its first replicate, and the one after its last
     levels: list[float] | None = None  # at which a block is tallied, if only that is kept
+    keeps_unfitted: bool = True
 
     def __call__(self, task: int) -> dict[str, NDArray[Any]]:
         scenario, first, stop = self.blocks[task].tolist()
-        values = Block(self.study[scenario], first, stop - first).compute()
+        values = Block(self.study[scenario], first, stop - first, self.keeps_unfitted).compute()
         if self.levels is None:
             return values
         tally = Tally(len(self.study.settings["tests"]), self.levels, has_cautions=True)

@@ -19,6 +19,7 @@ from gofdist.data.formulas.formula import parse_formula
 from gofdist.data.pooling import group_rows
 from gofdist.data.prepare import prepare
 from gofdist.errors import InputError, unknown_name
+from gofdist.model.fit import fit_model
 from gofdist.study.block import Block
 from gofdist.study.generate import Draw, data_set, draw, sample_size
 from gofdist.study.other_tests import ExactTest, OverallTest, OwnTest, reading_options
@@ -201,11 +202,25 @@ def _try_exact(test: ExactTest, scenario: Scenario) -> float:
     raise InputError(f"The exact test cannot run on this design. {errors[0]}")
 
 
+def _has_fit(scenario: Scenario, data: Any) -> bool:
+    try:
+        fit = fit_model(prepare(data, scenario.family.model, reading_options(scenario)))
+    except InputError:
+        return False
+    return not fit.separated and len(fit.eta) > fit.rank
+
+
 def _try_own(test: OwnTest) -> float:
     function, errors = test.scenario.study.function(test.name), []
     for replicate in range(_TRIES):
         try:
-            test.verdict(function, data_set(test.scenario, replicate))
+            data = data_set(test.scenario, replicate)
+            if not _has_fit(test.scenario, data):
+                # One that needs a fit fails here, and is tried below on the fit's limits.
+                with suppress(Exception):
+                    test.verdict(function, data, has_fit=False)
+                    return 0.0
+            test.verdict(function, data, has_fit=True)
         except Exception as error:
             errors.append(error)
         else:

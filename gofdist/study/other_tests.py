@@ -108,23 +108,28 @@ class OverallTest:
 
 @dataclass(frozen=True)
 class OwnTest:
-    """A user's `function(data, fitted)`, given a pandas frame and each row's fitted risk."""
+    """A user's `function(data, fitted)`, given a pandas frame and each row's fitted risk.
+
+    `fitted` is None where the model has no fit to test.
+    """
 
     name: str
     scenario: Scenario
 
-    def __call__(self, data: Any, seed: int) -> Verdict:
-        function = self.scenario.study.function(self.name)
+    def __call__(self, data: Any, model_status: int) -> Verdict:
+        function, has_fit = self.scenario.study.function(self.name), model_status == status.OK
         try:
-            return self.verdict(function, data)
+            verdict = self.verdict(function, data, has_fit)
         except Exception:  # a failure of the user's test is a result, counted by its cause
-            return np.nan, np.nan, status.ERROR
+            verdict = np.nan, np.nan, status.ERROR
+        # If it gives no answer without a fit, then the cause is the model's.
+        return verdict if has_fit or verdict[2] == status.OK else (np.nan, np.nan, model_status)
 
-    def verdict(self, function: Callable[..., Any], data: Any) -> Verdict:
+    def verdict(self, function: Callable[..., Any], data: Any, has_fit: bool) -> Verdict:
         import pandas as pd
 
         frame = data.to_pandas() if hasattr(data, "to_pandas") else pd.DataFrame(data)
-        answer = function(frame, self._fitted(frame))
+        answer = function(frame, self._fitted(frame) if has_fit else None)
         if hasattr(answer, "pvalue"):
             answer = getattr(answer, "statistic", None), answer.pvalue
         statistic, pvalue = answer if isinstance(answer, tuple) else (None, answer)
@@ -145,7 +150,16 @@ class OwnTest:
         return fit_arrays(design.matrix(), events, trials, design.offset).probabilities
 
 
-def study_test(text: str, scenario: Scenario) -> TestCall | OverallTest | ExactTest | OwnTest:
+StudyTest = TestCall | OverallTest | ExactTest | OwnTest
+
+
+def needs_fit(test: StudyTest) -> bool:
+    if isinstance(test, TestCall):
+        return test.estimator != "known"
+    return isinstance(test, OverallTest)
+
+
+def study_test(text: str, scenario: Scenario) -> StudyTest:
     """Options may name values of the grid."""
     if text in scenario.study.settings.get("functions", {}):
         return OwnTest(text, scenario)

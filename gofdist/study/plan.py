@@ -16,7 +16,8 @@ from gofdist.numerics import streams
 from gofdist.runtime.plan import Layout, Output, Plan, Region, Results, TaskFunction
 from gofdist.study.block import NOT_RUN, BlockTask
 from gofdist.study.inspection import Inspection, inspect_study
-from gofdist.study.result import StudyResult, labelled, often_fails
+from gofdist.study.other_tests import needs_fit, study_test
+from gofdist.study.result import Row, StudyResult, labelled, often_fails
 from gofdist.study.scenarios import Study
 from gofdist.study.summary import RatesSummariser, Summariser, require_kept
 from gofdist.study.tally import Tally
@@ -46,6 +47,7 @@ class StudyPlan(Plan[StudyResult]):
     warnings: tuple[str, ...] = ()
     keeps_cautions: bool = True  # a store of format 1 has none
     levels: list[float] | None = None  # where only the rates are kept, and at these levels
+    keeps_unfitted: bool = True  # see `Block`; a store from before 1.2.0 goes on without
 
     @classmethod
     def new(cls, study: Study, warnings: tuple[str, ...] = ()) -> Self:
@@ -71,6 +73,7 @@ class StudyPlan(Plan[StudyResult]):
             warnings,
             layout.settings.get("cautions", False),
             layout.settings.get("levels"),
+            layout.settings.get("unfitted", False),
         )
 
     def layout(self) -> Layout:
@@ -81,6 +84,7 @@ class StudyPlan(Plan[StudyResult]):
                 "chunks": list(self.chunks),
                 "cautions": self.keeps_cautions,
                 "levels": self.levels,
+                "unfitted": self.keeps_unfitted,
             },
             {"blocks": self.blocks, "nulls": inspection.nulls, "seconds": inspection.seconds},
         )
@@ -190,7 +194,7 @@ class StudyPlan(Plan[StudyResult]):
     def task_function(self) -> TaskFunction:
         for name in self.study.settings.get("functions", {}):
             self.study.function(name)
-        return BlockTask(self.study, self.blocks, self.levels)
+        return BlockTask(self.study, self.blocks, self.levels, self.keeps_unfitted)
 
     def reduce(self, results: Results) -> StudyResult:
         settings, (scenario, first, stop) = self.study.settings, self.blocks[results.done].T
@@ -217,6 +221,12 @@ class StudyPlan(Plan[StudyResult]):
                 "scenario and test, over 5% of the replicates have no p-value. Rates are among "
                 "the others."
             )
+        if not self.keeps_unfitted and (biased := self._tests_that_lost_replicates(rows)):
+            warnings.append(
+                "This store was begun by an earlier release, and keeps its rule: no test runs "
+                "where the model is separated or saturated. That may bias the rates of "
+                f"{', '.join(biased)}. For rates over every replicate, use a new store."
+            )
         return StudyResult(
             rows=rows,
             seed=settings["seed"],
@@ -229,6 +239,11 @@ class StudyPlan(Plan[StudyResult]):
             source=source,
             warnings=warnings,
         )
+
+    def _tests_that_lost_replicates(self, rows: list[Row]) -> list[str]:
+        """Those that may need no fit, and yet failed for want of one."""
+        lost = {row.test for row in rows if row.failures["separated"] or row.failures["saturated"]}
+        return [text for text in sorted(lost) if not needs_fit(study_test(text, self.study[0]))]
 
 
 def _chunks(study: Study) -> tuple[int, int]:
