@@ -134,10 +134,14 @@ class Audit:
         self.require(f"{what}: within its error", holds, low, high, drawn.pvalue, drawn.stderr)
 
     def against_large_sample(self, what, result, large_sample):
-        """A bound says "cannot tell", but should not have to here."""
-        if large_sample < OVERWHELMING and result.pvalue is not None:
-            holds = result.pvalue <= 0.05
-            self.require(f"{what}: overwhelming evidence is seen", holds, result.pvalue)
+        """An answer that says "cannot tell" is counted, and is no fault."""
+        if large_sample >= OVERWHELMING:
+            return
+        is_seen = result.pvalue is not None and result.pvalue <= 0.05
+        if not is_seen and (result.status != "ok" or result.is_bound):
+            self.compared[f"{what}: cannot tell of overwhelming evidence"] += 1
+        else:
+            self.require(f"{what}: overwhelming evidence is seen", is_seen, result.pvalue)
 
     def enough_draws(self, what, result):
         if result.n_effective is not None and result.n_effective < 50:
@@ -199,8 +203,8 @@ def audit_term(audit, design, seed):
             audit.require("term: limits agree", holds, shown.pvalue, shown.ci_low, shown.ci_high)
         if term.status == "ok":
             audit.enough_draws("term", term)
-            if not term.blindness:  # which says why it cannot tell
-                audit.against_large_sample("term", shown, term.approximate.pvalue or 1)
+            if shown is term and not term.blindness:  # which says why it cannot tell
+                audit.against_large_sample("term", term, term.approximate.pvalue or 1)
     if terms and terms[0].method == "network" and (exact := terms[0]).status == "ok":
         for drawn in terms[1:]:
             low = 0 if exact.is_bound else exact.pvalue

@@ -15,9 +15,9 @@ from gofdist.errors import InputError
 from gofdist.numerics import streams
 from gofdist.runtime.plan import Layout, Output, Plan, Region, Results, TaskFunction
 from gofdist.study.block import NOT_RUN, BlockTask
+from gofdist.study.earlier_releases import notes_on_earlier_release
 from gofdist.study.inspection import Inspection, inspect_study
-from gofdist.study.other_tests import needs_fit, study_test
-from gofdist.study.result import Row, StudyResult, labelled, often_fails
+from gofdist.study.result import StudyResult, labelled, often_fails
 from gofdist.study.scenarios import Study
 from gofdist.study.summary import RatesSummariser, Summariser, require_kept
 from gofdist.study.tally import Tally
@@ -221,12 +221,8 @@ class StudyPlan(Plan[StudyResult]):
                 "scenario and test, over 5% of the replicates have no p-value. Rates are among "
                 "the others."
             )
-        if not self.keeps_unfitted and (biased := self._tests_that_lost_replicates(rows)):
-            warnings.append(
-                "This store was begun by an earlier release, and keeps its rule: no test runs "
-                "where the model is separated or saturated. That may bias the rates of "
-                f"{', '.join(biased)}. For rates over every replicate, use a new store."
-            )
+        if not self.keeps_unfitted:
+            warnings += notes_on_earlier_release(self.study, rows)
         return StudyResult(
             rows=rows,
             seed=settings["seed"],
@@ -239,11 +235,6 @@ class StudyPlan(Plan[StudyResult]):
             source=source,
             warnings=warnings,
         )
-
-    def _tests_that_lost_replicates(self, rows: list[Row]) -> list[str]:
-        """Those that may need no fit, and yet failed for want of one."""
-        lost = {row.test for row in rows if row.failures["separated"] or row.failures["saturated"]}
-        return [text for text in sorted(lost) if not needs_fit(study_test(text, self.study[0]))]
 
 
 def _chunks(study: Study) -> tuple[int, int]:

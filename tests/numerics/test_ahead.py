@@ -71,11 +71,12 @@ def test_the_list_is_current_and_each_entry_names_a_kernel():
 
 def test_after_a_helper_has_compiled_a_kernel_no_other_process_does(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    (entry,) = (own for own in signatures.listed()["exact"] if "log_drops" in own)
+    (entry,) = (own for own in signatures.listed()["exact"] if "_drops" in own)
     assert compiled.ahead.start([entry]).wait() == 0
     script = (
-        "import numpy as np; from gofdist.exact.tables.scores import log_drops as kernel\n"
-        "kernel(np.array([0, 3]), np.zeros(1), False); assert kernel.stats.cache_hits"
+        "import numpy as np; from gofdist.exact.tables.scores import _drops as kernel\n"
+        "kernel(np.array([0, 3]), np.zeros(1, int), np.zeros(1), False)\n"
+        "assert kernel.stats.cache_hits"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
 

@@ -116,7 +116,7 @@ class Sampling:
             tail, _ = smaller_tail(drawn)
             excess = 2 * tail.stderr / goal_for(2 * tail.pvalue)
         else:  # the doubt about the order of values shrinks too slowly to wait for
-            pvalue = found.get("pvalue_score", 0.5)
+            pvalue = 0.0 if "bound_pvalue_score" in found else found.get("pvalue_score", 0.5)
             excess = null.weights.tail(
                 *np.multiply(pvalue, [null.weights.total, null.weights.squares])
             ).stderr / goal_for(pvalue)

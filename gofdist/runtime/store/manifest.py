@@ -11,7 +11,7 @@ from gofdist.runtime.plan import Layout
 from gofdist.runtime.store.disk import read_json, write_json, writing_to
 from gofdist.runtime.store.inputs import Arrays, read_inputs
 
-FORMAT = 2
+FORMAT = 3
 _READABLE = range(1, FORMAT + 1)  # a plan's settings tell which outputs its store has
 
 

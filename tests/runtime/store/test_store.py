@@ -48,7 +48,7 @@ def test_a_grown_store_opens_in_xarray_without_warnings(finished, options):
 
 def test_a_store_holds_its_job_data_and_versions(finished):
     attributes = zarr.open_group(finished, mode="r").attrs
-    assert attributes["gofdist_store"] == 2
+    assert attributes["gofdist_store"] == 3
     assert attributes["job"] == {"kind": "toy"}
     assert attributes["versions"][0]["numpy"] == np.__version__
     assert zarr.open_array(finished / "_gofdist/data/x", mode="r")[...].tolist() == [0, 1, 2, 3, 4]
@@ -189,7 +189,7 @@ def test_results_without_their_root_are_neither_used_nor_overwritten(store, dama
 
 def test_a_later_format_is_refused(store):
     root = json.loads((store / "zarr.json").read_text())
-    root["attributes"]["gofdist_store"] = 3
+    root["attributes"]["gofdist_store"] = 4
     (store / "zarr.json").write_text(json.dumps(root))
-    with pytest.raises(InputError, match="has format 3"):
+    with pytest.raises(InputError, match="has format 4"):
         read_manifest(store)
