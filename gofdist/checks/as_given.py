@@ -26,5 +26,5 @@ def tests_of_given_rows(patterns: Patterns, seed: int) -> list[TestResult] | Non
     bootstrap = Bootstrap.of(rows, fit, calls, False, seed)
     if bootstrap is None or bootstrap.seconds * DEFAULT_DRAWS > _MOST_SECONDS:
         return tests
-    drawn = bootstrap_results(bootstrap.counts(0, DEFAULT_DRAWS))
+    drawn = bootstrap_results(bootstrap.counts(0, DEFAULT_DRAWS), DEFAULT_DRAWS)
     return [replace(test, bootstrap=own) for test, own in zip(tests, drawn, strict=True)]

@@ -85,9 +85,10 @@ class Bootstrap:
         return Batch(pooled, etas.ravel(), statuses, len(self.basis), np.zeros(count, np.int64))
 
 
-def bootstrap_results(counts: Floats) -> list[BootstrapResult]:
+def bootstrap_results(counts: Floats, n_wanted: int) -> list[BootstrapResult]:
     results = []
     for draws, extreme in counts.reshape(2, -1).T.astype(int).tolist():
-        pvalue, stderr = sampled_pvalue(extreme, draws) if draws else (None, None)
+        too_few = redraws.are_too_few(draws, n_wanted)
+        pvalue, stderr = (None, None) if too_few else sampled_pvalue(extreme, draws)
         results.append(BootstrapResult(pvalue=pvalue, stderr=stderr, n_draws=draws))
     return results

@@ -4,6 +4,8 @@ import numpy as np
 
 from gofdist.arrays import Floats, Ints
 from gofdist.checks import status
+from gofdist.checks.context import ENOUGH_DRAWS, FEWEST_DRAWS
+from gofdist.data.patterns import Patterns
 from gofdist.model import newton
 from gofdist.model.within_strata import State, Stratified, climb_within
 from gofdist.numerics import streams
@@ -11,6 +13,25 @@ from gofdist.numerics.compiled import inlined, kernel
 from gofdist.numerics.vectors import copy_into, filled
 
 SCORE_ACCURACY = 1e-5  # the last step; what remains is about its square
+_MANY_LEVELS = 5
+
+
+def are_too_few(n_usable: int, n_wanted: int) -> bool:
+    """A draw that is separated is of no use, and with many small levels nearly every one is."""
+    return n_usable < max(FEWEST_DRAWS, min(ENOUGH_DRAWS, n_wanted // 2))
+
+
+def cure_for_too_few(patterns: Patterns) -> str:
+    widest = max(patterns.terms, key=lambda term: len(patterns.terms[term]), default="")
+    if len(patterns.terms.get(widest, ())) < _MANY_LEVELS:
+        return (
+            "The model has too many terms for these data: drop some, use --conditional, or give "
+            "matched sets to --strata."
+        )
+    return (
+        f"If {widest} stands for matched sets or other small groups, take it out of the formula "
+        "and give its column to --strata."
+    )
 
 
 @inlined

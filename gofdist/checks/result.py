@@ -50,9 +50,14 @@ class FitSummary(Part):
 
 @dataclass(frozen=True, kw_only=True)
 class BootstrapResult:
-    pvalue: float | None  # None where the test is undefined, or its statistic cannot vary
+    pvalue: float | None  # None where the test is undefined, cannot vary, or had too few draws
     stderr: float | None
     n_draws: int  # those on which the test was defined
+
+    @property
+    def is_bound(self) -> bool:
+        """Whether no draw was as extreme, so that `pvalue` is only an upper limit."""
+        return self.pvalue == 1 / (self.n_draws + 1)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from gofdist.errors import GofdistError
+from gofdist.report.encoding import encodable
 from gofdist.runtime.stop import Stop, ending_promptly
 from gofdist.version import __version__
 
@@ -64,7 +65,9 @@ class _Messages(logging.Handler):
         passing = getattr(record, "passing", False) and sys.stderr.isatty()
         try:
             self.clear()
-            click.echo(prefix + record.getMessage(), err=True, nl=not passing)
+            click.echo(
+                encodable(prefix + record.getMessage(), sys.stderr), err=True, nl=not passing
+            )
         except OSError:  # a closed terminal or a full log must not end the run
             return
         self.overwritable = passing
@@ -108,7 +111,7 @@ class _Commands(click.Group):
         finally:
             logger.removeHandler(messages)
         messages.clear()
-        click.echo(text, err=True)
+        click.echo(encodable(text, sys.stderr), err=True)
         ctx.exit(status)
 
 

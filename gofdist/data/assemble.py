@@ -97,6 +97,7 @@ def pooled(rows: Rows, options: DataOptions, apart: Sequence[Ints] = ()) -> tupl
         model=rows.model,
         event=rows.event,
         warnings=tuple(warnings),
+        by=tuple(options.by),
     )
     return patterns, groups
 

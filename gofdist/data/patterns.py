@@ -45,6 +45,7 @@ class Patterns:
     model: str = ""
     event: str | None = None  # the label counted as the event, when the response has labels
     warnings: tuple[str, ...] = ()
+    by: tuple[str, ...] = ()  # the covariates that the overall test probes as omitted
 
     @property
     def n_patterns(self) -> int:
@@ -122,4 +123,5 @@ class Patterns:
             model=values["model"],
             event=values["event"],
             warnings=tuple(values["warnings"]),
+            by=tuple(values.get("by", ())),  # releases before 1.2.0 probed none
         )

@@ -18,7 +18,7 @@ from gofdist.checks.as_given import tests_of_given_rows
 from gofdist.checks.bootstrap import Bootstrap, bootstrap_results
 from gofdist.checks.calls import TestCall, parse_test
 from gofdist.checks.cautions import with_advice
-from gofdist.checks.context import DEFAULT_DRAWS
+from gofdist.checks.context import DEFAULT_DRAWS, FEWEST_DRAWS
 from gofdist.checks.engine import strata_refusal, with_few_strata
 from gofdist.checks.fit_summary import fit_of, separation_warning, summarise_fit, with_firth
 from gofdist.checks.overall import OVERALL
@@ -33,7 +33,8 @@ from gofdist.checks.overall.verdict import (
     strengths_of,
     verdict,
 )
-from gofdist.checks.result import CheckResult
+from gofdist.checks.redraws import cure_for_too_few
+from gofdist.checks.result import CheckResult, TestResult
 from gofdist.checks.validation.measures import calibration_of
 from gofdist.data.patterns import Patterns
 from gofdist.errors import InputError
@@ -57,6 +58,10 @@ _COARSEST = 0.01  # the least p-value of a conditional overall test that is wort
 _LEFT_OUT = (
     "The overall test left out {:,} probes: interactions of over 50 df, or with very many terms "
     "those of the weakest covariates."
+)
+_BY_NOT_PROBED = (
+    "This store is from a release whose overall test did not probe the columns of --by, so its "
+    "verdict is outdated. To renew it, run the job into a new --store."
 )
 
 
@@ -138,6 +143,8 @@ class CheckPlan(ConditionalPlan[CheckResult]):
             None if layout.settings["method"] == "none" else TallyPlan.restore(patterns, layout, {})
         )
         facts = tally.facts if tally else Facts.from_json(layout.settings["facts"])
+        if tally is None:  # no stored draw is of the probes, so an older store can have today's
+            patterns = replace(patterns, by=tuple(settings["by"]))
         bounds = layout.arrays.get("bootstrap", np.zeros(1, np.int64))
         return cls(
             patterns, settings, facts, tally, bounds, layout.settings.get("draw_seconds", 0.0)
@@ -163,7 +170,8 @@ class CheckPlan(ConditionalPlan[CheckResult]):
     @property
     def draws(self) -> int:
         """For all that refits. With --conditional, --draws is for the tables."""
-        return (not self.settings["conditional"] and self.settings["draws"]) or DEFAULT_DRAWS
+        asked = not self.settings["conditional"] and self.settings["draws"]
+        return max(asked or DEFAULT_DRAWS, FEWEST_DRAWS)
 
     def _bootstrap(self) -> Bootstrap | None:
         patterns, external = self.data, self.settings["external"]
@@ -237,15 +245,12 @@ class CheckPlan(ConditionalPlan[CheckResult]):
                 note for note in (DOMINATED,) if any(note in own.warnings for own in answered)
             ]
         if self.settings.get("bootstrap"):
-            counts = np.zeros(2 * len(tests))
-            if self._n_first:
-                counts = results.read("bootstrap")[: self._n_first][
-                    results.done[: self._n_first]
-                ].sum(axis=0)
-            tests = [
-                replace(test, bootstrap=own)
-                for test, own in zip(tests, bootstrap_results(counts), strict=True)
-            ]
+            tests = self._with_bootstrap(tests, results)
+            if results.done.all() and (lacking := self._short_of_draws(tests)):
+                warnings.append(
+                    f"There is no bootstrap p-value for {', '.join(lacking)}: too few of the "
+                    f"outcomes drawn from this fit could be used. {cure_for_too_few(patterns)}"
+                )
         overall = calibration = None
         if external:
             assert isinstance(fit, Fit)
@@ -256,6 +261,8 @@ class CheckPlan(ConditionalPlan[CheckResult]):
             if calibration is not None and calibration.n_impossible:
                 overall = ruled_out(overall, self.draws)
             warnings += [_LEFT_OUT.format(overall.n_left_out)] * (overall.n_left_out > 0)
+            if self.settings["by"] and not patterns.by:
+                warnings.append(_BY_NOT_PROBED)
         tests = with_advice(tests, [OVERALL] * (overall is not None and overall.status == "ok"))
         return CheckResult(
             fit=summary,
@@ -266,6 +273,21 @@ class CheckPlan(ConditionalPlan[CheckResult]):
             risk_table=risk_table,
             warnings=warnings,
         )
+
+    def _with_bootstrap(self, tests: list[TestResult], results: Results) -> list[TestResult]:
+        counts = np.zeros(2 * len(tests))
+        if self._n_first:
+            done = results.done[: self._n_first]
+            counts = results.read("bootstrap")[: self._n_first][done].sum(axis=0)
+        drawn = bootstrap_results(counts, int(self.bounds[-1]))
+        return [replace(test, bootstrap=own) for test, own in zip(tests, drawn, strict=True)]
+
+    def _short_of_draws(self, tests: list[TestResult]) -> list[str]:
+        """The tests that could have had a bootstrap p-value, and have none."""
+        lacks = [test.bootstrap is None or test.bootstrap.pvalue is None for test in tests]
+        if not any(lacks) or (bootstrap := self._bootstrap()) is None:
+            return []
+        return [tests[at].label for at in np.flatnonzero(lacks & ~np.isnan(bootstrap.observed))]
 
     def _overall(self, fit: Fit | StrataFit, conditional: list[ExactResult]) -> OverallResult:
         """Conditional where that is asked for or the fit is in doubt, given tables enough."""

@@ -110,6 +110,9 @@ def resumed(job: Job, manifest: Manifest) -> Job:
             f"The store {manifest.path} holds a different job: {listed}."
             " Undo the change to resume it, or choose another --store."
         )
+    if job.patterns is not None:  # the draws to come must have the probes of those that are stored
+        by = tuple(manifest.job["patterns"].get("by", ()))
+        job = replace(job, patterns=replace(job.patterns, by=by))
     return replace(job, settings=settings)
 
 

@@ -4,6 +4,7 @@ A result names its view in `_view`. `views/<name>.py` has `page(result)`, and `p
 where there is one, has `figure(result)`.
 """
 
+import locale
 import os
 import sys
 from dataclasses import replace
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from gofdist.errors import InputError
 from gofdist.report import files, terminal
+from gofdist.report.encoding import with_plain_signs
 from gofdist.report.plots import figure_if_any
 from gofdist.report.views import page_of
 from gofdist.report.views import part as part_view
@@ -26,7 +28,9 @@ def text(result: Result) -> str:
     lines = terminal.page_lines(page_of(result), terminal.PLAIN_WIDTH)
     if result.warnings:
         lines += [("", ""), *terminal.warning_lines(result.warnings, terminal.PLAIN_WIDTH)]
-    return "\n".join(line for line, _ in lines)
+    # A program may print this, or write it to a file that it opened in the locale's encoding.
+    page = with_plain_signs("\n".join(line for line, _ in lines), locale.getpreferredencoding())
+    return with_plain_signs(page, getattr(sys.stdout, "encoding", None))
 
 
 def print_result(result: Result) -> None:

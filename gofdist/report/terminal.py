@@ -10,6 +10,7 @@ from typing import TextIO
 
 from rich.cells import cell_len
 
+from gofdist.report.encoding import encodable
 from gofdist.report.page import Page, Table, Unbroken
 
 Line = tuple[str, str]  # the text and its rich style
@@ -33,8 +34,7 @@ def width_of(stream: TextIO, piped: int | None = PLAIN_WIDTH) -> int | None:
 
 
 def write(lines: Sequence[Line], stream: TextIO) -> None:
-    encoding = getattr(stream, "encoding", None) or "utf-8"
-    safe = [(text.encode(encoding, "replace").decode(encoding), style) for text, style in lines]
+    safe = [(encodable(text, stream), style) for text, style in lines]
     if stream.isatty():
         from rich.console import Console
 

@@ -21,6 +21,7 @@ TIE = 1e-7
 _REFITTING_SECONDS = 1.5  # of counted work, for the draws that are needed near the 5% level
 _FEWEST_REFITS = 399
 _MOST_TRIES = 20  # for each draw that is wanted
+_HOPELESS = 1_000  # tries for each draw that has a finite fit
 _CELLS_AT_ONCE = 60_000
 _MOST_DRAWN_PATTERNS, _SKETCH = 5_000, 256
 
@@ -31,6 +32,7 @@ class Calibration:
     n_draws: int | None  # None where every table was listed
     pvalues: list[float]  # for each strength that was asked about; the first is the greatest
     stderr: float | None
+    is_bound: bool = False  # no draw was as extreme, so the first p-value is only an upper limit
 
 
 def needs_refits(probed: Probed) -> bool:
@@ -53,13 +55,15 @@ def _from_draws(method: str, drawn: Floats, strengths: Floats, stopped: bool) ->
     """The data count as one more draw, unless the draws stopped on a count (Besag and Clifford)."""
     reached = (drawn[:, None] >= strengths - TIE * np.maximum(1, np.abs(strengths))).sum(axis=0)
     pvalues = reached / len(drawn) if stopped else (reached + 1) / (len(drawn) + 1)
-    return Calibration(
-        method, len(drawn), pvalues.tolist(), sampled_pvalue(reached[0], max(1, len(drawn)))[1]
-    )
+    stderr = sampled_pvalue(reached[0], len(drawn))[1]
+    return Calibration(method, len(drawn), pvalues.tolist(), stderr, is_bound=not reached[0])
 
 
-def by_bootstrap(probed: Probed, strengths: Floats, draws: int, seed: int) -> Calibration:
-    """Stops once so many draws reach the statistic that all of them could not give p <= 5%."""
+def by_bootstrap(probed: Probed, strengths: Floats, draws: int, seed: int) -> Calibration | None:
+    """Stops once so many draws reach the statistic that all of them could not give p <= 5%.
+
+    None if too few of the draws have a finite fit.
+    """
     key, enough = streams.key_of("overall", seed), max(10, math.floor(ALPHA * (draws + 1)))
     least = strengths[0] - TIE * max(1, abs(strengths[0]))
     most_at_once = max(1, _CELLS_AT_ONCE // len(probed.data.eta))
@@ -70,8 +74,12 @@ def by_bootstrap(probed: Probed, strengths: Floats, draws: int, seed: int) -> Ca
         fits = probed.data.drawn(key, tried, count)
         drawn, tried = np.concatenate([drawn, probed.of_fits(fits)]), tried + count
         reached = int((drawn >= least).sum())
+        if tried > _HOPELESS * (len(drawn) + 1):
+            break
     if stopped := reached >= enough:
         drawn = drawn[: np.flatnonzero(drawn >= least)[enough - 1] + 1]
+    elif redraws.are_too_few(len(drawn), draws):
+        return None
     return _from_draws("bootstrap", drawn, strengths, stopped)
 
 
@@ -111,8 +119,21 @@ def by_normal_law(probed: Probed, strengths: Floats, draws: int, seed: int) -> C
             spread = 2 / (9 * probed.found.dfs[at])
             cube_root = 1 - spread + normals[:, 0] * math.sqrt(spread)
             statistics[:, at] = probed.found.dfs[at] * np.maximum(cube_root, 0) ** 3
+        if probed.level_sums:
+            statistics[:, list(probed.level_sums)] = _level_statistics(probed, first, count, seed)
         greatest.append(probed.strengths(statistics).max(axis=1))
     return _from_draws("normal", np.concatenate(greatest), strengths, stopped=False)
+
+
+def _level_statistics(probed: Probed, first: int, count: int, seed: int) -> Floats:
+    """Draws x the probes of level sums. Small levels follow no normal law, so all are drawn."""
+    data, key, parts = probed.data, streams.key_of("levels", seed), []
+    at_once = max(8, _CELLS_AT_ONCE // len(data.eta))
+    for start in range(first, first + count, at_once):
+        events = data.outcomes(key, start, min(at_once, first + count - start))
+        fits = data.observed._replace(residuals=events - data.means)
+        parts.append([sums.statistics(fits)[0] for sums in probed.level_sums.values()])
+    return np.hstack(parts).T
 
 
 def _canonical_turn(probed: Probed) -> Floats:

@@ -9,10 +9,10 @@ import numpy as np
 from gofdist.arrays import Floats
 from gofdist.checks.overall import scores
 from gofdist.checks.overall.probed import Probed
-from gofdist.checks.overall.probes import CURVE, LINK, SCATTER
+from gofdist.checks.overall.probes import CURVE, LINK, OMITTED, SCATTER
 from gofdist.checks.overall.result import Finding
 from gofdist.checks.reference import chi_square_tail
-from gofdist.conventions import ALPHA
+from gofdist.conventions import ALPHA, Z_95
 from gofdist.numerics.logistic import expit
 
 MOST_FINDINGS = 6
@@ -32,6 +32,11 @@ def candidates(probed: Probed) -> list[Candidate]:
     kinds = [probe.kind for probe in probed.probes]
     strengths = dict(zip(probed.live.tolist(), probed.observed.tolist(), strict=True))
     ranked = sorted(strengths, key=lambda at: -round(strengths[at], 7))
+    columns = [probed.probes[at].covariates[0].name for at in ranked if kinds[at] == OMITTED]
+    for place, at in enumerate([at for at in ranked if kinds[at] == OMITTED]):
+        if columns[place] in columns[:place]:  # each is named once, by its strongest probe
+            del strengths[at]
+            ranked.remove(at)
     for kind, rivals in ((SCATTER, set(kinds) - {SCATTER}), (LINK, {CURVE})):
         own = [at for at in ranked if kinds[at] == kind]
         for at in own[1:]:
@@ -46,7 +51,7 @@ def candidates(probed: Probed) -> list[Candidate]:
 
 def _accounts_for(probed: Probed, specific: int, general: int) -> bool:
     """Whether the specific probe finds something, and the general one nothing beyond it."""
-    own, df = probed.observed_statistics[specific], probed.found.dfs[specific]
+    own, df = probed.observed_statistics[specific], probed.dfs[specific]
     if chi_square_tail(own, df) > ALPHA:
         return False
     if probed.probes[general].shape == scores.PEARSON:
@@ -70,7 +75,7 @@ def _statistic(probed: Probed, at: int) -> tuple[float, int]:
         return float(
             probed.observed_statistics[at] / probed.found.pearson_scale
         ), probed.data.freedom
-    return float(probed.observed_statistics[at]), int(probed.found.dfs[at])
+    return float(probed.observed_statistics[at]), max(1, round(probed.dfs[at]))
 
 
 def finding(probed: Probed, at: int, pvalue: float) -> Finding:
@@ -93,6 +98,7 @@ def finding(probed: Probed, at: int, pvalue: float) -> Finding:
         risk_change=math.sqrt((change**2 / probed.data.trials).sum() / probed.data.trials.sum()),
         model=probe.model,
         risks=risks,
+        ratios=_ratios(probed, at, change),
     )
 
 
@@ -101,11 +107,34 @@ def _change_in_counts(probed: Probed, at: int) -> Floats:
     residuals, weights = data.observed.residuals[0], data.observed.weights[0]
     if probed.probes[at].shape == scores.PEARSON:  # whose columns are all that there can be
         return residuals
+    if at in probed.level_sums:  # of a typical size; the signs are not needed
+        return weights * probed.level_sums[at].spread
     if len(residuals) > _ONE_STEP:
         return weights * ((added @ residuals) @ added)
     added = added / np.linalg.norm(added, axis=1)[:, None]
     larger = data.refitted(data.events[None], np.vstack([data.basis, added]), finite_only=False)
     return residuals - larger.residuals[0]
+
+
+def _ratios(probed: Probed, at: int, change: Floats) -> tuple[float, float]:
+    """The factors by which the rarer outcome's risks change, without the outermost 1% of it."""
+    data = probed.data
+    if probed.probes[at].shape == scores.PEARSON:  # whose change holds the counts' own noise too
+        statistic, df = _statistic(probed, at)
+        spread = math.sqrt(max(0.0, statistic - df) / data.observed.weights.sum())
+    elif at in probed.level_sums:
+        spread = probed.level_sums[at].spread
+    else:
+        before, after = data.means, data.means + change
+        if 2 * data.events.sum() > data.trials.sum():
+            before, after = data.trials - before, data.trials - after
+        ratios = np.maximum(after, 0) / np.maximum(before, 1e-280)
+        order = np.argsort(ratios)
+        reached = np.cumsum(np.maximum(before, after)[order])
+        low, high = ratios[order[np.searchsorted(reached, reached[-1] * np.array([0.01, 0.99]))]]
+        return float(low), float(high)
+    reach = min(Z_95 * spread, 100.0)
+    return math.exp(-reach), math.exp(reach)
 
 
 def detectable_change(probed: Probed) -> float:

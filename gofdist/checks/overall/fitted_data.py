@@ -83,6 +83,17 @@ class FittedData:
         return max(0, len(self.starts) - 1)
 
     @property
+    def is_fitted(self) -> bool:
+        """False for risks from elsewhere."""
+        return bool(len(self.basis) or self.n_strata)
+
+    @cached_property
+    def recalibration(self) -> Floats:
+        """An intercept and a slope in the log odds, orthonormal under the weights."""
+        line = np.array([np.ones(len(self.eta)), self.eta])
+        return orthonormal(line, self.observed.weights[0], ADDED_TOLERANCE, 0.0)
+
+    @property
     def freedom(self) -> int:
         return len(self.eta) - len(self.basis) - self.n_strata
 
@@ -92,13 +103,16 @@ class FittedData:
 
     def drawn(self, key: Words, first: int, count: int) -> Fits:
         """Those of some draws that have a finite fit, as the data themselves have."""
+        return self.refitted(self.outcomes(key, first, count), self.basis)
+
+    def outcomes(self, key: Words, first: int, count: int) -> Floats:
         events = np.empty((count, len(self.eta)))
         if self.n_strata:
             data = Stratified(self.basis, self.trials, self.starts, True)
             redraws.draw_within_strata(data, self.events, expit(self.eta), key, first, events)
         else:
             redraws.draw_outcomes(self.trials, expit(self.eta), key, first, events)
-        return self.refitted(events, self.basis)
+        return events
 
     def refitted(self, events: Floats, basis: Floats, finite_only: bool = True) -> Fits:
         etas, statuses = np.tile(self.eta, (len(events), 1)), np.zeros(len(events), np.int64)

@@ -1,10 +1,13 @@
 """What to draw for a finding: observed against fitted risk, in groups along its covariates."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gofdist.arrays import Bools, Floats, Ints
+from gofdist.checks.context import ENOUGH_DRAWS
 from gofdist.checks.overall.covariates import Covariate, Model
 from gofdist.checks.overall.fitted_data import FittedData
 from gofdist.checks.overall.probed import Probed
@@ -34,6 +37,9 @@ def pictures(
 def _axis(data: FittedData, covariate: Covariate) -> _Axis:
     if (numbers := values_of(data, covariate)) is not None:
         return _Axis(numbers[1].strip("`"), numbers[0])
+    if not covariate.columns and covariate.source is not None:
+        distinct, codes = np.unique(data.patterns.covariates[covariate.source], return_inverse=True)
+        return _Axis(covariate.name, codes.astype(float), _labels(distinct))
     rows = covariate.matrix(data.patterns)
     _, first, codes = np.unique(rows[:, ::-1], axis=0, return_index=True, return_inverse=True)
     if covariate.source is None:
@@ -45,11 +51,23 @@ def _axis(data: FittedData, covariate: Covariate) -> _Axis:
             for row in rows[first]
         ]
     else:
-        labels = [
-            f"{v:g}" if isinstance(v, float) else v
-            for v in data.patterns.covariates[covariate.source][first].tolist()
-        ]
+        labels = _labels(data.patterns.covariates[covariate.source][first])
     return _Axis(covariate.name, codes.ravel().astype(float), labels)
+
+
+def _labels(values: NDArray[Any]) -> list[str]:
+    return [f"{value:g}" if isinstance(value, float) else value for value in values.tolist()]
+
+
+def _most_astray(data: FittedData, axis: _Axis, labels: list[str]) -> _Axis:
+    """A few of a factor's many levels. The patterns of the others get the value -1."""
+    codes, fit = axis.values.astype(np.int64), data.observed
+    strays = np.bincount(codes, fit.residuals[0]) ** 2 / (1 + np.bincount(codes, fit.weights[0]))
+    shown = np.sort(np.argsort(-strays, kind="stable")[:_MOST_GROUPS])
+    places = np.full(len(labels), -1.0)
+    places[shown] = np.arange(len(shown))
+    name = f"{axis.name}: the {len(shown)} of {len(labels):,} that stray most"
+    return _Axis(name, places[codes], [labels[level] for level in shown])
 
 
 def _grouped(values: Floats, trials: Floats, most: int) -> Ints:
@@ -70,6 +88,8 @@ def _picture(
     ]
     along, *by = sorted(axes, key=lambda axis: -len(np.unique(axis.values)))
     levels, labels = np.zeros(len(data.trials), np.int64), [""]
+    if not by and along.labels and len(along.labels) > _MOST_GROUPS:
+        along = _most_astray(data, along, along.labels)
     if by:
         few = len(np.unique(by[0].values)) <= 3
         levels = (
@@ -82,7 +102,7 @@ def _picture(
     for level in np.sort(
         np.argsort(-np.bincount(levels, data.trials), kind="stable")[:_MOST_LEVELS]
     ):
-        members = np.flatnonzero(levels == level)
+        members = np.flatnonzero((levels == level) & (along.values >= 0 if along.labels else True))
         trials, x = data.trials[members], along.values[members]
         most = int(np.clip(trials.sum() // _SUBJECTS_IN_GROUP, 3, _MOST_GROUPS))
         groups = _grouped(x, trials, len(along.labels) if along.labels else most)
@@ -108,7 +128,7 @@ def _level_label(axis: _Axis, members: Bools) -> str:
 
 def _band(data: FittedData, indicators: Bools, drawn: Floats | None) -> Floats:
     """For each group's observed less fitted events."""
-    if drawn is not None and len(drawn):
+    if drawn is not None and len(drawn) >= ENOUGH_DRAWS:
         return np.quantile(drawn @ indicators.T, [0.025, 0.975], axis=0)
     probes = [Probe("", width=1, columns=row[None].copy) for row in indicators]
     columns = Probed.with_probes(data, Model.of(data.patterns), probes).found.columns

@@ -10,6 +10,8 @@ from gofdist.arrays import Floats, Ints
 from gofdist.checks.overall import scores
 from gofdist.checks.overall.covariates import Model
 from gofdist.checks.overall.fitted_data import Fits, FittedData
+from gofdist.checks.overall.levels import LevelSums
+from gofdist.checks.overall.omitted import omitted_probes
 from gofdist.checks.overall.probes import Probe, choose_probes, shares_of
 from gofdist.checks.reference import log_chi_square_tail
 
@@ -24,11 +26,13 @@ class Probed:
     n_left_out: int
     layout: scores.Layout
     found: scores.Standardised  # for the observed fit
+    level_sums: dict[int, LevelSums]  # by probe, for those that `scores` leaves blank
 
     @classmethod
     def of(cls, data: FittedData, external: bool = False) -> Self:
         model = Model.of(data.patterns)
-        return cls.with_probes(data, model, *choose_probes(data, model, external))
+        probes, n_left_out = choose_probes(data, model, external)
+        return cls.with_probes(data, model, [*omitted_probes(data, model), *probes], n_left_out)
 
     @classmethod
     def with_probes(
@@ -38,7 +42,7 @@ class Probed:
         edges = np.cumsum([0, *widths])
         columns = np.zeros((edges[-1], len(data.eta)))
         for probe, first, stop in zip(probes, edges, edges[1:], strict=False):
-            if probe.columns is not None:
+            if probe.columns is not None and probe.width:
                 columns[first:stop] = probe.columns()
         shapes = np.array([probe.shape for probe in probes], np.int64)
         layout = scores.Layout(data.basis, data.trials, data.starts, columns, edges, shapes)
@@ -46,12 +50,25 @@ class Probed:
         found = scores.standardise(layout, data.eta, data.observed.weights[0], columns)
         for first, stop, df in zip(edges, edges[1:], found.dfs, strict=False):
             columns[min(first + int(df), stop) : stop] = 0
-        return cls(data, model, probes, n_left_out, layout, found)
+        level_sums = {}
+        for at, probe in enumerate(probes):
+            if probe.levels is not None:
+                allowed_for = found.model if data.is_fitted else data.recalibration
+                if sums := LevelSums.of(data, probe.levels, allowed_for):
+                    level_sums[at] = sums
+        return cls(data, model, probes, n_left_out, layout, found, level_sums)
+
+    @cached_property
+    def dfs(self) -> Floats:
+        dfs = self.found.dfs.copy()
+        for at, sums in self.level_sums.items():
+            dfs[at] = sums.statistics(self.data.observed)[1][0]
+        return dfs
 
     @cached_property
     def live(self) -> Ints:
         """The probes that add something to the model."""
-        return np.flatnonzero(self.found.dfs > 0)
+        return np.flatnonzero(self.dfs > 0)
 
     @cached_property
     def log_shares(self) -> Floats:
@@ -65,11 +82,13 @@ class Probed:
         """Rows of residuals from the observed fit x probes."""
         statistics = np.empty((len(residuals), len(self.probes)))
         scores.score(self.layout, self.found, self.data.observed.weights[0], residuals, statistics)
+        for at, sums in self.level_sums.items():
+            statistics[:, at] = sums.statistics(self.data.observed._replace(residuals=residuals))[0]
         return statistics
 
     def strengths(self, statistics: Floats, dfs: Floats | None = None) -> Floats:
         """Of the live probes."""
-        dfs = self.found.dfs if dfs is None else dfs
+        dfs = self.dfs if dfs is None else dfs
         return self.log_shares - log_chi_square_tail(
             statistics[..., self.live], dfs[..., self.live]
         )
@@ -84,10 +103,12 @@ class Probed:
 
     def of_fits(self, fits: Fits) -> Floats:
         """The test's statistic, for outcomes that were each fitted anew."""
-        if not len(self.data.basis) and not self.data.n_strata:  # nothing was fitted
+        if not self.data.is_fitted:
             return self.strengths(self.statistics(fits.residuals)).max(axis=1)
         statistics, dfs = np.empty((2, len(fits.etas), len(self.probes)))
         scores.score_fits(self.layout, *fits, statistics, dfs)
+        for at, sums in self.level_sums.items():
+            statistics[:, at], dfs[:, at] = sums.statistics(fits)
         return self.strengths(statistics, dfs).max(axis=1)
 
     def of_tables(self, tables: Ints) -> Floats:
@@ -98,14 +119,13 @@ class Probed:
     @property
     def table_seconds(self) -> float:
         """Counted work."""
-        return 1e-9 * (
-            70 * len(self.live) + len(self.data.eta) * (4 + 0.12 * self.layout.edges[-1])
-        )
+        each = 4 + 0.12 * self.layout.edges[-1] + 15 * len(self.level_sums)
+        return 1e-9 * (70 * len(self.live) + len(self.data.eta) * each)
 
     @property
     def refit_seconds(self) -> float:
         size, rank, width = len(self.data.eta), len(self.data.basis), int(self.layout.edges[-1])
-        each = 60 + 0.4 * rank**2 + (0.3 * rank + 2.5) * width
+        each = 60 + 0.4 * rank**2 + (0.3 * rank + 2.5) * width + 40 * len(self.level_sums)
         if n_strata := self.data.n_strata:
             each += (
                 1500

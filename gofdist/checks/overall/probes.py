@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from gofdist.arrays import Floats
+from gofdist.arrays import Floats, Ints
 from gofdist.checks.overall import scores
 from gofdist.checks.overall.covariates import Covariate, Model
 from gofdist.checks.overall.fitted_data import FittedData
@@ -17,15 +17,15 @@ from gofdist.data.formulas.bases import restricted_cubes
 from gofdist.data.formulas.expression import quoted
 from gofdist.model.strata import SMALL_STRATUM
 
-CURVE, INTERACTION, LINK, SCATTER = "curve", "interaction", "link", "scatter"
+CURVE, INTERACTION, LINK, SCATTER, OMITTED = "curve", "interaction", "link", "scatter", "omitted"
 # Each family's part of the level, which its probes divide. A family that is absent gets none.
-SHARES = {CURVE: 3.0, INTERACTION: 3.0, LINK: 2.0, SCATTER: 3.0}
+SHARES = {CURVE: 3.0, INTERACTION: 3.0, LINK: 2.0, SCATTER: 3.0, OMITTED: 3.0}
 _ALL_WINDOWS = 0.5  # together, beside 1 for any other probe of the family
 
-_FEW_VALUES = 5  # up to which a covariate gets powers in place of a spline
+FEW_VALUES = 5  # up to which a covariate gets powers in place of a spline
 _KNOTS_APART = 0.03  # of a covariate's range, past which a formula must spell out its knots
 _MOST_COLUMNS, _MOST_CELLS = 400, 40_000_000  # of the curves and interactions; times the patterns
-_WIDEST_INTERACTION = 50
+WIDEST_PROBE = 50  # columns
 _MANY_PATTERNS = 200
 
 
@@ -38,6 +38,11 @@ class Probe:
     shape: int = scores.FIXED  # or else which function of the fit they are
     model: str | None = None  # with its columns added
     part: float = 1.0  # of its family's share, beside the other probes' parts
+    levels: Ints | None = None  # each pattern's, for a probe that sums over them and has no columns
+
+
+def room_for_columns(data: FittedData) -> int:
+    return min(_MOST_COLUMNS, _MOST_CELLS // len(data.trials))
 
 
 def choose_probes(data: FittedData, model: Model, external: bool) -> tuple[list[Probe], int]:
@@ -56,8 +61,8 @@ def choose_probes(data: FittedData, model: Model, external: bool) -> tuple[list[
         return along_risk, 0
     curves = [probe for each in model.covariates if (probe := curve(data, model, each))]
     wanted = [*curves, *_interactions(data, model)]
-    room = min(_MOST_COLUMNS, _MOST_CELLS // len(data.trials))
-    chosen = [p for p in wanted if p.kind == CURVE or p.width <= _WIDEST_INTERACTION]
+    room = room_for_columns(data)
+    chosen = [p for p in wanted if p.kind == CURVE or p.width <= WIDEST_PROBE]
     if sum(probe.width for probe in chosen) > room:
         chosen = _strongest(chosen, data, room)
     return [*chosen, *along_risk], len(wanted) - len(chosen)
@@ -124,7 +129,7 @@ def curve(data: FittedData, model: Model, covariate: Covariate, more: int = 2) -
         return None
     low, span, df = distinct[0], distinct[-1] - distinct[0], min(held + more, len(distinct) - 1)
     scaled = (x - low) / span
-    if len(distinct) <= max(_FEW_VALUES, held + more):
+    if len(distinct) <= max(FEW_VALUES, held + more):
         mended = model.with_replaced(covariate, f"poly({text}, {df})")
         if covariate.texts == (text,) and df == 2:
             mended = model.with_terms([(f"I({text}**2)",)])

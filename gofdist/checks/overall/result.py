@@ -9,7 +9,7 @@ from gofdist.result import Part, unlisted
 
 @dataclass(frozen=True, kw_only=True)
 class Finding:
-    kind: str  # "curve", "interaction", "link" or "scatter"
+    kind: str  # "curve", "interaction", "link", "scatter" or "omitted"
     terms: list[str]
     statistic: float
     df: int
@@ -17,6 +17,8 @@ class Finding:
     risk_change: float  # the root mean square, over subjects, when its columns are added
     model: str | None  # the mended formula
     risks: tuple[float, float] | None = unlisted()  # the range of fitted risk, if it is local
+    # The least and the greatest factor by which it changes the risk of the rarer outcome.
+    ratios: tuple[float, float] = unlisted((1.0, 1.0))
 
 
 @dataclass(frozen=True)
@@ -43,12 +45,13 @@ class Picture:
 class OverallResult(Part):
     status: str = "ok"
     pvalue: float | None = None
+    is_bound: bool = False  # no draw was as extreme, so `pvalue` is only an upper limit
     stderr: float | None = None
     method: str | None = None  # "bootstrap", "conditional" or "normal"
     n_draws: int | None = None
     findings: list[Finding] = field(default_factory=list)  # the strongest, and all under 5%
     reason: str | None = unlisted()  # why the status is not ok
-    looked_for: dict[str, int] | None = unlisted()  # the number of probes of each kind
+    looked_for: dict[str, int] | None = unlisted()  # how many things of each kind
     n_left_out: int = unlisted(0)
     detectable: float | None = unlisted()  # the `risk_change` that is found four times in five
     pictures: Callable[[], list[Picture]] | None = unlisted()

@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from gofdist.arrays import Floats
-from gofdist.checks import status
+from gofdist.checks import redraws, status
+from gofdist.checks.context import FEWEST_DRAWS
 from gofdist.checks.overall.calibration import (
     Calibration,
     by_bootstrap,
@@ -24,8 +25,6 @@ from gofdist.data.patterns import Patterns
 from gofdist.model.fit import Fit
 from gofdist.model.strata import StrataFit
 from gofdist.numerics.monte_carlo import sampled_pvalue
-
-_FEWEST_DRAWS = 19  # with fewer, no p-value could reach 5%
 
 
 class Undefined(Exception):
@@ -54,12 +53,12 @@ def strengths_of(probed: Probed) -> Floats:
 
 
 def calibrate(probed: Probed, strengths: Floats, draws: int, seed: int) -> Calibration:
-    draws = max(draws, _FEWEST_DRAWS)
+    draws = max(draws, FEWEST_DRAWS)
     if not needs_refits(probed):
         return by_normal_law(probed, strengths, draws, seed)
-    calibration = by_bootstrap(probed, strengths, draws, seed)
-    if (calibration.n_draws or 0) < _FEWEST_DRAWS and calibration.pvalues[0] < 0.5:
-        raise Undefined("separated", "Nearly all outcomes drawn from this fit are separated.")
+    if (calibration := by_bootstrap(probed, strengths, draws, seed)) is None:
+        cause = "Nearly all outcomes drawn from this fit are separated, which leaves too few."
+        raise Undefined("separated", f"{cause} {redraws.cure_for_too_few(probed.data.patterns)}")
     return calibration
 
 
@@ -69,13 +68,16 @@ def verdict(probed: Probed, calibration: Calibration, seed: int) -> OverallResul
     findings = [finding(probed, candidate.probe, pvalue) for candidate, pvalue in named]
     covariates = [probed.probes[candidate.probe].covariates for candidate, _ in named]
     drawn = list(zip(findings, covariates, strict=True))
+    live = (probed.probes[at] for at in probed.live)
+    sought = {(probe.kind, *(each.name for each in probe.covariates)) for probe in live}
     return OverallResult(
         pvalue=calibration.pvalues[0],
+        is_bound=calibration.is_bound,
         stderr=calibration.stderr,
         method=calibration.method,
         n_draws=calibration.n_draws,
         findings=findings,
-        looked_for=Counter(probed.probes[at].kind for at in probed.live),
+        looked_for=Counter(kind for kind, *_ in sought),
         n_left_out=probed.n_left_out,
         detectable=detectable_change(probed),
         pictures=partial(pictures, probed.data, drawn, needs_refits(probed), seed),
@@ -84,7 +86,13 @@ def verdict(probed: Probed, calibration: Calibration, seed: int) -> OverallResul
 
 def ruled_out(overall: OverallResult, draws: int) -> OverallResult:
     """Where a risk of 0 or 1 met the other outcome: no draw can be as extreme as that."""
-    pvalue, stderr = sampled_pvalue(0, draws := max(draws, _FEWEST_DRAWS))
+    pvalue, stderr = sampled_pvalue(0, draws)
     return replace(
-        overall, status="ok", pvalue=pvalue, stderr=stderr, method="bootstrap", n_draws=draws
+        overall,
+        status="ok",
+        pvalue=pvalue,
+        is_bound=True,
+        stderr=stderr,
+        method="bootstrap",
+        n_draws=draws,
     )

@@ -5,11 +5,12 @@ import itertools
 from gofdist.arrays import Ints
 from gofdist.checks.calibration import Belt, CalibrationResult, Measure
 from gofdist.checks.overall.result import OverallResult
+from gofdist.checks.result import FitSummary
 from gofdist.checks.validation.smooth import SMOOTHER
 from gofdist.conventions import ALPHA
 from gofdist.formatting import count, number
 from gofdist.report.page import Table
-from gofdist.report.views.overall import short
+from gofdist.report.views.overall import often_missed, sentence, short, stated
 
 
 def _side(measure: Measure, ideal: float) -> int:
@@ -63,21 +64,18 @@ def _faults(calibration: CalibrationResult) -> list[tuple[str, str]]:
 def answer(overall: OverallResult, calibration: CalibrationResult) -> str:
     if overall.pvalue is None:
         return f"Cannot tell whether the risks are calibrated. {overall.reason}"
-    pvalue = f"overall p = {short(overall.pvalue, 3)}"
+    pvalue = f"overall {stated(overall, overall.pvalue)}"
     if overall.pvalue > ALPHA:
         return f"No evidence of miscalibration: {pvalue}."
     faults = [fault for fault, _ in _faults(calibration)]
     return f"The risks are {' and '.join(faults) or 'not calibrated'}: {pvalue}."
 
 
-def findings(overall: OverallResult, calibration: CalibrationResult) -> list[str]:
+def findings(overall: OverallResult, calibration: CalibrationResult, fit: FitSummary) -> list[str]:
     if overall.pvalue is None:
         return []
     if overall.pvalue > ALPHA:
-        return [
-            "That does not prove them right: errors that move a typical risk by less than about "
-            f"{short(overall.detectable or 0, 2)} are often missed in a sample of this size."
-        ]
+        return [f"That does not prove them right: {often_missed(overall, fit)}"]
     lines = [
         f"An impossible outcome, which a risk of exactly 0 or 1 rules out, befell "
         f"{count(calibration.n_impossible)} of the subjects."
@@ -85,6 +83,11 @@ def findings(overall: OverallResult, calibration: CalibrationResult) -> list[str
     lines += [meaning for _, meaning in _faults(calibration)]
     if (belt := calibration.belt()) is not None:
         lines += _ranges(belt)
+    lines += [
+        sentence(finding, overall, fit)
+        for finding in overall.findings
+        if finding.kind == "omitted" and finding.pvalue <= ALPHA
+    ]
     return lines or ["The outcomes stray from the predicted risks, in no one direction."]
 
 

@@ -1,9 +1,10 @@
 """The page of `check`."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from gofdist.checks.result import (
+    BootstrapResult,
     CheckResult,
     Coefficient,
     FirthCoefficient,
@@ -59,15 +60,28 @@ def page(result: CheckResult) -> Page:
         answer, findings = overall_view.answer(overall, fit), overall_view.findings(overall, fit)
     else:
         answer = calibration_view.answer(overall, calibration)
-        findings = calibration_view.findings(overall, calibration)
+        findings = calibration_view.findings(overall, calibration, fit)
     facts = fit_facts(fit) + overall_view.method(overall, fit.external)
     return Page(title, answer, facts, tables, findings=findings + between_rows)
+
+
+def _drawn(own: BootstrapResult | None) -> str:
+    return "-" if own is None else overall_view.cell(own.pvalue, own.is_bound)
+
+
+def _stated(pvalue: float, is_bound: bool) -> str:
+    return f"p {overall_view.at_most(pvalue, 4)}" if is_bound else f"p = {number(pvalue)}"
+
+
+def _is_bound(test: TestResult) -> bool:
+    """For a test that draws by itself."""
+    return "n_draws" in test.details and test.pvalue == 1 / (test.details["n_draws"] + 1)
 
 
 def _given_table(tests: Sequence[TestResult]) -> Table:
     table = tests_table(tests)
     rows = [
-        [row[0], *row[1:4], number(test.bootstrap.pvalue if test.bootstrap else None)]
+        [row[0], *row[1:4], _drawn(test.bootstrap)]
         for row, test in zip(table.rows, tests, strict=True)
     ]
     notes = ["In brackets: a chi-square p-value that does not hold on these counts."]
@@ -82,10 +96,11 @@ def _between_rows(tests: Sequence[TestResult]) -> list[str]:
     pvalue = (tests[0].bootstrap or tests[0]).pvalue
     if pvalue is None:
         return []
+    is_bound = tests[0].bootstrap is not None and tests[0].bootstrap.is_bound
     found = "vary" if pvalue <= ALPHA else "are not shown to vary"
     return [
         f"Tested as given, the rows {found} about the fit more than binomial counts do "
-        f"(overdispersion; Pearson's p = {number(pvalue)})."
+        f"(overdispersion; Pearson's {_stated(pvalue, is_bound)})."
     ]
 
 
@@ -98,13 +113,13 @@ def _firth_table(terms: Sequence[FirthCoefficient]) -> Table:
 
 def _bootstrap_table(tests: Sequence[TestResult]) -> Table:
     rows = [
-        [test.label, number(own.pvalue), number(own.stderr), count(own.n_draws)]
+        [test.label, _drawn(own), number(None if own.is_bound else own.stderr), count(own.n_draws)]
         for test in tests
         if (own := test.bootstrap) is not None
     ]
-    notes = ["-: the test is undefined here, or depends on the fit alone."] * any(
-        row[1] == "-" for row in rows
-    )
+    notes = [
+        "-: the test is undefined here, depends on the fit alone, or had too few draws."
+    ] * any(row[1] == "-" for row in rows)
     headers = ("Test", "p-value", "Std. error", "Draws")
     return Table(
         "Bootstrap p-values, from outcomes drawn from the fit and refitted",
@@ -136,16 +151,19 @@ def _conditional_table(tests: Sequence[TestResult]) -> Table:
     return Table(title, [headers[at] for at in kept], shown, text_columns)
 
 
-def _verdict(pvalues: dict[str, float], kind: str) -> str:
-    """Bonferroni's rule allows for the number of tests."""
+def _verdict(pvalues: dict[str, float], kind: str, bounds: Collection[str] = ()) -> str:
+    """Bonferroni's rule allows for the number of tests. `bounds` are those that no draw reached."""
     label, size = min(pvalues, key=pvalues.__getitem__), len(pvalues)
     adjusted = min(1.0, size * pvalues[label])
+    if adjusted > ALPHA and label in bounds:
+        return f"Cannot tell whether the model fits: {size} tests need more --draws to reach 5%."
     lead = "Evidence" if adjusted <= ALPHA else "No evidence"
+    stated = _stated(adjusted, label in bounds)
     if size == 1:
-        return f"{lead} of misfit at the 5% level, from {label}: p = {number(adjusted)}."
+        return f"{lead} of misfit at the 5% level, from {label}: {stated}."
     return (
-        f"{lead} of misfit at the 5% level, allowing for {size} tests {kind}: adjusted p = "
-        f"{number(adjusted)} ({label})."
+        f"{lead} of misfit at the 5% level, allowing for {size} tests {kind}: adjusted {stated} "
+        f"({label})."
     )
 
 
@@ -161,11 +179,12 @@ def _answer(tests: Sequence[TestResult]) -> str:
             {t.label: t.conditional.pvalue for t in seeing}, "with a conditional p-value"
         )
     if drawn := {t.label: t.bootstrap.pvalue for t in tests if t.bootstrap and t.bootstrap.pvalue}:
-        return _verdict(drawn, "with a bootstrap p-value")
+        bounds = [t.label for t in tests if t.bootstrap and t.bootstrap.is_bound]
+        return _verdict(drawn, "with a bootstrap p-value", bounds)
     if all(test.pvalue is None for test in tests):
         return f"No test gives a p-value. {tests[0].details['reason']}"
     if trusted := {t.label: t.pvalue for t in tests if t.caution is None and t.pvalue is not None}:
-        return _verdict(trusted, "without a caution")
+        return _verdict(trusted, "without a caution", [t.label for t in tests if _is_bound(t)])
     return "These p-values cannot tell whether the model fits: each carries a caution."
 
 
@@ -203,7 +222,7 @@ def tests_table(tests: Sequence[TestResult]) -> Table:
             mark = f"{'caution' if test.caution else test.status} [{notes.index(note) + 1}]"
         df = str(test.df) if isinstance(test.df, int) else number(test.df, 1)
         gap = f"{test.details['largest_gap']:.3f}" if "largest_gap" in test.details else ""
-        pvalue = "-" if test.is_meaningless else number(test.pvalue)
+        pvalue = "-" if test.is_meaningless else overall_view.cell(test.pvalue, _is_bound(test))
         pvalue = f"({pvalue})" if test.caution and not test.is_meaningless else pvalue
         rows.append([test.label, number(test.statistic), df, pvalue, gap, mark])
     notes = [f"[{place}] {note}" for place, note in enumerate(notes, 1)]

@@ -1,5 +1,7 @@
 """The verdict of the overall test, and its findings, in words."""
 
+import math
+
 from gofdist.checks.overall.result import Finding, OverallResult
 from gofdist.checks.result import FitSummary
 from gofdist.conventions import ALPHA
@@ -12,7 +14,8 @@ _METHODS = {
     "normal": "{} draws of the scores",
 }
 _MOST_IN_WORDS = 3
-_SMALL_CHANGE = 0.01
+_SMALL_CHANGE, _SMALL_RATIO = 0.01, 1.25
+_RARE = 0.1  # the share of subjects under which an outcome's risks are judged by ratios
 _CONFIRM = "A model that is mended on these data needs new data to confirm it."
 
 
@@ -20,10 +23,30 @@ def short(value: float, places: int) -> str:
     return f"{value:.{places}f}" if value >= 10.0**-places else f"{value:.1g}"
 
 
+def at_most(pvalue: float, places: int) -> str:
+    """A p-value that no draw reached. It is rounded up, so that it stays a bound."""
+    places = max(places, -math.floor(math.log10(pvalue) + 1e-9))
+    return f"≤ {math.ceil(pvalue * 10**places - 1e-9) / 10**places:.{places}f}"
+
+
+def cell(pvalue: float | None, is_bound: bool) -> str:
+    """A drawn p-value in a table."""
+    return at_most(pvalue, 4) if pvalue and is_bound else number(pvalue)
+
+
+def stated(overall: OverallResult, pvalue: float) -> str:
+    """The overall p-value, or a finding's."""
+    return f"p {at_most(pvalue, 3)}" if _is_bound(overall, pvalue) else f"p = {short(pvalue, 3)}"
+
+
+def _is_bound(overall: OverallResult, pvalue: float) -> bool:
+    return overall.is_bound and pvalue == overall.pvalue
+
+
 def answer(overall: OverallResult, fit: FitSummary) -> str:
     if overall.pvalue is None:
         return f"Cannot tell whether the model fits. {overall.reason}"
-    pvalue = f"overall p = {short(overall.pvalue, 3)}"
+    pvalue = f"overall {stated(overall, overall.pvalue)}"
     where = " among the patterns that are not separated" * (not fit.mle_exists)
     if overall.pvalue <= ALPHA:
         return f"The model does not fit{where}: {pvalue}."
@@ -36,6 +59,8 @@ def subject(finding: Finding) -> str:
         return f"The effect of {finding.terms[0]} is curved"
     if finding.kind == "interaction":
         return f"The effect of {finding.terms[0]} depends on {finding.terms[1]}"
+    if finding.kind == "omitted":
+        return f"The risk also depends on {finding.terms[0]}"
     if finding.kind == "link":
         return "The risk does not follow the logistic curve"
     if finding.risks is None:
@@ -48,12 +73,10 @@ def findings(overall: OverallResult, fit: FitSummary) -> list[str]:
     if overall.pvalue is None:
         return []
     if overall.pvalue > ALPHA:
-        return [_looked_for(overall, fit)]
+        return [_looked_for(overall, fit), *_unseen(fit)]
     lines: list[str] = []
     for finding in overall.findings[:_MOST_IN_WORDS]:
-        change = f"allowing for that moves a typical risk by {short(finding.risk_change, 2)}"
-        change += ", which may not matter" * (finding.risk_change < _SMALL_CHANGE)
-        lines.append(f"{subject(finding)} (adjusted p = {short(finding.pvalue, 3)}); {change}.")
+        lines.append(sentence(finding, overall, fit))
         lines.append(
             Unbroken(f"Try: {finding.model}") if finding.model else _MEANINGS[finding.kind]
         )
@@ -62,9 +85,54 @@ def findings(overall: OverallResult, fit: FitSummary) -> list[str]:
     return lines + [_CONFIRM] * any(finding.model for finding in overall.findings)
 
 
+def sentence(finding: Finding, overall: OverallResult, fit: FitSummary) -> str:
+    """What was found, and its size. A change that is small in points may be large as a ratio."""
+    low, high = finding.ratios
+    is_small = finding.risk_change < _SMALL_CHANGE
+    is_slight = is_small and low >= 1 / _SMALL_RATIO and high <= _SMALL_RATIO
+    change = f"moves a typical risk by {short(finding.risk_change, 2)}"
+    if _is_rare(fit) or (is_small and not is_slight):
+        factors = " to ".join(f"{ratio:,.{2 if ratio < 2 else 1}f}" for ratio in (low, high))
+        change = f"changes {_rarer(fit)} by factors of {factors}"
+    if is_slight:
+        change += ", which may not matter"
+    pvalue = stated(overall, finding.pvalue)
+    return f"{subject(finding)} (adjusted {pvalue}); allowing for that {change}."
+
+
+def _is_rare(fit: FitSummary) -> bool:
+    return min(fit.n_events, fit.n_subjects - fit.n_events) < _RARE * fit.n_subjects
+
+
+def _rarer(fit: FitSummary) -> str:
+    return "the chances of no event" if 2 * fit.n_events > fit.n_subjects else "the risks"
+
+
+def often_missed(overall: OverallResult, fit: FitSummary) -> str:
+    """The size of the misfit that could have been overlooked, as the end of a sentence."""
+    change = overall.detectable or 0
+    size = f"by less than about {short(change, 2)}"
+    if _is_rare(fit) and (rarer := min(fit.n_events, fit.n_subjects - fit.n_events)):
+        whose = "mean risk" if rarer == fit.n_events else "mean chance of no event"
+        size += f" ({change * fit.n_subjects / rarer:.0%} of the {whose})"
+    return f"with {count(fit.n_subjects)} subjects, misfit that moves a typical risk {size} is often missed."
+
+
+def _unseen(fit: FitSummary) -> list[str]:
+    """Where a few patterns repeat, the exact test rests on those alone."""
+    if not fit.n_patterns < fit.n_subjects < 1.5 * fit.n_patterns:
+        return []
+    return [
+        "It weighs all subjects, and does not ask whether the few who share a covariate pattern "
+        "agree. By default `gofdist exact` sees only those replicated patterns, so its verdict can "
+        "differ."
+    ]
+
+
 _MEANINGS = {
     "curve": "Add a spline in it to your model.",
     "interaction": "Add their product to your model.",
+    "omitted": "Add it to your model; or if its levels are many and small, give it to --strata.",
     "link": (
         "It nears 0 or 1 faster or slower than a logit allows. No term mends that: another link "
         "may suit, or a strong covariate may be missing."
@@ -83,15 +151,13 @@ def _looked_for(overall: OverallResult, fit: FitSummary) -> str:
         for kind in ("curve", "interaction")
         if kind in counts
     ]
-    kinds += ["a wrong link"] * ("link" in counts) + ["scatter about the fit"] * (
-        "scatter" in counts
-    )
+    if n_omitted := counts.get("omitted"):
+        kinds.append(f"an effect of {n_omitted} column{'s' * (n_omitted > 1)} of --by")
+    general = {"link": "a wrong link", "scatter": "scatter about the fit"}
+    kinds += [words for kind, words in general.items() if kind in counts]
     listed = " and ".join(filter(None, [", ".join(kinds[:-1]), kinds[-1]]))
-    return (
-        f"It looked for {listed}. That does not prove the model right: with "
-        f"{count(fit.n_subjects)} subjects, misfit that moves a typical risk by less than about "
-        f"{short(overall.detectable or 0, 2)} is often missed."
-    )
+    missed = often_missed(overall, fit)
+    return f"It looked for {listed}. That does not prove the model right: {missed}"
 
 
 def method(overall: OverallResult, external: bool) -> list[tuple[str, str]]:
@@ -101,8 +167,11 @@ def method(overall: OverallResult, external: bool) -> list[tuple[str, str]]:
         "all the" if overall.n_draws is None else count(overall.n_draws)
     )
     how = how.replace("the fit", "the risks") if external else how
-    error = "" if overall.stderr is None else f"; standard error {short(overall.stderr, 3)}"
-    return [("Overall", f"{overall.method}, from {how}{error}")]
+    if overall.is_bound:
+        how += "; none was as extreme"
+    elif overall.stderr is not None:
+        how += f"; standard error {short(overall.stderr, 3)}"
+    return [("Overall", f"{overall.method}, from {how}")]
 
 
 def table(overall: OverallResult) -> Table:
@@ -112,7 +181,7 @@ def table(overall: OverallResult) -> Table:
             " x ".join(finding.terms),
             number(finding.statistic),
             str(finding.df),
-            number(finding.pvalue),
+            cell(finding.pvalue, _is_bound(overall, finding.pvalue)),
             short(finding.risk_change, 3),
         ]
         for finding in overall.findings
