@@ -18,6 +18,7 @@ from gofdist.checks.engine import (
     strata_refusal,
     with_few_strata,
 )
+from gofdist.checks.external import expects_few
 from gofdist.checks.fit_summary import finite
 from gofdist.checks.result import RiskTable, TestResult
 from gofdist.checks.sample import sample_at
@@ -28,6 +29,8 @@ from gofdist.model.fit import Fit, fit_model
 from gofdist.model.strata import StrataFit
 
 _GROUP_COUNTS = range(5, 16)  # over which C's p-value is shown to swing
+_HUGE = 1e15  # no number of subjects makes a statistic so large
+_UNBOUNDED = "An outcome occurred where its risk is 0 or all but 0, so the statistic has no bound."
 
 
 def run_tests(
@@ -73,7 +76,11 @@ def run_and_describe(test: ReadyTest, batch: Batch) -> TestResult:
             reason = f"The data are past this test's limit of {call.entry.limit}."
         return _undefined(call, name, reason)
     numbers = outcomes.numbers[0]
-    sample = sample_at(batch.samples(call.estimator), 0)
+    if abs(numbers[STATISTIC]) > _HUGE:
+        return _undefined(call, "no_variance", _UNBOUNDED)
+    sample, flaw = sample_at(batch.samples(call.estimator), 0), int(outcomes.flaws[0])
+    if flaw == flaws.NONE and not batch.rank and expects_few(sample.risk, sample.trials):
+        flaw = flaws.FEW_EVENTS
     details = call.entry.describe(Computed(sample, test.settings, numbers, outcomes.groups))
     if call.name == "hosmer_lemeshow_c":
         rule = test.settings[1]
@@ -89,9 +96,9 @@ def run_and_describe(test: ReadyTest, batch: Batch) -> TestResult:
         statistic=float(numbers[STATISTIC]),
         df=int(numbers[DF]) if numbers[DF].is_integer() else finite(numbers[DF]),
         pvalue=float(outcomes.pvalues[0]),
-        caution=cause_of(int(outcomes.flaws[0]), call),
+        caution=cause_of(flaw, call),
         details=details,
-        is_meaningless=bool(outcomes.flaws[0] == flaws.SINGLE_SUBJECTS),
+        is_meaningless=flaw == flaws.SINGLE_SUBJECTS,
     )
 
 

@@ -8,6 +8,8 @@ from gofdist.errors import InputError
 from gofdist.model.fit import Fit
 from gofdist.numerics.logistic import logit
 
+FEWEST_EXPECTED = 10
+
 
 def given_risks(patterns: Patterns) -> Floats:
     found = [
@@ -36,6 +38,11 @@ def given_risks(patterns: Patterns) -> Floats:
             "expit(score) for log odds."
         )
     return risk
+
+
+def expects_few(risks: Floats, trials: Floats) -> bool:
+    """Of either outcome. The observed counts are no guide: a test rejects when they are large."""
+    return bool(min(risks @ trials, (1 - risks) @ trials) < FEWEST_EXPECTED)
 
 
 def stand_in_fit(patterns: Patterns) -> Fit:

@@ -35,6 +35,7 @@ from gofdist.checks.overall.verdict import (
 )
 from gofdist.checks.redraws import cure_for_too_few
 from gofdist.checks.result import CheckResult, TestResult
+from gofdist.checks.small_pvalues import confirmed, is_in_doubt
 from gofdist.checks.validation.measures import calibration_of
 from gofdist.data.patterns import Patterns
 from gofdist.errors import InputError
@@ -174,15 +175,16 @@ class CheckPlan(ConditionalPlan[CheckResult]):
         return max(asked or DEFAULT_DRAWS, FEWEST_DRAWS)
 
     def _bootstrap(self) -> Bootstrap | None:
+        return self._bootstrap_of(self.calls if self.settings.get("bootstrap") else [])
+
+    def _bootstrap_of(self, calls: list[TestCall]) -> Bootstrap | None:
         patterns, external = self.data, self.settings["external"]
-        if not (self.settings.get("bootstrap") and self.calls) or strata_refusal(
-            patterns, for_large_samples=True
-        ):
+        if not calls or strata_refusal(patterns, for_large_samples=True):
             return None
         patterns = with_few_strata(patterns)[0]
         fit = fit_of(patterns, external) if external else fit_model(patterns)
         assert isinstance(fit, Fit)
-        return Bootstrap.of(patterns, fit, self.calls, external, self.settings["seed"])
+        return Bootstrap.of(patterns, fit, calls, external, self.settings["seed"])
 
     @property
     def _n_first(self) -> int:
@@ -228,6 +230,12 @@ class CheckPlan(ConditionalPlan[CheckResult]):
         tests, risk_table = run_tests(
             patterns, fit, self.calls, external=external, seed=seed, draws=self.draws
         )
+        doubted = [at for at, test in enumerate(tests) if is_in_doubt(test)]
+        bootstrap = self._bootstrap_of([self.calls[at] for at in doubted])
+        for at, test in zip(
+            doubted, confirmed([tests[at] for at in doubted], bootstrap), strict=True
+        ):
+            tests[at] = test
         warnings = list(patterns.warnings)
         if fit.separated:
             warnings.append(separation_warning(summary, patterns, fit.separated_patterns))

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from gofdist.numerics.logistic import expit
 MOST_FINDINGS = 6
 _SAME_SPAN = 0.6  # the share of the link's columns within a curve's, past which they look alike
 _MOST_RIVALS = 3
+_POWER = 0.8
 _ONE_STEP = 100_000  # patterns, past which one Newton step stands for a refit
 
 
@@ -138,11 +138,26 @@ def _ratios(probed: Probed, at: int, change: Floats) -> tuple[float, float]:
 
 
 def detectable_change(probed: Probed) -> float:
-    """The risk change at which a typical curve or interaction is found four times in five."""
-    specific = [place for place, at in enumerate(probed.live) if probed.probes[at].covariates]
-    share = math.exp(
-        np.median(probed.log_shares[specific]) if specific else probed.log_shares.max()
-    )
-    deviate = -NormalDist().inv_cdf(ALPHA * share / 2) + NormalDist().inv_cdf(0.8)
-    weights, trials = probed.data.observed.weights[0], probed.data.trials
-    return deviate * math.sqrt((weights**2 / trials).sum() / weights.sum() / trials.sum())
+    """The risk change at which any of the specific probes finds its misfit four times in five."""
+    from scipy.special import chdtri, chndtrinc
+
+    data, shares = probed.data, dict(zip(probed.live, np.exp(probed.log_shares), strict=True))
+    with_columns = [at for at in shares if len(probed.columns_of(at))]
+    specific = [
+        at
+        for at in with_columns
+        if probed.probes[at].covariates or probed.probes[at].shape == scores.LINE
+    ]
+    squares = data.observed.weights[0] ** 2 / data.trials / data.trials.sum()
+    changes = []
+    for at in specific or [max(with_columns or shares, key=shares.__getitem__)]:
+        df, columns = probed.dfs[at], probed.columns_of(at)
+        noncentrality = chndtrinc(chdtri(df, ALPHA * shares[at]), df, 1 - _POWER)
+        # The mean square change in risk for each unit of that.
+        unit = (
+            np.einsum("ji,ji,i", columns, columns, squares) / df
+            if len(columns)
+            else squares.sum() / data.observed.weights.sum()
+        )
+        changes.append(math.sqrt(noncentrality * unit))
+    return max(changes)

@@ -7,6 +7,7 @@ import numpy as np
 
 from gofdist.arrays import Floats
 from gofdist.checks.calibration import CalibrationResult, Curve, Measure, Recalibration
+from gofdist.checks.external import FEWEST_EXPECTED, expects_few
 from gofdist.checks.overall.probes import quantiles
 from gofdist.checks.reference import chi_square_tail
 from gofdist.checks.validation.belt import belt
@@ -17,7 +18,12 @@ from gofdist.model.newton import minus_twice_log_likelihood
 from gofdist.numerics.logistic import logit
 
 _BINS = 50
+_FORMULA_DF = 5  # the events that a formula for the c-statistic's variance counts for
 _NO_GAIN = 1e-7  # in -2 log L, which only risks that were fitted to these outcomes come under
+_FEW_EXPECTED = (
+    f"The risks expect fewer than {FEWEST_EXPECTED} events, or non-events. The overall test still "
+    "holds its level, but Cox's test, the limits and the belt are rough."
+)
 
 
 def calibration_of(fit: Fit) -> tuple[CalibrationResult, list[str]]:
@@ -35,7 +41,7 @@ def calibration_of(fit: Fit) -> tuple[CalibrationResult, list[str]]:
     if inside.any() and not n_impossible:
         in_the_large, slope, cox = _recalibration(*interior)
     knots = knots_for(risks)
-    smooth = lowess(risks, events, trials, knots)
+    smooth = np.clip(lowess(risks, events, trials, knots), 0, 1)  # a local line can overshoot
     gaps = np.abs(np.interp(risks, knots, smooth) - risks)
     order = np.argsort(gaps)
     e50, e90 = quantiles(gaps[order], trials[order], np.array([0.5, 0.9])).tolist()
@@ -59,18 +65,19 @@ def calibration_of(fit: Fit) -> tuple[CalibrationResult, list[str]]:
         curve=Curve(knots, smooth, edges, np.array(counts)),
         belt=cache(partial(belt, *interior)),
     )
-    return result, _warnings(result, inside.sum())
+    warnings = _warnings(result, inside.sum())
+    if expects_few(risks, trials):
+        warnings.insert(0, _FEW_EXPECTED)
+    return result, warnings
 
 
-def _wald(
-    estimate: float, stderr: float, low: float = -math.inf, high: float = math.inf
-) -> Measure:
+def _wald(estimate: float, stderr: float) -> Measure:
     if not math.isfinite(estimate):
         return Measure()
     if not stderr > 0:
         return Measure(estimate=float(estimate))
-    ends = np.clip([estimate - Z_95 * stderr, estimate + Z_95 * stderr], low, high).tolist()
-    return Measure(estimate=float(estimate), ci_low=ends[0], ci_high=ends[1], stderr=float(stderr))
+    low, high = float(estimate - Z_95 * stderr), float(estimate + Z_95 * stderr)
+    return Measure(estimate=float(estimate), ci_low=low, ci_high=high, stderr=float(stderr))
 
 
 def _recalibration(
@@ -113,7 +120,39 @@ def _c_statistic(events: Floats, others: Floats) -> Measure:
     for shares, counts in ((below, events), (above, others)):
         size = counts.sum()
         variance += (shares - estimate) ** 2 @ counts / size / (size - 1) if size > 1 else math.nan
-    return _wald(estimate, math.sqrt(variance), 0, 1)
+    if len(events) < 2 or math.isnan(variance):
+        return Measure(estimate=float(estimate))
+    low, high = _c_limits(min(float(estimate), 1.0), variance, events.sum(), others.sum())
+    stderr = math.sqrt(variance) or None
+    return Measure(estimate=float(estimate), ci_low=low, ci_high=high, stderr=stderr)
+
+
+def _c_limits(estimate: float, variance: float, m: float, n: float) -> tuple[float, float]:
+    """The values that a score test does not reject, for m events and n others.
+
+    The variance follows the value as in Newcombe's form of Hanley and McNeil's formula, and is
+    scaled to DeLong's. With few events that is often too small by chance, and the formula props it.
+    """
+    from scipy.special import stdtrit
+
+    def formula(c: float) -> float:
+        return c * (1 - c) * (1 + ((m + n) / 2 - 1) * ((1 - c) / (2 - c) + c / (1 + c))) / (m * n)
+
+    df, ratio = min(m, n) - 1, variance / formula(estimate) if variance > 1e-25 else 1.0
+    ratio = max(ratio, (df * ratio + _FORMULA_DF) / (df + _FORMULA_DF))
+    reach = stdtrit(df + _FORMULA_DF, 0.975) ** 2 * ratio
+
+    def limit(outside: float) -> float:
+        inside = estimate
+        for _ in range(50):
+            middle = (inside + outside) / 2
+            if (middle - estimate) ** 2 <= reach * formula(middle):
+                inside = middle
+            else:
+                outside = middle
+        return inside
+
+    return limit(0.0), limit(1.0)
 
 
 def _warnings(result: CalibrationResult, n_risks: int) -> list[str]:

@@ -8,23 +8,22 @@ from gofdist.checks.validation.smooth import SMOOTHER
 from gofdist.report.plots.canvas import BLUE, GREY, RED, legend_below, new_plot
 
 _STRIP = 0.14  # the share of the height, below zero, that shows the distribution
+_SHADES = {0.8: 0.3, 0.95: 0.14}
 
 
-def calibration_figure(calibration: CalibrationResult) -> Figure:
+def calibration_figure(calibration: CalibrationResult, is_rejected: bool) -> Figure:
+    """The 80% belt leaves the diagonal for one in five calibrated risks, so it awaits a verdict."""
     plot, axes = new_plot(6.0, 6.6)
     curve, belt = calibration.curve, calibration.belt()
     right = curve.bin_edges[-1]
     top = min(1.0, 1.15 * max(right, curve.smooth.max()))
     axes.plot([0, top], [0, top], color=GREY, linewidth=1, label="Perfect calibration")
-    for (level, limits), alpha in zip(
-        belt.limits.items() if belt else (), (0.3, 0.14), strict=False
-    ):
-        assert belt is not None
-        label = f"GiViTI belt, {level:.0%}"
-        axes.fill_between(belt.risks, *limits, color=BLUE, alpha=alpha, linewidth=0, label=label)
+    if belt is not None:
+        for level in (0.8, 0.95) if is_rejected else (0.95,):
+            style = {"alpha": _SHADES[level], "label": f"GiViTI belt, {level:.0%}"}
+            axes.fill_between(belt.risks, *belt.limits[level], color=BLUE, linewidth=0, **style)
     marker = "o" * (len(curve.risks) < 3)
-    smooth = np.clip(curve.smooth, 0, 1)
-    axes.plot(curve.risks, smooth, color=BLUE, marker=marker, label=f"Observed ({SMOOTHER})")
+    axes.plot(curve.risks, curve.smooth, color=BLUE, marker=marker, label=f"Observed ({SMOOTHER})")
     base, unit = -top * (_STRIP / 2 + 0.02), top * _STRIP / 2 / curve.counts.max()
     for counts, side, colour, label in zip(
         curve.counts, (1, -1), (RED, GREY), ("Events", "Non-events"), strict=True

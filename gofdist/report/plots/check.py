@@ -23,15 +23,12 @@ from gofdist.report.views.overall import subject
 
 
 def figure(result: CheckResult) -> Figure | None:
-    if result.calibration is not None:
-        return calibration_figure(result.calibration)
     overall, table = result.overall, result.risk_table
+    is_rejected = overall is not None and (overall.pvalue or 1) <= ALPHA
+    if result.calibration is not None:
+        return calibration_figure(result.calibration, is_rejected)
     pictures = []
-    if (
-        overall is not None
-        and overall.pictures
-        and (table is None or (overall.pvalue or 1) <= ALPHA)
-    ):
+    if overall is not None and overall.pictures and (table is None or is_rejected):
         pictures = overall.pictures()
     if not pictures and table is None:
         return None

@@ -122,8 +122,9 @@ def table(calibration: CalibrationResult) -> Table:
         )
     ]
     notes = [
+        "Each pair of limits misses by chance one time in twenty. Only the verdict allows for all.",
         "ICI, E50, E90 and Emax: the mean, median, 90th percentile and greatest distance of a risk "
-        f"from the smooth curve ({SMOOTHER})."
+        f"from the smooth curve ({SMOOTHER}).",
     ]
     if (cox := calibration.cox).pvalue is not None:
         notes.append(
