@@ -48,7 +48,7 @@ BY = {
     "strata of 4, crossed by 150 levels": (1200, 150, 0, "strata"),
     "external, 5 levels": (200, 5, -1, "external"),
     "external, rare events, 100 levels": (500, 100, -4, "external"),
-    "30,000 subjects, rare events, 3,000 levels": (30_000, 3000, -5, None),
+    "15,000 subjects, rare events, 1,500 levels": (15_000, 1500, -4.5, None),
 }
 
 
@@ -85,7 +85,8 @@ def by(design, replicates, spread=0.0):
 
 
 SMALL_SETS = {
-    f"{count} sets of {size}": (count, size) for count, size in ((12, 4), (20, 6), (30, 10))
+    f"{count} sets of {size}": (count, size)
+    for count, size in ((11, 3), (12, 4), (20, 6), (30, 10))
 }
 
 
@@ -109,6 +110,7 @@ MISSED = {
     "a square, beside a factor": (600, -1, "x + z + factor(g)", "square"),
     "two slopes' product": (600, -1, "x + z + factor(g)", "product"),
     "a slope by a factor": (600, -1, "x + z + factor(g)", "slopes"),
+    "a slope by a factor, 100 subjects": (100, 0, "x + factor(g)", "slopes"),
     "a slope by a factor, 200 subjects": (200, -0.5, "x + factor(g)", "slopes"),
     "one level's slope": (2000, -1, "x + factor(g)", "one slope"),
     "two factors": (800, -0.5, "x + factor(g) + factor(h)", "cells"),
@@ -260,7 +262,7 @@ PARTS = {
     "small_sets": (small_sets, SMALL_SETS, 0.5),
     "missed": (missed, MISSED, 0.5),
     "sides": (sides, list(RISKS)[2:4], 1),
-    "cautions": (cautions, [*RISKS, *FITTED], 5),
+    "cautions": (cautions, [*RISKS, *FITTED], 2.5),
     "c_statistic": (c_statistic, CONCORDANCE, 2.5),
 }
 

@@ -1,5 +1,6 @@
 """What tests of every layer share."""
 
+import importlib.util
 import json
 import subprocess
 import sys
@@ -16,6 +17,14 @@ COMMAND = [sys.executable, "-m", "gofdist"]
 def reference(name):
     """The records of a file of values from independent programs."""
     return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
+
+
+def benchmark(name):
+    """A script of benchmarks/ as a module, so that a test can run a little of it."""
+    spec = importlib.util.spec_from_file_location(name, ROOT / "benchmarks" / f"{name}.py")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
 
 
 def gofdist_command(*arguments, **options):

@@ -21,9 +21,15 @@ def are_too_few(n_usable: int, n_wanted: int) -> bool:
     return n_usable < max(FEWEST_DRAWS, min(ENOUGH_DRAWS, n_wanted // 2))
 
 
+def widest_term(patterns: Patterns) -> tuple[str, int]:
+    """And its number of columns."""
+    widths = {term: len(columns) for term, columns in patterns.terms.items()}
+    return max(widths.items(), key=lambda pair: pair[1], default=("", 0))
+
+
 def cure_for_too_few(patterns: Patterns) -> str:
-    widest = max(patterns.terms, key=lambda term: len(patterns.terms[term]), default="")
-    if len(patterns.terms.get(widest, ())) < _MANY_LEVELS:
+    widest, width = widest_term(patterns)
+    if width < _MANY_LEVELS:
         return (
             "The model has too many terms for these data: drop some, use --conditional, or give "
             "matched sets to --strata."

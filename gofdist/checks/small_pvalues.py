@@ -10,7 +10,7 @@ from gofdist.checks.bootstrap import Bootstrap, bootstrap_results
 from gofdist.checks.result import TestResult
 
 _LEAST, _LEVEL = 1e-8, 0.01  # the p-values that are in doubt
-_TOLERATED = 0.015  # a bootstrap p-value that bears them out
+_TOLERATED = 0.012  # a bootstrap p-value that bears them out
 _DRAWS = 499
 _MOST_SECONDS = 0.5  # of counted work
 

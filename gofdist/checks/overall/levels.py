@@ -50,7 +50,7 @@ class LevelSums:
         residuals = fits.residuals - (fits.residuals @ self.model.T) @ self.model * fits.weights
         information = self._sums(fits.weights)
         # A subject's own square is its variance, and a multiple of its residual.
-        squares = self.free * information + self._sums(residuals * (1 - 2 * expit(fits.etas)))
+        squares = self.free * information + self._sums(fits.residuals * (1 - 2 * expit(fits.etas)))
         pairs = np.maximum(information**2 - self._sums(fits.weights**2 / self.data.trials), 1e-60)
         return self._sums(residuals) ** 2 - squares, self.free**2 * pairs, 1 / (1 + information)
 

@@ -23,7 +23,7 @@ from gofdist.checks.overall.result import OverallResult
 from gofdist.conventions import ALPHA
 from gofdist.data.patterns import Patterns
 from gofdist.model.fit import Fit
-from gofdist.model.strata import StrataFit
+from gofdist.model.strata import SMALL_STRATUM, StrataFit
 from gofdist.numerics.monte_carlo import sampled_pvalue
 
 
@@ -54,11 +54,16 @@ def strengths_of(probed: Probed) -> Floats:
 
 def calibrate(probed: Probed, strengths: Floats, draws: int, seed: int) -> Calibration:
     draws = max(draws, FEWEST_DRAWS)
+    patterns = probed.data.patterns
     if not needs_refits(probed):
+        # Small levels bias the fit, which only draws that are fitted again allow for.
+        if patterns.n_subjects < SMALL_STRATUM * redraws.widest_term(patterns)[1]:
+            cause = "The model has too many coefficients to fit it again to drawn outcomes."
+            raise Undefined("too_large", f"{cause} {redraws.cure_for_too_few(patterns)}")
         return by_normal_law(probed, strengths, draws, seed)
     if (calibration := by_bootstrap(probed, strengths, draws, seed)) is None:
         cause = "Nearly all outcomes drawn from this fit are separated, which leaves too few."
-        raise Undefined("separated", f"{cause} {redraws.cure_for_too_few(probed.data.patterns)}")
+        raise Undefined("separated", f"{cause} {redraws.cure_for_too_few(patterns)}")
     return calibration
 
 

@@ -41,7 +41,7 @@ def calibration_of(fit: Fit) -> tuple[CalibrationResult, list[str]]:
     if inside.any() and not n_impossible:
         in_the_large, slope, cox = _recalibration(*interior)
     knots = knots_for(risks)
-    smooth = np.clip(lowess(risks, events, trials, knots), 0, 1)  # a local line can overshoot
+    smooth = lowess(risks, events, trials, knots)
     gaps = np.abs(np.interp(risks, knots, smooth) - risks)
     order = np.argsort(gaps)
     e50, e90 = quantiles(gaps[order], trials[order], np.array([0.5, 0.9])).tolist()
@@ -62,7 +62,8 @@ def calibration_of(fit: Fit) -> tuple[CalibrationResult, list[str]]:
         cox=cox,
         n_certain=n_certain,
         n_impossible=n_impossible,
-        curve=Curve(knots, smooth, edges, np.array(counts)),
+        # A local line can overshoot. The distances keep that, as they are published and as in R.
+        curve=Curve(knots, np.clip(smooth, 0, 1), edges, np.array(counts)),
         belt=cache(partial(belt, *interior)),
     )
     warnings = _warnings(result, inside.sum())
