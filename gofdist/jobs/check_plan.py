@@ -319,8 +319,8 @@ class CheckPlan(ConditionalPlan[CheckResult]):
         return verdict(probed, calibration, seed)
 
     def _unasked_conditional(self) -> list[ExactResult]:
-        draws, seed = self.settings["draws"] or _UNASKED_DRAWS, self.settings["seed"]
-        options = ExactOptions(budget=_UNASKED_BUDGET, draws=draws, seed=seed)
+        draws = max(self.settings["draws"] or _UNASKED_DRAWS, FEWEST_DRAWS)
+        options = ExactOptions(budget=_UNASKED_BUDGET, draws=draws, seed=self.settings["seed"])
         with suppress(InputError):  # such as a covariate that is not on a grid
             return run_inline(
                 tally_plan(Problem.of(self.data), [OVERALL] * MOST_FINDINGS, options, {})

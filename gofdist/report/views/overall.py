@@ -113,7 +113,7 @@ def often_missed(overall: OverallResult, fit: FitSummary) -> str:
     change = overall.detectable or 0
     size = f"by less than about {short(change, 2)}"
     if _is_rare(fit) and (rarer := min(fit.n_events, fit.n_subjects - fit.n_events)):
-        whose = "mean risk" if rarer == fit.n_events else "mean chance of no event"
+        whose = "event rate" if rarer == fit.n_events else "rate of non-events"
         size += f" ({change * fit.n_subjects / rarer:.0%} of the {whose})"
     return f"with {count(fit.n_subjects)} subjects, misfit that moves a typical risk {size} is often missed."
 
