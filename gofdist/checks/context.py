@@ -12,8 +12,6 @@ from gofdist.checks.grouping import NO_VARIABLE
 from gofdist.errors import InputError, unknown_name
 
 DEFAULT_DRAWS = 999
-FEWEST_DRAWS = 19  # with fewer, no p-value could reach 5%
-ENOUGH_DRAWS = 100  # for a p-value, however many others had to be passed over
 
 
 class NotApplicable(Exception):

@@ -4,7 +4,6 @@ import numpy as np
 
 from gofdist.arrays import Floats, Ints
 from gofdist.checks import status
-from gofdist.checks.context import ENOUGH_DRAWS, FEWEST_DRAWS
 from gofdist.data.patterns import Patterns
 from gofdist.model import newton
 from gofdist.model.within_strata import State, Stratified, climb_within
@@ -13,6 +12,8 @@ from gofdist.numerics.compiled import inlined, kernel
 from gofdist.numerics.vectors import copy_into, filled
 
 SCORE_ACCURACY = 1e-5  # the last step; what remains is about its square
+FEWEST_DRAWS = 19  # with fewer, no p-value could reach 5%
+ENOUGH_DRAWS = 100  # for a p-value, however many others had to be passed over
 _MANY_LEVELS = 5
 
 

@@ -18,7 +18,7 @@ from gofdist.checks.as_given import tests_of_given_rows
 from gofdist.checks.bootstrap import Bootstrap, bootstrap_results
 from gofdist.checks.calls import TestCall, parse_test
 from gofdist.checks.cautions import with_advice
-from gofdist.checks.context import DEFAULT_DRAWS, FEWEST_DRAWS
+from gofdist.checks.context import DEFAULT_DRAWS
 from gofdist.checks.engine import strata_refusal, with_few_strata
 from gofdist.checks.fit_summary import fit_of, separation_warning, summarise_fit, with_firth
 from gofdist.checks.overall import OVERALL
@@ -33,7 +33,7 @@ from gofdist.checks.overall.verdict import (
     strengths_of,
     verdict,
 )
-from gofdist.checks.redraws import cure_for_too_few
+from gofdist.checks.redraws import FEWEST_DRAWS, cure_for_too_few
 from gofdist.checks.result import CheckResult, TestResult
 from gofdist.checks.small_pvalues import confirmed, is_in_doubt
 from gofdist.checks.validation.measures import calibration_of
@@ -230,12 +230,6 @@ class CheckPlan(ConditionalPlan[CheckResult]):
         tests, risk_table = run_tests(
             patterns, fit, self.calls, external=external, seed=seed, draws=self.draws
         )
-        doubted = [at for at, test in enumerate(tests) if is_in_doubt(test)]
-        bootstrap = self._bootstrap_of([self.calls[at] for at in doubted])
-        for at, test in zip(
-            doubted, confirmed([tests[at] for at in doubted], bootstrap), strict=True
-        ):
-            tests[at] = test
         warnings = list(patterns.warnings)
         if fit.separated:
             warnings.append(separation_warning(summary, patterns, fit.separated_patterns))
@@ -271,6 +265,8 @@ class CheckPlan(ConditionalPlan[CheckResult]):
             warnings += [_LEFT_OUT.format(overall.n_left_out)] * (overall.n_left_out > 0)
             if self.settings["by"] and not patterns.by:
                 warnings.append(_BY_NOT_PROBED)
+        if overall is None or not overall.is_bound:  # else the model is plainly false
+            tests = self._with_small_pvalues_confirmed(tests)
         tests = with_advice(tests, [OVERALL] * (overall is not None and overall.status == "ok"))
         return CheckResult(
             fit=summary,
@@ -289,6 +285,14 @@ class CheckPlan(ConditionalPlan[CheckResult]):
             counts = results.read("bootstrap")[: self._n_first][done].sum(axis=0)
         drawn = bootstrap_results(counts, int(self.bounds[-1]))
         return [replace(test, bootstrap=own) for test, own in zip(tests, drawn, strict=True)]
+
+    def _with_small_pvalues_confirmed(self, tests: list[TestResult]) -> list[TestResult]:
+        doubted = [at for at, test in enumerate(tests) if is_in_doubt(test)]
+        bootstrap = self._bootstrap_of([self.calls[at] for at in doubted])
+        checked = dict(
+            zip(doubted, confirmed([tests[at] for at in doubted], bootstrap), strict=True)
+        )
+        return [checked.get(at, test) for at, test in enumerate(tests)]
 
     def _short_of_draws(self, tests: list[TestResult]) -> list[str]:
         """The tests that could have had a bootstrap p-value, and have none."""

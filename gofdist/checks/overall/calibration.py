@@ -89,6 +89,8 @@ def by_normal_law(probed: Probed, strengths: Floats, draws: int, seed: int) -> C
     They come from their joint normal law, except that the patterns with the most influence, where
     that law would fail first, have their own outcomes drawn.
     """
+    from scipy.special import chdtri, ndtr
+
     data, columns, weights = probed.data, probed.found.columns, probed.data.observed.weights[0]
     influence = np.einsum("ji,ji->i", columns, columns)
     heavy = np.sort(
@@ -119,21 +121,12 @@ def by_normal_law(probed: Probed, strengths: Floats, draws: int, seed: int) -> C
             spread = 2 / (9 * probed.found.dfs[at])
             cube_root = 1 - spread + normals[:, 0] * math.sqrt(spread)
             statistics[:, at] = probed.found.dfs[at] * np.maximum(cube_root, 0) ** 3
-        if probed.level_sums:
-            statistics[:, list(probed.level_sums)] = _level_statistics(probed, first, count, seed)
+        if summed := sorted(probed.level_sums, key=lambda at: probed.dfs[at]):
+            # So are these, and their chi-square was given their skewness.
+            deviates = streams.normals(streams.key_of("levels", seed), first, count, len(summed))
+            statistics[:, summed] = chdtri(probed.dfs[summed], ndtr(deviates))
         greatest.append(probed.strengths(statistics).max(axis=1))
     return _from_draws("normal", np.concatenate(greatest), strengths, stopped=False)
-
-
-def _level_statistics(probed: Probed, first: int, count: int, seed: int) -> Floats:
-    """Draws x the probes of level sums. Small levels follow no normal law, so all are drawn."""
-    data, key, parts = probed.data, streams.key_of("levels", seed), []
-    at_once = max(8, _CELLS_AT_ONCE // len(data.eta))
-    for start in range(first, first + count, at_once):
-        events = data.outcomes(key, start, min(at_once, first + count - start))
-        fits = data.observed._replace(residuals=events - data.means)
-        parts.append([sums.statistics(fits)[0] for sums in probed.level_sums.values()])
-    return np.hstack(parts).T
 
 
 def _canonical_turn(probed: Probed) -> Floats:

@@ -103,16 +103,13 @@ class FittedData:
 
     def drawn(self, key: Words, first: int, count: int) -> Fits:
         """Those of some draws that have a finite fit, as the data themselves have."""
-        return self.refitted(self.outcomes(key, first, count), self.basis)
-
-    def outcomes(self, key: Words, first: int, count: int) -> Floats:
         events = np.empty((count, len(self.eta)))
         if self.n_strata:
             data = Stratified(self.basis, self.trials, self.starts, True)
             redraws.draw_within_strata(data, self.events, expit(self.eta), key, first, events)
         else:
             redraws.draw_outcomes(self.trials, expit(self.eta), key, first, events)
-        return events
+        return self.refitted(events, self.basis)
 
     def refitted(self, events: Floats, basis: Floats, finite_only: bool = True) -> Fits:
         etas, statuses = np.tile(self.eta, (len(events), 1)), np.zeros(len(events), np.int64)

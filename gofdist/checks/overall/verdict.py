@@ -8,7 +8,6 @@ import numpy as np
 
 from gofdist.arrays import Floats
 from gofdist.checks import redraws, status
-from gofdist.checks.context import FEWEST_DRAWS
 from gofdist.checks.overall.calibration import (
     Calibration,
     by_bootstrap,
@@ -20,6 +19,7 @@ from gofdist.checks.overall.fitted_data import FittedData
 from gofdist.checks.overall.pictures import pictures
 from gofdist.checks.overall.probed import Probed
 from gofdist.checks.overall.result import OverallResult
+from gofdist.checks.redraws import FEWEST_DRAWS
 from gofdist.conventions import ALPHA
 from gofdist.data.patterns import Patterns
 from gofdist.model.fit import Fit

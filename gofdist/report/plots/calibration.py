@@ -1,6 +1,5 @@
 """The smooth calibration curve and the GiViTI belt, over the distribution of risks."""
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from gofdist.checks.calibration import CalibrationResult
@@ -20,8 +19,10 @@ def calibration_figure(calibration: CalibrationResult, is_rejected: bool) -> Fig
     axes.plot([0, top], [0, top], color=GREY, linewidth=1, label="Perfect calibration")
     if belt is not None:
         for level in (0.8, 0.95) if is_rejected else (0.95,):
-            style = {"alpha": _SHADES[level], "label": f"GiViTI belt, {level:.0%}"}
-            axes.fill_between(belt.risks, *belt.limits[level], color=BLUE, linewidth=0, **style)
+            (low, high), label = belt.limits[level], f"GiViTI belt, {level:.0%}"
+            axes.fill_between(
+                belt.risks, low, high, color=BLUE, alpha=_SHADES[level], linewidth=0, label=label
+            )
     marker = "o" * (len(curve.risks) < 3)
     axes.plot(curve.risks, curve.smooth, color=BLUE, marker=marker, label=f"Observed ({SMOOTHER})")
     base, unit = -top * (_STRIP / 2 + 0.02), top * _STRIP / 2 / curve.counts.max()

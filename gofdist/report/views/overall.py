@@ -115,7 +115,8 @@ def often_missed(overall: OverallResult, fit: FitSummary) -> str:
     if _is_rare(fit) and (rarer := min(fit.n_events, fit.n_subjects - fit.n_events)):
         whose = "event rate" if rarer == fit.n_events else "rate of non-events"
         size += f" ({change * fit.n_subjects / rarer:.0%} of the {whose})"
-    return f"with {count(fit.n_subjects)} subjects, misfit that moves a typical risk {size} is often missed."
+    subjects = f"{count(fit.n_subjects)} subjects"
+    return f"with {subjects}, misfit that moves a typical risk {size} is often missed."
 
 
 def _unseen(fit: FitSummary) -> list[str]:

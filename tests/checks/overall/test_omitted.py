@@ -10,7 +10,12 @@ from stored_jobs import run_partly, timeless, write_job
 
 import gofdist
 from gofdist.checks.overall import probed
+from gofdist.checks.overall.verdict import probe
+from gofdist.data.options import DataOptions
 from gofdist.data.patterns import Patterns
+from gofdist.data.prepare import prepare
+from gofdist.model.fit import fit_model
+from gofdist.numerics.streams import key_of
 
 from support import CASES, benchmark
 
@@ -72,18 +77,13 @@ def test_levels_are_found_however_many(design, spread):
 
 
 def test_level_sums_have_the_moments_of_their_chi_square():
-    from gofdist.checks.overall.calibration import _level_statistics
-    from gofdist.checks.overall.verdict import probe
-    from gofdist.data.options import DataOptions
-    from gofdist.data.prepare import prepare
-    from gofdist.model.fit import fit_model
-
     data, model, _ = claims.with_levels("15,000 subjects, rare events, 1,500 levels", 0)
     patterns = prepare(data, model, DataOptions(by="g"))
     found = probe(patterns, fit_model(patterns))
-    drawn, (at,) = _level_statistics(found, 0, 400, seed=1), found.level_sums
-    assert drawn.mean() == pytest.approx(found.dfs[at], rel=0.05)
-    assert drawn.var() == pytest.approx(2 * found.dfs[at], rel=0.3)
+    (sums,) = found.level_sums.values()
+    statistics, dfs = sums.statistics(found.data.drawn(key_of("test"), 0, 300))
+    deviates = (statistics - dfs) / np.sqrt(2 * dfs)
+    assert abs(deviates.mean()) < 0.2 and deviates.var() == pytest.approx(1, rel=0.3)
 
 
 def test_many_levels_give_one_answer_in_any_layout_and_a_picture_of_a_few():
