@@ -83,6 +83,17 @@ class FittedData:
         return max(0, len(self.starts) - 1)
 
     @property
+    def is_fitted(self) -> bool:
+        """False for risks from elsewhere."""
+        return bool(len(self.basis) or self.n_strata)
+
+    @cached_property
+    def recalibration(self) -> Floats:
+        """An intercept and a slope in the log odds, orthonormal under the weights."""
+        line = np.array([np.ones(len(self.eta)), self.eta])
+        return orthonormal(line, self.observed.weights[0], ADDED_TOLERANCE, 0.0)
+
+    @property
     def freedom(self) -> int:
         return len(self.eta) - len(self.basis) - self.n_strata
 
