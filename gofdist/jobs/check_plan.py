@@ -37,11 +37,12 @@ from gofdist.checks.redraws import FEWEST_DRAWS, cure_for_too_few
 from gofdist.checks.result import CheckResult, TestResult
 from gofdist.checks.small_pvalues import confirmed, is_in_doubt
 from gofdist.checks.validation.measures import calibration_of
+from gofdist.conventions import ALPHA
 from gofdist.data.patterns import Patterns
 from gofdist.errors import InputError
 from gofdist.exact.draws.source import even_bounds
 from gofdist.exact.plans.base import ConditionalPlan
-from gofdist.exact.plans.drawing import DOMINATED
+from gofdist.exact.plans.drawing import DOMINATED, OUTDATED
 from gofdist.exact.plans.options import ExactOptions
 from gofdist.exact.plans.result import ExactResult
 from gofdist.exact.plans.tally import TallyPlan
@@ -243,9 +244,9 @@ class CheckPlan(ConditionalPlan[CheckResult]):
             answered = [own for own in conditional if own.pvalue]
             if all(own.status == "no_information" for own in answered):
                 warnings += [own.warnings[-1] for own in answered][:1]
-            warnings += [
-                note for note in (DOMINATED,) if any(note in own.warnings for own in answered)
-            ]
+            for note in (DOMINATED, OUTDATED):
+                if any(note in answer.warnings for answer in conditional):
+                    warnings.append(note)
         if self.settings.get("bootstrap"):
             tests = self._with_bootstrap(tests, results)
             if results.done.all() and (lacking := self._short_of_draws(tests)):
@@ -308,6 +309,8 @@ class CheckPlan(ConditionalPlan[CheckResult]):
             probed = probe(self.data, fit, self.settings["external"])
             if conditional and conditional[0].status == "unfinished":
                 return OverallResult(status="unfinished", reason="Its draws are not finished.")
+            if conditional and conditional[0].status == "outdated":
+                return OverallResult(status="outdated", reason=OUTDATED)
             is_in_doubt = fit.separated or self.data.strata is not None
             if (
                 is_in_doubt
@@ -333,11 +336,12 @@ class CheckPlan(ConditionalPlan[CheckResult]):
 
 
 def _from_tables(answers: list[ExactResult]) -> Calibration | None:
-    if not answers or answers[0].status != "ok":
+    """None where the tables, or the draws of them, are too few to judge by."""
+    if not answers or (first := answers[0]).pvalue is None or first.status != "ok":
         return None
-    first = answers[0]
-    if (first.least_seen or 0) > _COARSEST or (first.n_draws and first.stderr is None):
+    says_little = DOMINATED in first.warnings or (first.is_bound and first.pvalue > ALPHA)
+    if says_little or (first.least_seen or 0) > _COARSEST:
         return None
-    return Calibration(
-        "conditional", first.n_draws, [own.pvalue or 1.0 for own in answers], first.stderr
-    )
+    # A lesser finding is never more significant than the first, though that be only a bound.
+    pvalues = [max(first.pvalue, answer.pvalue or 1.0) for answer in answers]
+    return Calibration("conditional", first.n_draws, pvalues, first.stderr, first.is_bound)

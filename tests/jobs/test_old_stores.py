@@ -60,3 +60,20 @@ def test_a_released_store_opens_and_resumes(tmp_path, release, name):
     with watching(lambda store, task: computed.append(task)):
         assert_matches(timeless(gofdist.run(folder / "job.toml", store=folder / "half")), expected)
     assert len(computed) == finished.tasks_total - half.tasks_done
+
+
+@pytest.mark.parametrize("kind", ["exact", "fisher", "coefficients", "residuals", "check"])
+def test_an_answer_from_draws_that_missed_the_observed_table_is_outdated(tmp_path, kind):
+    """Release 1.1.0 wrote these on grossly false models, and gave p over 0.999 from each."""
+    with tarfile.open(ARCHIVES / "outdated" / "1.1.0.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    opened = gofdist.open_run(tmp_path / kind)
+    assert opened.state == "done"
+    with watching(lambda store, task: pytest.fail("it drew again")):
+        resumed = gofdist.run(tmp_path / kind)
+    for result in (opened.result, resumed):
+        part = {"residuals": "outlier", "check": "overall"}.get(kind)
+        answer = result["sex"] if kind == "coefficients" else getattr(result, part or "", result)
+        assert (answer.status, answer.pvalue) == ("outdated", None)
+        assert any("outdated" in note and "new --store" in note for note in result.warnings)
+        assert "outdated" in repr(result)

@@ -14,10 +14,11 @@ from gofdist.checks.result import (
 )
 from gofdist.conventions import ALPHA
 from gofdist.exact.plans.options import DRAWING
-from gofdist.formatting import count, number
+from gofdist.formatting import count, number, pvalue_cell
 from gofdist.report.page import Page, Table
 from gofdist.report.views import calibration as calibration_view
 from gofdist.report.views import overall as overall_view
+from gofdist.report.views.exact import OUTDATED_ANSWER
 
 _BLUNTER = (
     "These tests miss many kinds of misfit, so a large p-value here does not undo the verdict."
@@ -134,7 +135,9 @@ def _conditional_table(tests: Sequence[TestResult]) -> Table:
     rows = [
         [
             test.label,
-            *(number(value) for value in (answer.pvalue, answer.mid_pvalue, answer.stderr)),
+            pvalue_cell(answer.pvalue, answer.is_bound),
+            number(answer.mid_pvalue),
+            number(answer.stderr),
             answer.status if answer.status != "ok" else "cannot see" * bool(answer.blindness),
         ]
         for test, answer in zip(tests, answers, strict=True)
@@ -175,9 +178,11 @@ def _answer(tests: Sequence[TestResult]) -> str:
         if t.conditional and t.conditional.status == "ok" and not t.conditional.blindness
     ]
     if seeing:
-        return _verdict(
-            {t.label: t.conditional.pvalue for t in seeing}, "with a conditional p-value"
-        )
+        pvalues = {t.label: t.conditional.pvalue for t in seeing}
+        bounds = [t.label for t in seeing if t.conditional.is_bound]
+        return _verdict(pvalues, "with a conditional p-value", bounds)
+    if any(t.conditional and t.conditional.status == "outdated" for t in tests):
+        return OUTDATED_ANSWER
     if drawn := {t.label: t.bootstrap.pvalue for t in tests if t.bootstrap and t.bootstrap.pvalue}:
         bounds = [t.label for t in tests if t.bootstrap and t.bootstrap.is_bound]
         return _verdict(drawn, "with a bootstrap p-value", bounds)

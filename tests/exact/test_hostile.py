@@ -1,0 +1,10 @@
+"""A few of the hostile designs. benchmarks/sweep.py runs thousands."""
+
+import pytest
+from hostile import KINDS, disagreements
+
+
+@pytest.mark.parametrize("seed", range(3 * len(KINDS)))
+def test_the_answers_agree_with_one_another(seed):
+    audit = disagreements(seed)
+    assert audit.compared and not audit.faults
