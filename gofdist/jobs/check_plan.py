@@ -339,8 +339,9 @@ def _from_tables(answers: list[ExactResult]) -> Calibration | None:
     """None where the tables, or the draws of them, are too few to judge by."""
     if not answers or (first := answers[0]).pvalue is None or first.status != "ok":
         return None
-    says_little = DOMINATED in first.warnings or (first.is_bound and first.pvalue > ALPHA)
-    if says_little or (first.least_seen or 0) > _COARSEST:
+    loosest = _COARSEST if first.method == "weighted" else ALPHA
+    is_loose = DOMINATED in first.warnings or (first.is_bound and first.pvalue > loosest)
+    if is_loose or (first.least_seen or 0) > _COARSEST:
         return None
     # A lesser finding is never more significant than the first, though that be only a bound.
     pvalues = [max(first.pvalue, answer.pvalue or 1.0) for answer in answers]

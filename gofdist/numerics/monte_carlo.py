@@ -79,9 +79,10 @@ class Weights:
     def added(self) -> float:
         """The weight with which the observed table counts as one more draw (Harrison 2012).
 
-        One that dwarfs the draws would carry the estimate to 1, whatever the truth.
+        One that dwarfs the draws would carry the estimate to 1, whatever the truth. It then counts
+        as one effective draw, and the error allows for another as heavy as the heaviest.
         """
-        return self.heaviest if self.miss_observed else self.observed
+        return self.squares / self.total if self.miss_observed else self.observed
 
     def tail(self, weight: float, squares: float) -> Tail:
         """From the sum of the weights in the tail, and of their squares."""
@@ -89,7 +90,8 @@ class Weights:
             return Tail(*sampled_pvalue(weight, self.total), weight, self.total)
         whole, share = self.total + self.added, min(1.0, weight / self.total)
         pvalue = min(1.0, (weight + self.added) / whole)
-        spread = (squares + self.added**2) * (1 - pvalue) ** 2
+        unseen = self.heaviest if self.miss_observed else self.observed
+        spread = (squares + unseen**2) * (1 - pvalue) ** 2
         spread += max(0.0, self.squares - squares) * pvalue**2
         # Never more precise than the effective draws: the tail's heavy weights may be yet to come.
         least = sampled_pvalue(share * self.n_effective, self.n_effective)[1]

@@ -2,7 +2,7 @@
 
 import re
 
-from gofdist.study.other_tests import ExactTest, needs_fit, study_test
+from gofdist.study.other_tests import ExactTest, OverallTest, needs_fit, study_test
 from gofdist.study.result import Row
 from gofdist.study.scenarios import Study
 
@@ -28,6 +28,11 @@ def notes_on_earlier_release(study: Study, rows: list[Row]) -> list[str]:
         notes.append(
             f"The power of {', '.join(weighted)} is outdated if it took weighted draws: on a gross "
             "misfit, release 1.1.0 could give a p-value near 1. To renew it, use a new store."
+        )
+    if study.settings["by"] and any(isinstance(test, OverallTest) for test in tests.values()):
+        notes.append(
+            "The rates of overall are outdated: this store was begun by a release in which it did "
+            "not probe the columns of `by`. To renew them, use a new store."
         )
     if any(_READ_DIFFERENTLY.search(family.model) for family in study.families):
         notes.append(

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from gofdist.arrays import Floats, Ints
+from gofdist.conventions import ALPHA
 from gofdist.data.patterns import Patterns
 from gofdist.errors import InputError
 from gofdist.exact.draws.distribution import distribution_of
@@ -25,8 +26,7 @@ from gofdist.numerics.monte_carlo import Weights, goal_for
 from gofdist.runtime.plan import Layout, Output, Results
 
 _ENOUGH_TO_JUDGE = 100  # draws, before all of them tying is called a lack of information
-# A tail that no draw has reached, and that is surely this small, gets a sixtieth of the budget.
-_TELLING_BOUND, _PATIENCE = 0.01, 60
+_PATIENCE = 60  # a significant tail that no draw has reached gets so small a part of the budget
 _NO_DRAW_SO_EXTREME = "No draw was as extreme as the observed table, so the p-value is a bound."
 _BEYOND_DRAWS = (
     "The p-value is too small for draws to estimate. The bound comes from Chernoff's inequality, "
@@ -213,7 +213,7 @@ class TallyPlan(ProblemPlan[list[ExactResult]]):
         made = int(self.bounds[-1])
         if counted.tail == 0 and self.computed_bound(test) * most < 1:
             return made  # not even the whole budget would reach the tail
-        if counted.tail == 0 and weights.upper_limit(0) <= _TELLING_BOUND:
+        if counted.tail == 0 and weights.upper_limit(0) <= ALPHA:
             most //= _PATIENCE
         tail = weights.tail(counted.tail, counted.tail_squares)
         return next_draws(made, weights, tail.stderr / goal_for(tail.pvalue), most)

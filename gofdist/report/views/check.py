@@ -14,7 +14,7 @@ from gofdist.checks.result import (
 )
 from gofdist.conventions import ALPHA
 from gofdist.exact.plans.options import DRAWING
-from gofdist.formatting import count, number, pvalue_cell
+from gofdist.formatting import count, number, pvalue_cell, pvalue_words
 from gofdist.report.page import Page, Table
 from gofdist.report.views import calibration as calibration_view
 from gofdist.report.views import overall as overall_view
@@ -67,11 +67,7 @@ def page(result: CheckResult) -> Page:
 
 
 def _drawn(own: BootstrapResult | None) -> str:
-    return "-" if own is None else overall_view.cell(own.pvalue, own.is_bound)
-
-
-def _stated(pvalue: float, is_bound: bool) -> str:
-    return f"p {overall_view.at_most(pvalue, 4)}" if is_bound else f"p = {number(pvalue)}"
+    return "-" if own is None else pvalue_cell(own.pvalue, own.is_bound)
 
 
 def _is_bound(test: TestResult) -> bool:
@@ -101,7 +97,7 @@ def _between_rows(tests: Sequence[TestResult]) -> list[str]:
     found = "vary" if pvalue <= ALPHA else "are not shown to vary"
     return [
         f"Tested as given, the rows {found} about the fit more than binomial counts do "
-        f"(overdispersion; Pearson's {_stated(pvalue, is_bound)})."
+        f"(overdispersion; Pearson's {pvalue_words(pvalue, is_bound)})."
     ]
 
 
@@ -161,7 +157,7 @@ def _verdict(pvalues: dict[str, float], kind: str, bounds: Collection[str] = ())
     if adjusted > ALPHA and label in bounds:
         return f"Cannot tell whether the model fits: {size} tests need more --draws to reach 5%."
     lead = "Evidence" if adjusted <= ALPHA else "No evidence"
-    stated = _stated(adjusted, label in bounds)
+    stated = pvalue_words(adjusted, label in bounds)
     if size == 1:
         return f"{lead} of misfit at the 5% level, from {label}: {stated}."
     return (
@@ -227,7 +223,7 @@ def tests_table(tests: Sequence[TestResult]) -> Table:
             mark = f"{'caution' if test.caution else test.status} [{notes.index(note) + 1}]"
         df = str(test.df) if isinstance(test.df, int) else number(test.df, 1)
         gap = f"{test.details['largest_gap']:.3f}" if "largest_gap" in test.details else ""
-        pvalue = "-" if test.is_meaningless else overall_view.cell(test.pvalue, _is_bound(test))
+        pvalue = "-" if test.is_meaningless else pvalue_cell(test.pvalue, _is_bound(test))
         pvalue = f"({pvalue})" if test.caution and not test.is_meaningless else pvalue
         rows.append([test.label, number(test.statistic), df, pvalue, gap, mark])
     notes = [f"[{place}] {note}" for place, note in enumerate(notes, 1)]

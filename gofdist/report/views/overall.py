@@ -1,11 +1,9 @@
 """The verdict of the overall test, and its findings, in words."""
 
-import math
-
 from gofdist.checks.overall.result import Finding, OverallResult
 from gofdist.checks.result import FitSummary
 from gofdist.conventions import ALPHA
-from gofdist.formatting import count, number
+from gofdist.formatting import count, number, pvalue_cell, pvalue_words
 from gofdist.report.page import Table, Unbroken
 
 _METHODS = {
@@ -23,20 +21,9 @@ def short(value: float, places: int) -> str:
     return f"{value:.{places}f}" if value >= 10.0**-places else f"{value:.1g}"
 
 
-def at_most(pvalue: float, places: int) -> str:
-    """A p-value that no draw reached. It is rounded up, so that it stays a bound."""
-    places = max(places, -math.floor(math.log10(pvalue) + 1e-9))
-    return f"≤ {math.ceil(pvalue * 10**places - 1e-9) / 10**places:.{places}f}"
-
-
-def cell(pvalue: float | None, is_bound: bool) -> str:
-    """A drawn p-value in a table."""
-    return at_most(pvalue, 4) if pvalue and is_bound else number(pvalue)
-
-
 def stated(overall: OverallResult, pvalue: float) -> str:
     """The overall p-value, or a finding's."""
-    return f"p {at_most(pvalue, 3)}" if _is_bound(overall, pvalue) else f"p = {short(pvalue, 3)}"
+    return pvalue_words(pvalue, True) if _is_bound(overall, pvalue) else f"p = {short(pvalue, 3)}"
 
 
 def _is_bound(overall: OverallResult, pvalue: float) -> bool:
@@ -182,7 +169,7 @@ def table(overall: OverallResult) -> Table:
             " x ".join(finding.terms),
             number(finding.statistic),
             str(finding.df),
-            cell(finding.pvalue, _is_bound(overall, finding.pvalue)),
+            pvalue_cell(finding.pvalue, _is_bound(overall, finding.pvalue)),
             short(finding.risk_change, 3),
         ]
         for finding in overall.findings
