@@ -31,7 +31,10 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "multiple": True,
         "help": "A cell that means missing, in place of NA and the other usual ones.",
     },
-    "totals": {"type": click.Choice(TOTALS), "help": "What to do with a last row of totals."},
+    "totals": {
+        "type": click.Choice(TOTALS),
+        "help": "What to do with a row of totals; or for a cross-table, any totals and per cents.",
+    },
     "keep_case": {"is_flag": True, "help": "Labels that differ only in letter case differ."},
     "family": {"metavar": "binomial|poisson|multinomial", "help": "[default: binomial]"},
 }

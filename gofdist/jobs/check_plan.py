@@ -341,7 +341,8 @@ def _from_tables(answers: list[ExactResult]) -> Calibration | None:
         return None
     loosest = _COARSEST if first.method == "weighted" else ALPHA
     is_loose = DOMINATED in first.warnings or (first.is_bound and first.pvalue > loosest)
-    if is_loose or (first.least_seen or 0) > _COARSEST:
+    are_few = first.n_draws is not None and first.n_draws < FEWEST_DRAWS
+    if is_loose or are_few or (first.least_seen or 0) > _COARSEST:
         return None
     # A lesser finding is never more significant than the first, though that be only a bound.
     pvalues = [max(first.pvalue, answer.pvalue or 1.0) for answer in answers]
