@@ -59,7 +59,7 @@ def test_a_pvalue_that_no_draw_reached_is_a_bound():
     assert "overall p ≤ 0.001" in words(result) and "adjusted p ≤ 0.001" in words(result)
     assert "pearson ≤ 0.001" in words(result) and "p = 0.001" not in words(result)
     assert "pearson: p ≤ 0.001" in words(gofdist.check(*TITANIC, test="pearson", bootstrap=True))
-    assert "overall p ≤ 0.002" in words(gofdist.check(*TITANIC, test="overall", draws=700))
+    assert "overall p ≤ 0.0015" in words(gofdist.check(*TITANIC, test="overall", draws=700))
     fits = gofdist.check("example:birthwt", "low ~ age + lwt", bootstrap=True)
     assert fits.to_dict()["overall"]["is_bound"] is False and "≤" not in words(fits)
 

@@ -61,11 +61,8 @@ class TermResult(Tested):
         pvalues = (self.pvalue, self.approximate.pvalue) if self.status == "ok" else ()
         # An approximation never overrules a conditional p-value.
         disagree = len({pvalue <= ALPHA for pvalue in pvalues if pvalue is not None}) > 1
-        return (
-            self
-            if self.is_complete or (disagree and (self.stderr or self.is_bound))
-            else self.approximate
-        )
+        is_telling = self.stderr or (self.is_bound and (self.pvalue or 1) <= ALPHA)
+        return self if self.is_complete or (disagree and is_telling) else self.approximate
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

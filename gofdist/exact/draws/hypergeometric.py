@@ -15,6 +15,7 @@ from gofdist.numerics.compiled import borrowing, inlined, kernel
 from gofdist.numerics.streams import Words, open_stream, uniform
 
 _MOST_TABULATED = 2**16  # log factorials
+_LEAST_LOG = -650.0
 _TABLE_SECONDS, _CELL_SECONDS, _STEP_SECONDS = 60e-9, 30e-9, 8e-9
 
 
@@ -29,7 +30,7 @@ class Hypergeometric:
     totals: Totals
     first_cell: Ints
     least_counts: Ints
-    scale: float  # the normalising constant of the problem's weights
+    scale: float  # the normalising constant of the problem's weights; 0 where that underflows
     seconds: float  # for each table
 
     @classmethod
@@ -44,11 +45,12 @@ class Hypergeometric:
         totals = Totals(rows, columns, _log_factorials(np.arange(min(n, _MOST_TABULATED) + 1)))
         # The search for a count takes a step or two for each standard deviation.
         steps = float(np.sqrt(np.outer(rows, columns) / n).sum())
+        log_scale = problem.log_observed_weight - log_chance
         return cls(
             totals=totals,
             first_cell=space.first_cell,
             least_counts=space.least_counts,
-            scale=math.exp(problem.log_observed_weight - log_chance),
+            scale=math.exp(log_scale) if log_scale > _LEAST_LOG else 0.0,
             seconds=_TABLE_SECONDS + _CELL_SECONDS * table.size + _STEP_SECONDS * steps,
         )
 

@@ -90,7 +90,7 @@ class Source:
     def crossed(cls, problem: Problem) -> Self:
         sampler = Hypergeometric.of(problem)
         route = Route(np.zeros(0, np.int64), 0)
-        source = cls(problem, CROSSED, route, sampler.seconds, constant=sampler.scale)
+        source = cls(problem, CROSSED, route, sampler.seconds, constant=sampler.scale or None)
         source.sampler = sampler
         return source
 
@@ -266,7 +266,8 @@ class Tables:
                 yield Batch(cells, weights, proposed / self.sampler.scale)
             else:
                 cells, proposed = self.sampler.draw(self.key, start, count)
-                yield Batch(cells, np.ones(count), proposed / self.sampler.scale)
+                scale = self.sampler.scale
+                yield Batch(cells, np.ones(count), proposed / scale if scale else 0.0)
 
 
 def drawing_tasks(way: str, n_draws: int, seconds_each: float, asked: int | None = None) -> int:

@@ -88,7 +88,8 @@ def with_drawn_distributions(
             low, high = np.minimum([weights.upper_limit(tail) for tail in drawn], bounds[:, at])
             rows[place] = _bounded(rows[place], low, high)
         else:
-            tail = weights.tail(min(drawn), squares[sides[np.argmin(drawn)]].sum())
+            share = min(rows[place].p_low or 0, rows[place].p_high or 0)
+            tail = weights.tail(share * weights.total, squares[sides[np.argmin(drawn)]].sum())
             rows[place] = replace(rows[place], stderr=2 * tail.stderr)
     return rows
 
