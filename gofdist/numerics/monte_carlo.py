@@ -54,6 +54,7 @@ class Weights:
     squares: float
     heaviest: float = 1.0
     observed: float = 1.0  # what the observed table would weigh, had it been drawn
+    may_miss_mass: bool = False  # whether that weight may stand for a likely part of the set
 
     @property
     def n_effective(self) -> float:
@@ -64,9 +65,14 @@ class Weights:
         return self.heaviest == self.observed == 1 and self.total == self.squares
 
     @property
+    def unseen(self) -> float:
+        """The weight of one more draw, as heavy as there is reason to fear."""
+        return self.observed if self.may_miss_mass else self.heaviest
+
+    @property
     def are_dominated(self) -> bool:
         """Whether a few weights carry so much that the spread of all says little of the error."""
-        few = self.n_effective < _FEWEST_EFFECTIVE or self.heaviest > _HEAVIEST_SHARE * self.total
+        few = self.n_effective < _FEWEST_EFFECTIVE or self.unseen > _HEAVIEST_SHARE * self.total
         return few and not self.are_equal
 
     @property
@@ -80,7 +86,7 @@ class Weights:
         """The weight with which the observed table counts as one more draw (Harrison 2012).
 
         One that dwarfs the draws would carry the estimate to 1, whatever the truth. It then counts
-        as one effective draw, and the error allows for another as heavy as the heaviest.
+        as one effective draw, and the error allows for one `unseen`.
         """
         return self.squares / self.total if self.miss_observed else self.observed
 
@@ -90,8 +96,8 @@ class Weights:
             return Tail(*sampled_pvalue(weight, self.total), weight, self.total)
         whole, share = self.total + self.added, min(1.0, weight / self.total)
         pvalue = min(1.0, (weight + self.added) / whole)
-        unseen = self.heaviest if self.miss_observed else self.observed
-        spread = (squares + unseen**2) * (1 - pvalue) ** 2
+        feared = self.unseen if self.miss_observed else self.observed
+        spread = (squares + feared**2) * (1 - pvalue) ** 2
         spread += max(0.0, self.squares - squares) * pvalue**2
         # Never more precise than the effective draws: the tail's heavy weights may be yet to come.
         least = sampled_pvalue(share * self.n_effective, self.n_effective)[1]
@@ -110,5 +116,5 @@ class Weights:
     def upper_limit(self, weight: float) -> float:
         """Of the tail's probability. With weights, one more as heavy as any may be yet to come."""
         share, draws = min(1.0, weight / self.total), self.n_effective
-        unseen = 0.0 if self.are_equal else max(self.heaviest, self.added) / self.total
+        unseen = 0.0 if self.are_equal else max(self.unseen, self.added) / self.total
         return rounded_up(min(1.0, confidence_interval(share * draws, draws)[1] + unseen))

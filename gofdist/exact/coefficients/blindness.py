@@ -18,7 +18,7 @@ def blindness(term: TermResult, patterns: Patterns, column: int, level: float) -
         return f"{term.term} has too few draws, which give only a bound on its p-value."
     if not term.median_unbiased and _least_pvalue(term) <= 1 - level:
         return None
-    lead = f"{term.term} has a test that cannot reject here:"
+    lead = f"for {term.term},"
     if _separates(patterns, column):
         lead = f"{term.term} separates the outcomes, but"
     cause = "the data leave"

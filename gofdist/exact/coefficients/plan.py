@@ -379,7 +379,7 @@ class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
         for at, column in enumerate(self.columns):
             if reason := blindness(terms[at], self.data, column, self.level):
                 terms[at] = replace(terms[at], blindness=reason)
-                notes.insert(0, reason)
+                notes.insert(0, f"The test cannot tell: {reason}")
         if crossed := [name for name in names if _is_crossed(name, self.data.columns)]:
             notes.append(_CROSSED_NOTE.format(", ".join(crossed)))
         return CoefficientsResult(

@@ -1,20 +1,24 @@
 """Where a plan's draws come from, how many it may make, and when it has enough."""
 
 import math
+from dataclasses import replace
 
 from gofdist.exact.draws.source import HELD, STEERED, WALKED, Source
 from gofdist.exact.plans.options import ExactOptions
 from gofdist.exact.tables.budget import TooLarge, nothing_fits
 from gofdist.exact.tables.problem import Problem
+from gofdist.exact.tables.tail_bounds import TailBounds
 from gofdist.formatting import duration
 from gofdist.numerics.monte_carlo import GOAL, Weights
 
 USUAL_DRAWS = round(0.25 / GOAL**2)  # effective ones, which meet the goal at a p-value of one half
 FIRST_DRAWS, FEWEST_DRAWS = 5_000, 100
 _MOST_GROWTH = 20
+_GROSS_WEIGHT, _GROSS_CHANCE = 1e7, 1e-3
 DOMINATED = (
-    "A few draws carry most of the weight, so they give no estimate, but only an upper bound on "
-    "the p-value. Raise --draws or --budget."
+    "A few draws, or tables that the draws seldom reach, carry most of the weight. So there is no "
+    "estimate, but only an upper bound on the p-value. Raise --draws or --budget, or try --method "
+    "sample."
 )
 OUTDATED = (
     "This answer is outdated. It came from weighted draws that did not reach tables like the "
@@ -32,6 +36,19 @@ def choose_source(problem: Problem, options: ExactOptions, whole_network: bool =
         return Source.best(problem, wanted, options.memory, options.budget / 5, ways)
     except TooLarge as refusal:
         raise (nothing_fits(refusal.reason) if options.method == "auto" else refusal) from None
+
+
+def judged(weights: Weights, problem: Problem, least_constant: float | None) -> Weights:
+    """Where the observed table's weight dwarfs those drawn, whether to doubt the draws for it.
+
+    A gross misfit has such a weight because it is unlike every likely table. Any other table with
+    one may stand for a likely part of the set, which the steering fails to reach.
+    """
+    if not weights.miss_observed or weights.observed > _GROSS_WEIGHT:
+        return weights
+    if least_constant and TailBounds(problem, least_constant).of_anything_so_odd() < _GROSS_CHANCE:
+        return weights
+    return replace(weights, may_miss_mass=True)
 
 
 def most_draws(options: ExactOptions, seconds_spent: float, seconds_each: float) -> int:

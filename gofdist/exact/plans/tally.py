@@ -15,7 +15,14 @@ from gofdist.exact.draws.distribution import distribution_of
 from gofdist.exact.draws.rankings import Ranking, Statistic, rankings_of, values_of
 from gofdist.exact.draws.source import LISTED, Source, Tables, drawing_tasks, even_bounds
 from gofdist.exact.plans.base import SMALLEST_PVALUE, ProblemPlan, exact_answer, table_probability
-from gofdist.exact.plans.drawing import DOMINATED, OUTDATED, USUAL_DRAWS, draws_for, next_draws
+from gofdist.exact.plans.drawing import (
+    DOMINATED,
+    OUTDATED,
+    USUAL_DRAWS,
+    draws_for,
+    judged,
+    next_draws,
+)
 from gofdist.exact.plans.result import ExactResult
 from gofdist.exact.plans.sums import Sums, column_sums
 from gofdist.exact.tables.scores import ADDITIVE_TESTS, TIE_TOLERANCE, cell_terms
@@ -218,6 +225,10 @@ class TallyPlan(ProblemPlan[list[ExactResult]]):
         tail = weights.tail(counted.tail, counted.tail_squares)
         return next_draws(made, weights, tail.stderr / goal_for(tail.pvalue), most)
 
+    def _weights(self, shared: Shared) -> Weights:
+        weights = Weights(shared.total, shared.squares, shared.heaviest, shared.observed)
+        return judged(weights, self.problem, self.facts.least_constant)
+
     def _is_outdated(self, weights: Weights) -> bool:
         return self.source.is_of_earlier_release and weights.miss_observed
 
@@ -226,7 +237,7 @@ class TallyPlan(ProblemPlan[list[ExactResult]]):
         if self.most_draws is None:
             return None
         shared, tests = self._read(results)
-        weights = _weights(shared)
+        weights = self._weights(shared)
         if self._is_outdated(weights):
             return None
         needs: dict[str, int] = {}
@@ -252,7 +263,7 @@ class TallyPlan(ProblemPlan[list[ExactResult]]):
             self.audit(shared.total)
         constant = self.facts.constant or (shared.total / shared.effort if shared.effort else None)
         n_tables = int(np.diff(self.bounds)[results.done].sum())
-        answers = []
+        weights, answers = self._weights(shared), []
         for ranking, counted in zip(self.rankings, tests, strict=True):
             if ranking.status != "ok":
                 notes = [ranking.reason] if ranking.reason else []
@@ -263,7 +274,7 @@ class TallyPlan(ProblemPlan[list[ExactResult]]):
             if self.source.way == LISTED:
                 values = self._listed(shared, counted, n_tables, finished)
             else:
-                values = self._drawn(ranking.test, _weights(shared), counted, n_tables, finished)
+                values = self._drawn(ranking.test, weights, counted, n_tables, finished)
             values["statistic"] = ranking.statistic
             if ranking.test == "probability":
                 values["statistic"] = table_probability(self.problem, constant)
@@ -329,14 +340,13 @@ class TallyPlan(ProblemPlan[list[ExactResult]]):
             drawn = max(weights.tail(0, 0).pvalue, 1 / (weights.n_effective + 1))
         computed = rounded_up(self.computed_bound(test))
         if computed >= drawn:
-            notes = [DOMINATED if weights.are_dominated else _NO_DRAW_SO_EXTREME]
-            return {"pvalue": drawn, "is_bound": True, "notes": notes}
+            if weights.are_dominated:
+                return {"pvalue": drawn, "is_bound": True, "notes": [DOMINATED]}
+            interval = [0.0, max(drawn, weights.tail(0, 0).interval[1])]
+            notes = [_NO_DRAW_SO_EXTREME]
+            return {"pvalue": drawn, "is_bound": True, "interval": interval, "notes": notes}
         notes = [_BEYOND_DRAWS] if computed >= SMALLEST_PVALUE else []
         return {"pvalue": computed, "is_bound": True, "interval": [0.0, computed], "notes": notes}
-
-
-def _weights(shared: Shared) -> Weights:
-    return Weights(shared.total, shared.squares, shared.heaviest, shared.observed)
 
 
 def seconds_each(source: Source, rankings: list[Ranking]) -> float:

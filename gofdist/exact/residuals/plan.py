@@ -22,6 +22,7 @@ from gofdist.exact.plans.drawing import (
     USUAL_DRAWS,
     choose_source,
     draws_for,
+    judged,
     most_draws,
 )
 from gofdist.exact.plans.options import DRAWING, ExactOptions
@@ -49,6 +50,7 @@ from gofdist.numerics.monte_carlo import Weights
 from gofdist.runtime.plan import Layout, Output, Results
 
 _MOST_NUMBERS = 10_000_000  # in all the tasks' results
+_HEAVY = 50  # a table's weight, where most draws weigh 1 to 5
 _BEYOND_DRAWS = (
     "No draw had a count as extreme as some of those observed, whose p-values are bounds."
 )
@@ -195,7 +197,8 @@ class ResidualsPlan(ProblemPlan[ResidualsResult]):
             return sums, sums, Weights(count, count)
         spread = results.read("spread")[tasks]
         totals, greatest = spread.sum(axis=0), spread.max(axis=0)
-        return sums, totals[:-4], Weights(*totals[-4:-2].tolist(), *greatest[-2:].tolist())
+        weights = Weights(*totals[-4:-2].tolist(), *greatest[-2:].tolist())
+        return sums, totals[:-4], judged(weights, self.problem, self.facts.least_constant)
 
     def grow(self, results: Results) -> "ResidualsPlan | None":
         if self.draws is None or self.marked is not None:
@@ -246,13 +249,18 @@ class ResidualsPlan(ProblemPlan[ResidualsResult]):
         most, least = sums[-2:].tolist()
         tail, doubt = weights.tail(most, squares[-2]), (most - least) / weights.total
         outlier, notes = self._outlier(rows, tail.pvalue)
-        if outlier.status != "ok":
+        if outlier.pattern is None or outlier.statistic is None:
             return outlier, notes
-        if outlier.is_bound or weights.only_bound(most):
+        # Draws that seldom reach one pattern's count may miss those of all the patterns like it.
+        error = rows[outlier.pattern].stderr or 0.0
+        is_doubted = weights.may_miss_mass or (
+            weights.observed > _HEAVY and error > outlier.statistic / 10
+        )
+        if is_doubted or outlier.is_bound or weights.only_bound(most):
             # Bonferroni's inequality: each pattern is so extreme with at most the least p-value.
-            summed = self.problem.space.size * (outlier.statistic or 1) if outlier.is_bound else 1.0
-            bound = rounded_up(min(weights.upper_limit(most), summed))
-            notes.append(DOMINATED if weights.are_dominated else _BEYOND_DRAWS)
+            summed = self.problem.space.size * (outlier.statistic + 3 * error)
+            bound = rounded_up(min(1.0 if is_doubted else weights.upper_limit(most), summed))
+            notes.append(DOMINATED if is_doubted or weights.are_dominated else _BEYOND_DRAWS)
             return replace(outlier, pvalue=bound, is_bound=True), notes
         if doubt > 4 * tail.stderr:
             notes.append(

@@ -13,7 +13,7 @@ import numpy as np
 from gofdist.arrays import Bools, Floats
 from gofdist.exact.tables.bounds import independent_rows
 from gofdist.exact.tables.problem import Problem
-from gofdist.exact.tables.scores import TIE_TOLERANCE
+from gofdist.exact.tables.scores import TIE_TOLERANCE, cell_terms
 
 _STEEPEST_TILT = 2.0  # on the chi-square scale, where the best is near one half or under
 _MOST_TRIED = 500  # patterns, in the search for those that X'y fixes
@@ -56,6 +56,12 @@ class TailBounds:
             for side in (gaps <= 0, gaps >= 0)
         ]
         return np.exp(np.minimum(0.0, others + tails))
+
+    def of_anything_so_odd(self) -> float:
+        """That a table has so great a deviance, or that any count is so far out."""
+        space = self.problem.space
+        deviance = self.of_sum(cell_terms(space, self.problem.eta, "deviance"))
+        return min(deviance, 2 * space.size * float(self.of_counts().min()))
 
     def _log_factors(self, logs: Floats) -> Floats:
         """For each pattern, the sum of its cells; or the greatest, if the others fix its count."""

@@ -79,7 +79,7 @@ def sentence(finding: Finding, overall: OverallResult, fit: FitSummary) -> str:
     is_slight = is_small and low >= 1 / _SMALL_RATIO and high <= _SMALL_RATIO
     change = f"moves a typical risk by {short(finding.risk_change, 2)}"
     if _is_rare(fit) or (is_small and not is_slight):
-        factors = " to ".join(f"{ratio:,.{2 if ratio < 2 else 1}f}" for ratio in (low, high))
+        factors = " to ".join(short(ratio, 2 if ratio < 2 else 1) for ratio in (low, high))
         change = f"changes {_rarer(fit)} by factors of {factors}"
     if is_slight:
         change += ", which may not matter"

@@ -67,7 +67,7 @@ def _answer(result: ResidualsResult) -> str:
         return "Cannot tell whether any pattern is an outlier: no other table is possible."
     stated = pvalue_words(outlier.pvalue, outlier.is_bound)
     if outlier.is_bound and outlier.pvalue > ALPHA:
-        return f"Cannot tell whether any pattern is an outlier: the draws show only that {stated}."
+        return "Cannot tell whether any pattern is an outlier: the draws give too loose a bound."
     verdict = "is an outlier" if outlier.pvalue <= ALPHA else "is not shown to be an outlier"
     error = "" if outlier.stderr is None else f", standard error {number(outlier.stderr)}"
     return (

@@ -159,3 +159,19 @@ def test_a_rejection_from_a_few_replicated_patterns_says_what_it_saw():
     assert result.pvalue < 0.05 and result.blindness is None
     assert "sees only the replicated patterns" in result.warnings[-1]
     assert "gofdist check" in result.warnings[-1]
+
+
+@pytest.mark.parametrize("n_sets", [70, 80, 90, 200])
+def test_a_likely_table_that_the_steering_misses_is_no_outlier(n_sets):
+    """The sums force one low-risk subject to be a case, and every set's is as likely."""
+    x, z, w = [9, 10, 11, 12, 0], [0, 40, 10, 30, 25], [3, 0, 1, 7, 2]
+    odds = np.exp(1.8 * np.array(x[:4]))
+    cases = np.random.default_rng(0).choice(4, n_sets, p=odds / odds.sum())
+    cases[-1] = 4
+    data = {"x": x * n_sets, "z": z * n_sets, "w": w * n_sets, "set": np.repeat(range(n_sets), 5)}
+    data["y"] = np.eye(5, dtype=int)[cases].ravel()
+    options = {"strata": "set", "method": "weighted", "budget": 1, "seed": 1}
+    result = gofdist.exact_residuals(data, "y ~ x + z + w", **options)
+    (row,) = (row for row in result.patterns if row.events and row.covariates["x"] == 0)
+    assert row.pvalue + 4 * (row.stderr or 0) >= 2 / n_sets
+    assert result.outlier.pvalue == 1
