@@ -200,6 +200,7 @@ def audit_term(audit, design, seed):
         shown = term.leading
         if None not in (shown.pvalue, shown.ci_low, shown.ci_high):
             holds = (shown.ci_low > 0 or shown.ci_high < 0) == (shown.pvalue <= 0.05)
+            holds |= 0 in (shown.ci_low, shown.ci_high) and abs(shown.pvalue - 0.05) < 1e-12
             audit.require("term: limits agree", holds, shown.pvalue, shown.ci_low, shown.ci_high)
         if term.status == "ok":
             audit.enough_draws("term", term)

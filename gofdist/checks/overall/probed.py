@@ -15,6 +15,8 @@ from gofdist.checks.overall.omitted import omitted_probes
 from gofdist.checks.overall.probes import Probe, choose_probes, shares_of
 from gofdist.checks.reference import log_chi_square_tail
 
+_FEWEST_DF = 0.5
+
 
 @dataclass(frozen=True, eq=False)
 class Probed:
@@ -89,6 +91,9 @@ class Probed:
     def strengths(self, statistics: Floats, dfs: Floats | None = None) -> Floats:
         """Of the live probes."""
         dfs = self.dfs if dfs is None else dfs
+        # A risk very near 0 or 1 scales Pearson's statistic and its df down to nothing, or to NaN.
+        # On so few df every value has a tiny tail, which would drown the other probes.
+        statistics, dfs = np.fmax(statistics, 0), np.fmax(dfs, _FEWEST_DF)
         return self.log_shares - log_chi_square_tail(
             statistics[..., self.live], dfs[..., self.live]
         )
