@@ -15,7 +15,7 @@ from gofdist.checks.overall.omitted import omitted_probes
 from gofdist.checks.overall.probes import Probe, choose_probes, shares_of
 from gofdist.checks.reference import log_chi_square_tail
 
-_FEWEST_DF = 0.5
+_FEWEST_DF = 0.05
 
 
 @dataclass(frozen=True, eq=False)
