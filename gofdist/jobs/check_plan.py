@@ -311,9 +311,9 @@ class CheckPlan(ConditionalPlan[CheckResult]):
                 return OverallResult(status="unfinished", reason="Its draws are not finished.")
             if conditional and conditional[0].status == "outdated":
                 return OverallResult(status="outdated", reason=OUTDATED)
-            is_in_doubt = fit.separated or self.data.strata is not None
+            prefers_tables = fit.separated or self.data.strata is not None
             if (
-                is_in_doubt
+                prefers_tables
                 and not self.settings["conditional"]
                 and len(probed.data.eta) <= _MOST_UNASKED_PATTERNS
             ):

@@ -111,11 +111,12 @@ class Sampling:
     ) -> Self:
         if not self.sets or self.is_outdated(drawn):
             return self
-        null, found = drawn[0], drawn_pvalues(drawn)
+        null = drawn[0]
         if null.gaps.shape[1] == 1:
             tail, _ = smaller_tail(drawn)
             excess = 2 * tail.stderr / goal_for(2 * tail.pvalue)
         else:  # the doubt about the order of values shrinks too slowly to wait for
+            found = drawn_pvalues(drawn)
             pvalue = 0.0 if "bound_pvalue_score" in found else found.get("pvalue_score", 0.5)
             excess = null.weights.tail(
                 *np.multiply(pvalue, [null.weights.total, null.weights.squares])
