@@ -1,5 +1,9 @@
-"""The large-sample tests: fitted data sets go in; statistics, p-values and cautions come out.
+"""Tests of fit that need no enumeration: a fitted data set goes in; p-values and words come out.
 
-Read `registry` first, which lists the tests. `engine` runs them on a batch of data sets, for
-`check`, conditional p-values and studies alike, and `analysis` gathers what `check` reports.
+- `nulls`: what "the model is true" means, as outcomes that can be drawn; and `calibrate`.
+- `overall`: the probes, and the one verdict.
+- `statistics`: the published tests, each written once.
+- `battery`: how any of those is named, run and cautioned.
+- `validation`: the measures for risks that were predicted elsewhere.
+- `partition`: the model with an effect for each region of the covariates.
 """

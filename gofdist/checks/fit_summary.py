@@ -3,19 +3,54 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gofdist.arrays import Bools
-from gofdist.checks.external import stand_in_fit
-from gofdist.checks.result import Coefficient, FirthCoefficient, FitSummary
+from gofdist.checks.nulls.given_risks import stand_in_fit
 from gofdist.data.patterns import Patterns
 from gofdist.model.fit import Fit, fit_arrays, fit_model, require_moderate_units, separating_terms
 from gofdist.model.profiles import Firth, approximations
 from gofdist.model.strata import StrataFit, fit_strata, informative_patterns
+from gofdist.result import Part
 
 _MOST_FIRTH_WORK = 3e7  # patterns times the cube of the coefficients
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coefficient:
+    term: str
+    estimate: float | None  # None where separation leaves it without a finite value
+    stderr: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FirthCoefficient(Coefficient):
+    ci_low: float | None  # 95% limits, from the profile of the penalised likelihood
+    ci_high: float | None
+    pvalue: float | None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class FitSummary(Part):
+    model: str
+    event: str | None
+    n_subjects: int
+    n_events: int
+    n_patterns: int
+    rank: int
+    external: bool
+    coefficients: list[Coefficient]
+    minus_2_log_likelihood: float | None
+    null_minus_2_log_likelihood: float
+    aic: float | None
+    bic: float | None
+    mle_exists: bool
+    separation: str | None  # "complete" or "quasi-complete"
+    separating_terms: list[str]
+    method: str | None  # "maximum_likelihood", or with strata "conditional_likelihood"
+    firth: list[FirthCoefficient] | None = None  # under separation
 
 
 def fit_of(patterns: Patterns, external: bool = False) -> Fit | StrataFit:

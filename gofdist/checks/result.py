@@ -1,92 +1,17 @@
 """The result of `check`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from gofdist.arrays import Floats, Ints
-from gofdist.checks.calibration import CalibrationResult
+from gofdist.checks.battery.result import RiskTable, TestResult
+from gofdist.checks.fit_summary import FitSummary
 from gofdist.checks.overall import OVERALL
 from gofdist.checks.overall.result import OverallResult
-from gofdist.result import Part, Result, strict_json, unlisted
+from gofdist.checks.validation.result import CalibrationResult
+from gofdist.result import Result, strict_json, unlisted
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-@dataclass(frozen=True, kw_only=True)
-class Coefficient:
-    term: str
-    estimate: float | None  # None where separation leaves it without a finite value
-    stderr: float | None
-
-
-@dataclass(frozen=True, kw_only=True)
-class FirthCoefficient(Coefficient):
-    ci_low: float | None  # 95% limits, from the profile of the penalised likelihood
-    ci_high: float | None
-    pvalue: float | None
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class FitSummary(Part):
-    model: str
-    event: str | None
-    n_subjects: int
-    n_events: int
-    n_patterns: int
-    rank: int
-    external: bool
-    coefficients: list[Coefficient]
-    minus_2_log_likelihood: float | None
-    null_minus_2_log_likelihood: float
-    aic: float | None
-    bic: float | None
-    mle_exists: bool
-    separation: str | None  # "complete" or "quasi-complete"
-    separating_terms: list[str]
-    method: str | None  # "maximum_likelihood", or with strata "conditional_likelihood"
-    firth: list[FirthCoefficient] | None = None  # under separation
-
-
-@dataclass(frozen=True, kw_only=True)
-class BootstrapResult:
-    pvalue: float | None  # None where the test is undefined, cannot vary, or had too few draws
-    stderr: float | None
-    n_draws: int  # those on which the test was defined
-
-    @property
-    def is_bound(self) -> bool:
-        """Whether no draw was as extreme, so that `pvalue` is only an upper limit."""
-        return self.pvalue == 1 / (self.n_draws + 1)
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class TestResult(Part):
-    __test__ = False  # not for pytest to collect
-
-    test: str
-    options: dict[str, Any]
-    statistic: float | None = None
-    df: float | None = None
-    pvalue: float | None = None
-    status: str = "ok"
-    caution: str | None = None
-    details: dict[str, Any] = field(default_factory=dict)  # holds `reason` unless the status is ok
-    conditional: Any = unlisted()  # an exact result; a JSON key only where it was asked for
-    bootstrap: BootstrapResult | None = unlisted()  # likewise
-    is_meaningless: bool = unlisted(False)  # its p-value says nothing at all of these data
-    label: str = unlisted("")  # the test as a call, with the options that are not the defaults
-
-
-@dataclass(frozen=True)
-class RiskTable:
-    """Observed against fitted events, in groups of rising risk."""
-
-    sizes: Ints
-    observed: Ints
-    expected: Floats
-    lowest: Floats  # each group's range of risks
-    highest: Floats
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

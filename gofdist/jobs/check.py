@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from gofdist import validate
-from gofdist.checks.calls import parse_tests
+from gofdist.checks.battery.calls import parse_tests
+from gofdist.checks.battery.registry import LATER_TESTS, RECOMMENDED, STUDY_DEFAULT, TESTS
 from gofdist.checks.overall import OVERALL
-from gofdist.checks.registry import LATER_TESTS, RECOMMENDED, STUDY_DEFAULT, TESTS
 from gofdist.checks.result import CheckResult
 from gofdist.errors import InputError
 from gofdist.exact.plans.result import Forecast

@@ -13,14 +13,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gofdist.arrays import Bools, Floats, Ints
-from gofdist.checks.analysis import run_tests
-from gofdist.checks.as_given import tests_of_given_rows
-from gofdist.checks.bootstrap import Bootstrap, bootstrap_results
-from gofdist.checks.calls import TestCall, parse_test
-from gofdist.checks.cautions import with_advice
-from gofdist.checks.context import DEFAULT_DRAWS
-from gofdist.checks.engine import strata_refusal, with_few_strata
+from gofdist.checks.battery.analysis import run_tests
+from gofdist.checks.battery.as_given import tests_of_given_rows
+from gofdist.checks.battery.bootstrap import Bootstrap, bootstrap_results
+from gofdist.checks.battery.calls import TestCall, parse_test
+from gofdist.checks.battery.cautions import with_advice
+from gofdist.checks.battery.context import DEFAULT_DRAWS
+from gofdist.checks.battery.engine import strata_refusal, with_few_strata
+from gofdist.checks.battery.result import TestResult
+from gofdist.checks.battery.small_pvalues import confirmed, is_in_doubt
 from gofdist.checks.fit_summary import fit_of, separation_warning, summarise_fit, with_firth
+from gofdist.checks.nulls.redraws import FEWEST_DRAWS, cure_for_too_few
 from gofdist.checks.overall import OVERALL
 from gofdist.checks.overall.calibration import Calibration
 from gofdist.checks.overall.findings import MOST_FINDINGS
@@ -33,9 +36,7 @@ from gofdist.checks.overall.verdict import (
     strengths_of,
     verdict,
 )
-from gofdist.checks.redraws import FEWEST_DRAWS, cure_for_too_few
-from gofdist.checks.result import CheckResult, TestResult
-from gofdist.checks.small_pvalues import confirmed, is_in_doubt
+from gofdist.checks.result import CheckResult
 from gofdist.checks.validation.measures import calibration_of
 from gofdist.conventions import ALPHA
 from gofdist.data.patterns import Patterns

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from gofdist import validate
-from gofdist.checks.calls import make_call
+from gofdist.checks.battery.calls import make_call
 from gofdist.checks.partition.model import fit_partition
 from gofdist.checks.partition.result import PartitionResult
 from gofdist.conventions import ALPHA

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, cast
 
-from gofdist.checks.registry import LATER_TESTS, TESTS
+from gofdist.checks.battery.registry import LATER_TESTS, TESTS
 from gofdist.conventions import ALPHA
 from gofdist.data.files.datasets import files_behind
 from gofdist.data.files.reader import locate

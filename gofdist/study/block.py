@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gofdist.arrays import Ints
-from gofdist.checks import flaws, status
-from gofdist.checks.calls import TestCall
-from gofdist.checks.context import Context
-from gofdist.checks.engine import Batch, Outcomes, ReadyTest, batch_of, context_of
-from gofdist.checks.statistic import N_NUMBERS, STATISTIC
+from gofdist.checks import status
+from gofdist.checks.battery.calls import TestCall
+from gofdist.checks.battery.context import Context
+from gofdist.checks.battery.engine import Batch, Outcomes, ReadyTest, batch_of, context_of
+from gofdist.checks.statistics.common import flaws
+from gofdist.checks.statistics.common.statistic import N_NUMBERS, STATISTIC
 from gofdist.data.formulas.design import Design
 from gofdist.data.prepare import prepare
 from gofdist.errors import InputError

@@ -7,8 +7,8 @@ import numpy as np
 
 from gofdist.arrays import Floats, Ints
 from gofdist.checks import status
-from gofdist.checks.engine import Batch
-from gofdist.checks.sample import Pooled, matrix_at
+from gofdist.checks.battery.engine import Batch
+from gofdist.checks.statistics.common.sample import Pooled, matrix_at
 from gofdist.model import newton
 from gofdist.model.basis import orthonormal, project_out
 from gofdist.numerics.compiled import borrowing, kernel

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from gofdist.arrays import Floats, Ints
-from gofdist.checks.calls import TestCall
-from gofdist.checks.context import Context
-from gofdist.checks.engine import ReadyTest, context_of
+from gofdist.checks.battery.calls import TestCall
+from gofdist.checks.battery.context import Context
+from gofdist.checks.battery.engine import ReadyTest, context_of
+from gofdist.checks.battery.registry import fit_cost
 from gofdist.checks.overall.calibration import draw_seconds
 from gofdist.checks.overall.verdict import Undefined
-from gofdist.checks.registry import fit_cost
 from gofdist.data.formulas.design import Design
 from gofdist.data.formulas.formula import parse_formula
 from gofdist.data.pooling import group_rows

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gofdist.arrays import Floats
-from gofdist.checks.reference import normal_tail
+from gofdist.checks.statistics.common.reference import normal_tail
 from gofdist.numerics.logistic import expit
 
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from gofdist import validate
 from gofdist.checks import status
-from gofdist.checks.calls import TestCall, is_overall, make_call, named_options
+from gofdist.checks.battery.calls import TestCall, is_overall, make_call, named_options
+from gofdist.checks.battery.registry import TESTS
 from gofdist.checks.overall import OVERALL
 from gofdist.checks.overall.probed import Probed
 from gofdist.checks.overall.verdict import Undefined, calibrate, probe
-from gofdist.checks.registry import TESTS
 from gofdist.data.files.reader import read_table
 from gofdist.data.formulas.design import build_design, evaluate_variable
 from gofdist.data.formulas.formula import parse_formula

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gofdist.arrays import Floats, Ints
-from gofdist.checks import flaws, status
+from gofdist.checks import status
+from gofdist.checks.statistics.common import flaws
 from gofdist.errors import InputError
 from gofdist.numerics import streams
 from gofdist.runtime.plan import Layout, Output, Plan, Region, Results, TaskFunction

@@ -6,8 +6,8 @@ from numbers import Integral, Real
 from typing import Any
 
 from gofdist import validate
-from gofdist.checks.context import DEFAULT_DRAWS
-from gofdist.checks.registry import STUDY_DEFAULT, TESTS
+from gofdist.checks.battery.context import DEFAULT_DRAWS
+from gofdist.checks.battery.registry import STUDY_DEFAULT, TESTS
 from gofdist.conventions import ALPHA, DEFAULT_SEED
 from gofdist.errors import InputError, unknown_name
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from gofdist import validate
 from gofdist.arrays import Ints
-from gofdist.checks import flaws, status
+from gofdist.checks import status
+from gofdist.checks.statistics.common import flaws
 from gofdist.data.files.reader import read_table
 from gofdist.data.options import DataOptions
 from gofdist.errors import InputError

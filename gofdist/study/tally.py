@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from gofdist.arrays import Floats
-from gofdist.checks import flaws, status
+from gofdist.checks import status
 from gofdist.checks.fit_summary import finite
+from gofdist.checks.statistics.common import flaws
 from gofdist.conventions import Z_95
 from gofdist.study.result import Row
 

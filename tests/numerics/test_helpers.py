@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from gofdist.checks.reference import log_chi_square_tail
+from gofdist.checks.statistics.common.reference import log_chi_square_tail
 from gofdist.model import newton
 from gofdist.numerics import streams, vectors
 from gofdist.numerics.sorting import stable_order

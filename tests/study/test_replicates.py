@@ -6,8 +6,8 @@ from scipy import stats
 from scipy.special import expit
 
 import gofdist
-from gofdist.checks import engine
-from gofdist.checks.registry import TESTS
+from gofdist.checks.battery import engine
+from gofdist.checks.battery.registry import TESTS
 from gofdist.study.generate import draw
 from gofdist.study.scenarios import Study
 from gofdist.study.settings import checked_settings

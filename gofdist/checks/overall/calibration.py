@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gofdist.arrays import Floats
-from gofdist.checks import redraws
+from gofdist.checks.nulls import redraws
 from gofdist.checks.overall import scores
 from gofdist.checks.overall.probed import Probed
 from gofdist.conventions import ALPHA

@@ -10,7 +10,7 @@ from gofdist.checks.overall import scores
 from gofdist.checks.overall.probed import Probed
 from gofdist.checks.overall.probes import CURVE, LINK, OMITTED, SCATTER
 from gofdist.checks.overall.result import Finding
-from gofdist.checks.reference import chi_square_tail
+from gofdist.checks.statistics.common.reference import chi_square_tail
 from gofdist.conventions import ALPHA, Z_95
 from gofdist.numerics.logistic import expit
 

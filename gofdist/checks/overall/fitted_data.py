@@ -7,7 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from gofdist.arrays import Floats, Ints
-from gofdist.checks import redraws, status
+from gofdist.checks import status
+from gofdist.checks.nulls import redraws
 from gofdist.data.patterns import Patterns
 from gofdist.model.basis import ADDED_TOLERANCE, DESIGN_TOLERANCE, orthonormal
 from gofdist.model.fit import Fit

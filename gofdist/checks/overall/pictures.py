@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gofdist.arrays import Bools, Floats, Ints
+from gofdist.checks.nulls.redraws import ENOUGH_DRAWS
 from gofdist.checks.overall.covariates import Covariate, Model
 from gofdist.checks.overall.fitted_data import FittedData
 from gofdist.checks.overall.probed import Probed
 from gofdist.checks.overall.probes import Probe, quantiles, values_of
 from gofdist.checks.overall.result import Finding, Picture, Series
-from gofdist.checks.redraws import ENOUGH_DRAWS
 from gofdist.conventions import Z_95
 from gofdist.numerics.streams import key_of
 

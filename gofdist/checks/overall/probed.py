@@ -13,7 +13,7 @@ from gofdist.checks.overall.fitted_data import Fits, FittedData
 from gofdist.checks.overall.levels import LevelSums
 from gofdist.checks.overall.omitted import omitted_probes
 from gofdist.checks.overall.probes import Probe, choose_probes, shares_of
-from gofdist.checks.reference import log_chi_square_tail
+from gofdist.checks.statistics.common.reference import log_chi_square_tail
 
 _FEWEST_DF = 0.05
 

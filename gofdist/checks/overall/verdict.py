@@ -7,7 +7,9 @@ from functools import partial
 import numpy as np
 
 from gofdist.arrays import Floats
-from gofdist.checks import redraws, status
+from gofdist.checks import status
+from gofdist.checks.nulls import redraws
+from gofdist.checks.nulls.redraws import FEWEST_DRAWS
 from gofdist.checks.overall.calibration import (
     Calibration,
     by_bootstrap,
@@ -19,7 +21,6 @@ from gofdist.checks.overall.fitted_data import FittedData
 from gofdist.checks.overall.pictures import pictures
 from gofdist.checks.overall.probed import Probed
 from gofdist.checks.overall.result import OverallResult
-from gofdist.checks.redraws import FEWEST_DRAWS
 from gofdist.conventions import ALPHA
 from gofdist.data.patterns import Patterns
 from gofdist.model.fit import Fit

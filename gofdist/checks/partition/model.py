@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from gofdist.arrays import Bools, Floats, Ints
-from gofdist.checks.analysis import run_and_describe
-from gofdist.checks.calls import make_call
-from gofdist.checks.cautions import with_advice
-from gofdist.checks.engine import ReadyTest, batch_of, context_of
+from gofdist.checks.battery.analysis import run_and_describe
+from gofdist.checks.battery.calls import make_call
+from gofdist.checks.battery.cautions import with_advice
+from gofdist.checks.battery.engine import ReadyTest, batch_of, context_of
 from gofdist.checks.fit_summary import coefficients_of, separation_warning, summarise_fit
-from gofdist.checks.grouping import cut_parts
 from gofdist.checks.partition.result import Comparison, Group, GroupedModel, PartitionResult
-from gofdist.checks.reference import chi_square_tail
-from gofdist.checks.sample import sample_at
 from gofdist.checks.statistics import refit
+from gofdist.checks.statistics.common.grouping import cut_parts
+from gofdist.checks.statistics.common.reference import chi_square_tail
+from gofdist.checks.statistics.common.sample import sample_at
 from gofdist.data.column import number_label
 from gofdist.data.patterns import Patterns
 from gofdist.data.pooling import independent_columns

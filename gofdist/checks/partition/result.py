@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from numpy.typing import NDArray
 
-from gofdist.checks.result import Coefficient, FitSummary, TestResult
+from gofdist.checks.battery.result import TestResult
+from gofdist.checks.fit_summary import Coefficient, FitSummary
 from gofdist.result import Part, Result, unlisted
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ import numpy as np
 
 from gofdist.arrays import Floats, Ints
 from gofdist.checks import status
-from gofdist.checks.grouping import group_sums, interval_of
-from gofdist.checks.sample import Pooled, Sample, matrix_at
-from gofdist.checks.statistic import Output, report_chi_square, statistic
+from gofdist.checks.statistics.common.grouping import group_sums, interval_of
+from gofdist.checks.statistics.common.sample import Pooled, Sample, matrix_at
+from gofdist.checks.statistics.common.statistic import Output, report_chi_square, statistic
 from gofdist.model.basis import orthonormal
 from gofdist.model.newton import probabilities
 from gofdist.numerics.compiled import kernel

@@ -3,10 +3,11 @@
 import numpy as np
 
 from gofdist.arrays import Floats
-from gofdist.checks import flaws, status
-from gofdist.checks.reference import ENTRY_GAIN
-from gofdist.checks.sample import Sample
-from gofdist.checks.statistic import (
+from gofdist.checks import status
+from gofdist.checks.statistics.common import flaws
+from gofdist.checks.statistics.common.reference import ENTRY_GAIN
+from gofdist.checks.statistics.common.sample import Sample
+from gofdist.checks.statistics.common.statistic import (
     ADDED_POWERS,
     FLAW,
     Output,

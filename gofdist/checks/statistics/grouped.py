@@ -3,8 +3,9 @@
 import numpy as np
 
 from gofdist.arrays import Floats, Ints
-from gofdist.checks import flaws, status
-from gofdist.checks.grouping import (
+from gofdist.checks import status
+from gofdist.checks.statistics.common import flaws
+from gofdist.checks.statistics.common.grouping import (
     FITTED,
     cut_parts,
     group_sums,
@@ -12,8 +13,8 @@ from gofdist.checks.grouping import (
     risk_groups,
     run_end,
 )
-from gofdist.checks.sample import Sample
-from gofdist.checks.statistic import (
+from gofdist.checks.statistics.common.sample import Sample
+from gofdist.checks.statistics.common.statistic import (
     FLAW,
     NEAR_MEAN,
     NEAR_VARIANCE,

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gofdist.arrays import Floats
-from gofdist.checks import flaws, status
-from gofdist.checks.sample import Sample, plain_losses
-from gofdist.checks.statistic import (
+from gofdist.checks import status
+from gofdist.checks.statistics.common import flaws
+from gofdist.checks.statistics.common.sample import Sample, plain_losses
+from gofdist.checks.statistics.common.statistic import (
     DEVIATE,
     FLAW,
     MEAN,

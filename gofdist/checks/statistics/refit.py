@@ -5,10 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from gofdist.arrays import Floats, Ints
-from gofdist.checks import flaws, status
-from gofdist.checks.grouping import cut_parts, group_sums, indicators, number_levels, run_end
-from gofdist.checks.sample import Sample, plain_losses, varying_columns
-from gofdist.checks.statistic import (
+from gofdist.checks import status
+from gofdist.checks.statistics.common import flaws
+from gofdist.checks.statistics.common.grouping import (
+    cut_parts,
+    group_sums,
+    indicators,
+    number_levels,
+    run_end,
+)
+from gofdist.checks.statistics.common.sample import Sample, plain_losses, varying_columns
+from gofdist.checks.statistics.common.statistic import (
     FLAW,
     LARGER_AIC,
     LARGER_EXISTS,

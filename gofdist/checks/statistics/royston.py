@@ -6,9 +6,9 @@ import numpy as np
 
 from gofdist.arrays import Floats
 from gofdist.checks import status
-from gofdist.checks.grouping import group_sums, number_levels
-from gofdist.checks.sample import Sample
-from gofdist.checks.statistic import DEVIATE, STATISTIC, Output, statistic
+from gofdist.checks.statistics.common.grouping import group_sums, number_levels
+from gofdist.checks.statistics.common.sample import Sample
+from gofdist.checks.statistics.common.statistic import DEVIATE, STATISTIC, Output, statistic
 from gofdist.numerics.compiled import kernel
 from gofdist.numerics.vectors import multiply
 

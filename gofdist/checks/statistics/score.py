@@ -5,10 +5,17 @@ import math
 import numpy as np
 
 from gofdist.arrays import Floats
-from gofdist.checks import flaws, status
-from gofdist.checks.grouping import NO_VARIABLE, cut_parts, group_sums, indicators, number_levels
-from gofdist.checks.sample import Sample
-from gofdist.checks.statistic import (
+from gofdist.checks import status
+from gofdist.checks.statistics.common import flaws
+from gofdist.checks.statistics.common.grouping import (
+    NO_VARIABLE,
+    cut_parts,
+    group_sums,
+    indicators,
+    number_levels,
+)
+from gofdist.checks.statistics.common.sample import Sample
+from gofdist.checks.statistics.common.statistic import (
     FLAW,
     NEAR_VARIANCE,
     Output,

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gofdist.arrays import Floats, Ints
-from gofdist.checks import flaws, status
-from gofdist.checks.sample import Sample, varying_columns
-from gofdist.checks.statistic import (
+from gofdist.checks import status
+from gofdist.checks.statistics.common import flaws
+from gofdist.checks.statistics.common.sample import Sample, varying_columns
+from gofdist.checks.statistics.common.statistic import (
     DEVIATE,
     DF,
     FLAW,

@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gofdist.arrays import Floats, Ints
-from gofdist.checks import flaws, status
-from gofdist.checks.sample import Sample, varying_columns
-from gofdist.checks.statistic import DEVIATE, FLAW, STATISTIC, Output, statistic
+from gofdist.checks import status
+from gofdist.checks.statistics.common import flaws
+from gofdist.checks.statistics.common.sample import Sample, varying_columns
+from gofdist.checks.statistics.common.statistic import DEVIATE, FLAW, STATISTIC, Output, statistic
 from gofdist.model import newton
 from gofdist.numerics import streams
 from gofdist.numerics.compiled import kernel

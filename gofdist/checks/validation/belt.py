@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from gofdist.arrays import Floats
-from gofdist.checks.analysis import run_tests
-from gofdist.checks.calibration import Belt
-from gofdist.checks.calls import make_call
+from gofdist.checks.battery.analysis import run_tests
+from gofdist.checks.battery.calls import make_call
 from gofdist.checks.fit_summary import fit_of
-from gofdist.checks.reference import selected_tail
+from gofdist.checks.statistics.common.reference import selected_tail
+from gofdist.checks.validation.result import Belt
 from gofdist.data.patterns import Patterns
 from gofdist.errors import InputError
 from gofdist.model.fit import fit_arrays

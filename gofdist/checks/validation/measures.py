@@ -6,11 +6,11 @@ from functools import cache, partial
 import numpy as np
 
 from gofdist.arrays import Floats
-from gofdist.checks.calibration import CalibrationResult, Curve, Measure, Recalibration
-from gofdist.checks.external import FEWEST_EXPECTED, expects_few
+from gofdist.checks.nulls.given_risks import FEWEST_EXPECTED, expects_few
 from gofdist.checks.overall.probes import quantiles
-from gofdist.checks.reference import chi_square_tail
+from gofdist.checks.statistics.common.reference import chi_square_tail
 from gofdist.checks.validation.belt import belt
+from gofdist.checks.validation.result import CalibrationResult, Curve, Measure, Recalibration
 from gofdist.checks.validation.smooth import knots_for, lowess
 from gofdist.conventions import Z_95
 from gofdist.model.fit import Fit, fit_arrays

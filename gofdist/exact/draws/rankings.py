@@ -45,8 +45,8 @@ def standard_name(test: str) -> str:
     """The test as stores and results name it. Refuses one that is unknown."""
     if test in ADDITIVE_TESTS:
         return test
-    from gofdist.checks.calls import is_overall, named_options, parse_test
-    from gofdist.checks.registry import TESTS
+    from gofdist.checks.battery.calls import is_overall, named_options, parse_test
+    from gofdist.checks.battery.registry import TESTS
 
     name, options = named_options(test)
     if is_overall(name, options):
@@ -90,9 +90,9 @@ def _own(problem: Problem, test: str, function: Statistic) -> Ranking:
 
 
 def _large_sample(patterns: Patterns, tests: list[str]) -> Iterator[Ranking]:
-    from gofdist.checks.calls import parse_test
-    from gofdist.checks.engine import strata_refusal, with_few_strata
-    from gofdist.checks.extremeness import extremeness
+    from gofdist.checks.battery.calls import parse_test
+    from gofdist.checks.battery.engine import strata_refusal, with_few_strata
+    from gofdist.checks.battery.extremeness import extremeness
 
     if (refusal := strata_refusal(patterns, for_large_samples=False)) is not None:
         yield from (Ranking(test, *refusal) for test in tests)

@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from gofdist.checks.calibration import CalibrationResult
+from gofdist.checks.validation.result import CalibrationResult
 from gofdist.checks.validation.smooth import SMOOTHER
 from gofdist.report.plots.canvas import BLUE, GREY, RED, legend_below, new_plot
 

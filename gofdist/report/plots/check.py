@@ -5,8 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gofdist.arrays import Floats, Ints
+from gofdist.checks.battery.result import RiskTable
 from gofdist.checks.overall.result import Picture
-from gofdist.checks.result import CheckResult, RiskTable
+from gofdist.checks.result import CheckResult
 from gofdist.conventions import ALPHA, Z_95
 from gofdist.report.plots.calibration import calibration_figure
 from gofdist.report.plots.canvas import (

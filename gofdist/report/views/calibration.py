@@ -3,9 +3,9 @@
 import itertools
 
 from gofdist.arrays import Ints
-from gofdist.checks.calibration import Belt, CalibrationResult, Measure
+from gofdist.checks.fit_summary import FitSummary
 from gofdist.checks.overall.result import OverallResult
-from gofdist.checks.result import FitSummary
+from gofdist.checks.validation.result import Belt, CalibrationResult, Measure
 from gofdist.checks.validation.smooth import SMOOTHER
 from gofdist.conventions import ALPHA
 from gofdist.formatting import count, number

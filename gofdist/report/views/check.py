@@ -3,15 +3,9 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from gofdist.checks.result import (
-    BootstrapResult,
-    CheckResult,
-    Coefficient,
-    FirthCoefficient,
-    FitSummary,
-    RiskTable,
-    TestResult,
-)
+from gofdist.checks.battery.result import BootstrapResult, RiskTable, TestResult
+from gofdist.checks.fit_summary import Coefficient, FirthCoefficient, FitSummary
+from gofdist.checks.result import CheckResult
 from gofdist.conventions import ALPHA
 from gofdist.exact.plans.options import DRAWING
 from gofdist.formatting import count, number, pvalue_cell, pvalue_words

@@ -1,7 +1,7 @@
 """The verdict of the overall test, and its findings, in words."""
 
+from gofdist.checks.fit_summary import FitSummary
 from gofdist.checks.overall.result import Finding, OverallResult
-from gofdist.checks.result import FitSummary
 from gofdist.conventions import ALPHA
 from gofdist.formatting import count, number, pvalue_cell, pvalue_words
 from gofdist.report.page import Table, Unbroken

@@ -12,9 +12,9 @@ from scipy import integrate, stats
 from scipy.special import expit, logit
 
 import gofdist
-from gofdist.checks.analysis import run_tests
-from gofdist.checks.calls import parse_test, parse_tests
-from gofdist.checks.extremeness import extremeness
+from gofdist.checks.battery.analysis import run_tests
+from gofdist.checks.battery.calls import parse_test, parse_tests
+from gofdist.checks.battery.extremeness import extremeness
 from gofdist.data.prepare import prepare
 from gofdist.model.fit import fit_model
 

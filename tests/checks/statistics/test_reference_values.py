@@ -5,8 +5,8 @@ import functools
 import pytest
 
 import gofdist
-from gofdist.checks.analysis import run_tests
-from gofdist.checks.calls import make_call
+from gofdist.checks.battery.analysis import run_tests
+from gofdist.checks.battery.calls import make_call
 from gofdist.checks.fit_summary import fit_of, summarise_fit
 from gofdist.data.prepare import prepare
 

@@ -3,9 +3,9 @@ import pytest
 from scipy import special
 
 import gofdist
-from gofdist.checks.external import given_risks
+from gofdist.checks.nulls.given_risks import given_risks
 from gofdist.checks.overall.probes import quantiles
-from gofdist.checks.reference import selected_tail
+from gofdist.checks.statistics.common.reference import selected_tail
 from gofdist.checks.validation.belt import belt
 from gofdist.checks.validation.smooth import lowess
 from gofdist.data.prepare import prepare

@@ -7,8 +7,14 @@ from typing import Any
 import numpy as np
 
 from gofdist.arrays import Floats, Ints
-from gofdist.checks import flaws
-from gofdist.checks.statistic import ADDED_POWERS, DEVIATE, DF, SUBJECTS, TOLERATED
+from gofdist.checks.statistics.common import flaws
+from gofdist.checks.statistics.common.statistic import (
+    ADDED_POWERS,
+    DEVIATE,
+    DF,
+    SUBJECTS,
+    TOLERATED,
+)
 from gofdist.conventions import ALPHA, Z_95
 from gofdist.numerics.chi_square import fill_log_tails
 

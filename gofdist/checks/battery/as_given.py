@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from gofdist.checks.analysis import run_tests
-from gofdist.checks.bootstrap import Bootstrap, bootstrap_results
-from gofdist.checks.calls import make_call
-from gofdist.checks.context import DEFAULT_DRAWS
-from gofdist.checks.result import TestResult
+from gofdist.checks.battery.analysis import run_tests
+from gofdist.checks.battery.bootstrap import Bootstrap, bootstrap_results
+from gofdist.checks.battery.calls import make_call
+from gofdist.checks.battery.context import DEFAULT_DRAWS
+from gofdist.checks.battery.result import TestResult
 from gofdist.data.patterns import Patterns
 from gofdist.model.fit import fit_model
 

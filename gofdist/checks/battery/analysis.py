@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from gofdist.checks import flaws, grouping, status
-from gofdist.checks.calls import TestCall
-from gofdist.checks.cautions import cause_of
-from gofdist.checks.context import DEFAULT_DRAWS
-from gofdist.checks.details import Computed, group_table
-from gofdist.checks.engine import (
+from gofdist.checks import status
+from gofdist.checks.battery.calls import TestCall
+from gofdist.checks.battery.cautions import cause_of
+from gofdist.checks.battery.context import DEFAULT_DRAWS
+from gofdist.checks.battery.details import Computed, group_table
+from gofdist.checks.battery.engine import (
     Batch,
     ReadyTest,
     batch_of,
@@ -18,11 +18,12 @@ from gofdist.checks.engine import (
     strata_refusal,
     with_few_strata,
 )
-from gofdist.checks.external import expects_few
+from gofdist.checks.battery.result import RiskTable, TestResult
 from gofdist.checks.fit_summary import finite
-from gofdist.checks.result import RiskTable, TestResult
-from gofdist.checks.sample import sample_at
-from gofdist.checks.statistic import DF, STATISTIC
+from gofdist.checks.nulls.given_risks import expects_few
+from gofdist.checks.statistics.common import flaws, grouping
+from gofdist.checks.statistics.common.sample import sample_at
+from gofdist.checks.statistics.common.statistic import DF, STATISTIC
 from gofdist.conventions import DEFAULT_SEED
 from gofdist.data.patterns import Patterns
 from gofdist.model.fit import Fit, fit_model

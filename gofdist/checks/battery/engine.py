@@ -8,13 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gofdist.arrays import Floats, Ints
-from gofdist.checks import flaws, status
-from gofdist.checks.calls import TestCall
-from gofdist.checks.context import Context, NotApplicable
-from gofdist.checks.external import given_risks
-from gofdist.checks.reference import REFERENCES, foreseen_flaws, log_chi_square_tail
-from gofdist.checks.sample import Pooled, Samples, arrange
-from gofdist.checks.statistic import (
+from gofdist.checks import status
+from gofdist.checks.battery.calls import TestCall
+from gofdist.checks.battery.context import Context, NotApplicable
+from gofdist.checks.nulls.given_risks import given_risks
+from gofdist.checks.statistics.common import flaws
+from gofdist.checks.statistics.common.reference import (
+    REFERENCES,
+    foreseen_flaws,
+    log_chi_square_tail,
+)
+from gofdist.checks.statistics.common.sample import Pooled, Samples, arrange
+from gofdist.checks.statistics.common.statistic import (
     DEVIATE,
     DF,
     FLAW,

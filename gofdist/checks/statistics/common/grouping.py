@@ -3,7 +3,7 @@
 import numpy as np
 
 from gofdist.arrays import Floats, Ints
-from gofdist.checks.sample import Sample, varying_columns
+from gofdist.checks.statistics.common.sample import Sample, varying_columns
 from gofdist.numerics import lanes
 from gofdist.numerics.compiled import borrowing, inlined, kernel
 from gofdist.numerics.instructions import borrowed, lowest_one

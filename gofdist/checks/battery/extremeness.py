@@ -6,10 +6,10 @@ import numpy as np
 
 from gofdist.arrays import Floats, Ints
 from gofdist.checks import status
-from gofdist.checks.calls import TestCall
-from gofdist.checks.engine import ReadyTest, batch_of, context_of, run_test
-from gofdist.checks.sample import Samples
-from gofdist.checks.statistic import DF, STATISTIC
+from gofdist.checks.battery.calls import TestCall
+from gofdist.checks.battery.engine import ReadyTest, batch_of, context_of, run_test
+from gofdist.checks.statistics.common.sample import Samples
+from gofdist.checks.statistics.common.statistic import DF, STATISTIC
 from gofdist.data.patterns import Patterns
 from gofdist.errors import RunFailed
 from gofdist.model.fit import Fit

@@ -11,8 +11,9 @@ from types import FunctionType
 from typing import Any, NamedTuple
 
 from gofdist.arrays import Floats, Ints
-from gofdist.checks import flaws, status
-from gofdist.checks.sample import Sample, Samples, sample_at
+from gofdist.checks import status
+from gofdist.checks.statistics.common import flaws
+from gofdist.checks.statistics.common.sample import Sample, Samples, sample_at
 from gofdist.numerics.compiled import inlined, kernel
 from gofdist.numerics.instructions import borrowed
 

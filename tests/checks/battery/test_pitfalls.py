@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.special import expit
 
 import gofdist
-from gofdist.checks.registry import RECOMMENDED, TESTS
+from gofdist.checks.battery.registry import RECOMMENDED, TESTS
 
 from support import EXAMPLES, gofdist_command
 

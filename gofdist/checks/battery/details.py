@@ -8,10 +8,14 @@ from typing import Any
 import numpy as np
 
 from gofdist.arrays import Floats, Ints
-from gofdist.checks import flaws
-from gofdist.checks.reference import chi_square_tail, normal_tail, tolerated_misfit
-from gofdist.checks.sample import Sample, varying_columns
-from gofdist.checks.statistic import (
+from gofdist.checks.statistics.common import flaws
+from gofdist.checks.statistics.common.reference import (
+    chi_square_tail,
+    normal_tail,
+    tolerated_misfit,
+)
+from gofdist.checks.statistics.common.sample import Sample, varying_columns
+from gofdist.checks.statistics.common.statistic import (
     ADDED_POWERS,
     DEVIATE,
     DF,

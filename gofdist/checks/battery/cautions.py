@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from gofdist.checks import flaws
-from gofdist.checks.calls import TestCall
-from gofdist.checks.result import TestResult
+from gofdist.checks.battery.calls import TestCall
+from gofdist.checks.battery.result import TestResult
+from gofdist.checks.statistics.common import flaws
 
 _CAUSES = {
     flaws.TOO_OFTEN: "On data like these it rejects a true model too often.",

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gofdist import validate
-from gofdist.checks.options import OPTIONS, OWN_OPTIONS
+from gofdist.checks.battery.options import OPTIONS, OWN_OPTIONS
+from gofdist.checks.battery.registry import RECOMMENDED, TESTS, Entry
 from gofdist.checks.overall import OVERALL
-from gofdist.checks.registry import RECOMMENDED, TESTS, Entry
 from gofdist.data.formulas.expression import parse_call
 from gofdist.errors import InputError, unknown_name
 

@@ -6,8 +6,8 @@ the test's bootstrap p-value, where that is quick.
 
 from dataclasses import replace
 
-from gofdist.checks.bootstrap import Bootstrap, bootstrap_results
-from gofdist.checks.result import TestResult
+from gofdist.checks.battery.bootstrap import Bootstrap, bootstrap_results
+from gofdist.checks.battery.result import TestResult
 
 _LEAST, _LEVEL = 1e-8, 0.01  # the p-values that are in doubt
 _TOLERATED = 0.012  # a bootstrap p-value that bears them out

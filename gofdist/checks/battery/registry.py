@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from gofdist import validate
-from gofdist.checks import details, grouping
-from gofdist.checks.context import Context, NotApplicable
-from gofdist.checks.options import settle_partition
+from gofdist.checks.battery import details
+from gofdist.checks.battery.context import Context, NotApplicable
+from gofdist.checks.battery.options import settle_partition
 from gofdist.checks.statistics import (
     discriminant,
     giviti,
@@ -23,6 +23,7 @@ from gofdist.checks.statistics import (
     smooth,
     su_wei,
 )
+from gofdist.checks.statistics.common import grouping
 from gofdist.errors import InputError
 
 Options = Mapping[str, Any]

@@ -6,12 +6,12 @@ from typing import Self
 import numpy as np
 
 from gofdist.arrays import Floats
-from gofdist.checks import redraws
-from gofdist.checks.calls import TestCall
-from gofdist.checks.engine import Batch, ReadyTest, batch_of, context_of
-from gofdist.checks.registry import fit_cost
-from gofdist.checks.result import BootstrapResult
-from gofdist.checks.sample import Pooled, sample_at
+from gofdist.checks.battery.calls import TestCall
+from gofdist.checks.battery.engine import Batch, ReadyTest, batch_of, context_of
+from gofdist.checks.battery.registry import fit_cost
+from gofdist.checks.battery.result import BootstrapResult
+from gofdist.checks.nulls import redraws
+from gofdist.checks.statistics.common.sample import Pooled, sample_at
 from gofdist.checks.status import OK
 from gofdist.data.patterns import Patterns
 from gofdist.model.fit import Fit

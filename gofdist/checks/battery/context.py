@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gofdist.arrays import Floats
-from gofdist.checks.grouping import NO_VARIABLE
+from gofdist.checks.statistics.common.grouping import NO_VARIABLE
 from gofdist.errors import InputError, unknown_name
 
 DEFAULT_DRAWS = 999
