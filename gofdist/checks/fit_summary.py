@@ -13,9 +13,8 @@ from gofdist.data.patterns import Patterns
 from gofdist.model.fit import Fit, fit_arrays, fit_model, require_moderate_units, separating_terms
 from gofdist.model.profiles import Firth, approximations
 from gofdist.model.strata import StrataFit, fit_strata, informative_patterns
+from gofdist.prices import checks as prices
 from gofdist.result import Part
-
-_MOST_FIRTH_WORK = 3e7  # patterns times the cube of the coefficients
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +53,7 @@ class FitSummary(Part):
 
 
 def fit_of(patterns: Patterns, external: bool = False) -> Fit | StrataFit:
+    """By maximum likelihood, which with strata is conditional; or the given risks in its place."""
     if external:
         return stand_in_fit(patterns)
     if patterns.strata is None:
@@ -78,8 +78,9 @@ def _null_loss(patterns: Patterns) -> float:
     if patterns.strata is not None:
         return fit_strata(patterns.with_columns([]), conditional=True).minus_twice_log_likelihood
     if patterns.offset is not None:
-        counts = patterns.events, patterns.trials, patterns.offset
-        return fit_arrays(np.ones((patterns.n_patterns, 1)), *counts).minus_twice_log_likelihood
+        intercept = np.ones((patterns.n_patterns, 1))
+        fit = fit_arrays(intercept, patterns.events, patterns.trials, patterns.offset)
+        return fit.minus_twice_log_likelihood
     n, n_events = patterns.n_subjects, int(patterns.events.sum())
     return 2.0 * sum(k * math.log(n / k) for k in (n_events, n - n_events) if k)
 
@@ -91,8 +92,10 @@ def _separated_patterns(patterns: Patterns) -> Bools:
 
 
 def summarise_fit(patterns: Patterns, fit: Fit | StrataFit, external: bool = False) -> FitSummary:
-    rank, loss = 0 if external else len(patterns.columns), fit.minus_twice_log_likelihood
-    estimated, separation = not (external or fit.separated), None
+    rank = 0 if external else len(patterns.columns)
+    loss = fit.minus_twice_log_likelihood
+    estimated = not (external or fit.separated)
+    separation = None
     if fit.separated:
         is_complete = fit.separated_patterns[informative_patterns(patterns)].all()
         separation = "complete" if is_complete else "quasi-complete"
@@ -123,10 +126,10 @@ def with_firth(summary: FitSummary, patterns: Patterns) -> FitSummary:
     if (
         summary.mle_exists
         or patterns.strata is not None
-        or patterns.n_patterns * width**3 > _MOST_FIRTH_WORK
+        or patterns.n_patterns * width**3 > prices.MOST_FIRTH_WORK
     ):
         return summary
-    found = zip(
+    estimates = zip(
         patterns.columns,
         Firth(patterns).standard_errors.tolist(),
         approximations(patterns, list(range(width)), 0.95),
@@ -135,44 +138,50 @@ def with_firth(summary: FitSummary, patterns: Patterns) -> FitSummary:
     rows = [
         FirthCoefficient(
             term=term,
-            estimate=each.estimate,
+            estimate=profile.estimate,
             stderr=error,
-            ci_low=each.ci_low,
-            ci_high=each.ci_high,
-            pvalue=each.pvalue,
+            ci_low=profile.ci_low,
+            ci_high=profile.ci_high,
+            pvalue=profile.pvalue,
         )
-        for term, error, each in found
+        for term, error, profile in estimates
     ]
     return replace(summary, firth=rows)
 
 
-def _separated_levels(patterns: Patterns, terms: list[str], separated: Bools) -> str:
+def _separated_levels(patterns: Patterns, terms: list[str], separated: Bools) -> list[str]:
     """Those levels of the separating terms in which all have one outcome, from the rarest."""
-    found = []
+    described = []
     for name, values in patterns.covariates.items():
-        is_used = any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", term) for term in terms)
-        levels, codes = np.unique(values if is_used else values[:0], return_inverse=True)
-        if is_used and (name in patterns.factors or len(levels) == 2):
-            sizes, events, free = (
-                np.bincount(codes, own) for own in (patterns.trials, patterns.events, ~separated)
+        if not any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", term) for term in terms):
+            continue
+        levels, codes = np.unique(values, return_inverse=True)
+        if name not in patterns.factors and len(levels) != 2:
+            continue
+        sizes, events = np.bincount(codes, patterns.trials), np.bincount(codes, patterns.events)
+        n_free = np.bincount(codes, ~separated)
+        for at in np.flatnonzero((n_free == 0) & (events % sizes == 0)):
+            level = levels[at].item()
+            shown = repr(level) if isinstance(level, str) else f"{level:g}"
+            subjects = "subjects" if sizes[at] > 1 else "subject"
+            outcome = "all events" if events[at] else "no events"
+            described.append(
+                (sizes[at], f"{name} = {shown} ({sizes[at]:,.0f} {subjects}, {outcome})")
             )
-            for at in np.flatnonzero((free == 0) & (events % sizes == 0)):
-                level = levels[at].item()
-                shown = repr(level) if isinstance(level, str) else f"{level:g}"
-                counts = f"{sizes[at]:,.0f} subject{'s' * int(sizes[at] > 1)}"
-                counts += ", all events" if events[at] else ", no events"
-                found.append((sizes[at], f"{name} = {shown} ({counts})"))
-    listed = ", ".join(text for _, text in sorted(found)[:3]) + ", ..." * (len(found) > 3)
-    return f"See {listed}; correct a mistyped label, or merge a rare one. " * bool(found)
+    return [text for _, text in sorted(described)]
 
 
 def separation_warning(summary: FitSummary, patterns: Patterns, separated: Bools) -> str:
     if summary.n_events in (0, summary.n_subjects):
         return "Every subject has the same outcome, so the model has no finite estimate to test."
+    advice = ""
+    if levels := _separated_levels(patterns, summary.separating_terms, separated):
+        listed = ", ".join(levels if len(levels) <= 3 else [*levels[:3], "..."])
+        advice = f"See {listed}; correct a mistyped label, or merge a rare one. "
     return (
         f"There is {summary.separation} separation by {' and '.join(summary.separating_terms)}: "
         f"the outcome is predicted perfectly in {int(separated.sum()):,} of {summary.n_patterns:,} "
-        f"patterns. {_separated_levels(patterns, summary.separating_terms, separated)}"
+        f"patterns. {advice}"
         "No finite estimate exists, so no large-sample p-value is given. "
         "`gofdist coefficients` gives estimates and limits that hold under separation."
     )

@@ -66,6 +66,10 @@ class CheckResult(Result):
                 row["bootstrap_pvalue"] = test.bootstrap.pvalue
             rows.append(row)
         if self.overall is not None:
-            own = {"test": OVERALL, "pvalue": self.overall.pvalue, "status": self.overall.status}
-            rows.append(dict.fromkeys(columns) | own)
+            verdict = {
+                "test": OVERALL,
+                "pvalue": self.overall.pvalue,
+                "status": self.overall.status,
+            }
+            rows.append(dict.fromkeys(columns) | verdict)
         return pd.DataFrame(rows).astype({"statistic": float, "df": float, "pvalue": float})

@@ -20,7 +20,7 @@ from gofdist.jobs.analysis import (
     patterns_of,
     run_analysis,
 )
-from gofdist.jobs.check_plan import CheckPlan
+from gofdist.jobs.checking.plan import CheckPlan
 from gofdist.jobs.job import Job
 from gofdist.runtime.plan import Layout
 
@@ -108,13 +108,17 @@ def _job(data: Any, model: str | None, reading: Mapping[str, Any], options: dict
             "Risks from elsewhere have no sufficient statistics to condition on. Use either "
             "--external, or --conditional and --link."
         )
-    calls, has_overall = parse_tests(validate.names("test", options.get("test")) + _LINK * link)
+    names = validate.names("test", options.get("test"))
+    calls, has_overall = parse_tests(names + _LINK if link else names)
+    tests = [call.text for call in calls]
     settings = {
-        "test": [OVERALL] * has_overall + [call.text for call in calls],
+        "test": [OVERALL, *tests] if has_overall else tests,
         "external": external,
+        "conditional": conditional or link,
+        **method_settings(options),
     }
-    settings |= {"conditional": conditional or link, **method_settings(options)}
-    settings |= {"bootstrap": True} if bootstrap else {}  # earlier stores lack the key
+    if bootstrap:  # earlier stores lack the key
+        settings["bootstrap"] = True
     return analysis_job("check", data, model, reading, settings)
 
 

@@ -73,10 +73,12 @@ def compile_ahead(plan: Plan[Any]) -> None:
         thread.start()
         while thread.is_alive() and time.monotonic() - idle_since < _COMPILED_SECONDS:
             thread.join(0.05)
-            idle_since = time.monotonic() if compiling.depth else idle_since
+            if compiling.depth:
+                idle_since = time.monotonic()
 
 
 def _best(plan: Plan[Any], results: Results) -> str:
+    """A sentence on the answer so far, if the plan has one."""
     return f"So far, {answer}. " if (answer := so_far(plan, results)) else ""
 
 
@@ -87,7 +89,7 @@ def run_in_memory(plan: Plan[Answer], venue: Venue, seconds: float = 0.0) -> Ans
     rounds = _Rounds(venue, Stop())
     try:
         while True:
-            if venue.is_plain and len(results.done) - results.done.sum() <= 1:
+            if venue.is_plain and not plan.needs_workers(results.done):
                 compute_inline(plan, results)
             else:
                 rounds.compute(plan, results)
@@ -127,6 +129,7 @@ def run_in_store(plan: Plan[Answer], store: "StoreWriter", venue: Venue, stop: S
 
 
 def _finish(plan: Plan[Answer], store: "StoreWriter", rounds: _Rounds, stop: Stop) -> Answer:
+    """Runs round after round, and computes again whatever the disk has damaged."""
     from gofdist.runtime.store.manifest import StoreDamaged
 
     repairs = 0

@@ -98,8 +98,12 @@ class Plan(ABC, Generic[Answer]):
         the same time.
         """
 
+    def needs_workers(self, done: Bools) -> bool:
+        """Whether the tasks that are not done are worth starting Dask for, if nothing else does."""
+        return int(np.count_nonzero(~done)) > 1
+
     def grow(self, results: Results) -> "Plan[Answer] | None":
-        """Once every task is done: a plan with these tasks and more after them, or None."""
+        """Once every task is done: a plan with these tasks and any more after them, or None."""
         return None
 
     def so_far(self, results: Results) -> str | None:

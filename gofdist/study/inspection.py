@@ -12,8 +12,8 @@ from gofdist.checks.battery.calls import TestCall
 from gofdist.checks.battery.context import Context
 from gofdist.checks.battery.engine import ReadyTest, context_of
 from gofdist.checks.battery.registry import fit_cost
-from gofdist.checks.overall.calibration import draw_seconds
-from gofdist.checks.overall.verdict import Undefined
+from gofdist.checks.overall.pvalues import draw_seconds
+from gofdist.checks.overall.result import Undefined
 from gofdist.data.formulas.design import Design
 from gofdist.data.formulas.formula import parse_formula
 from gofdist.data.pooling import group_rows

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from gofdist.checks.battery.calls import TestCall, is_overall, make_call, named_
 from gofdist.checks.battery.registry import TESTS
 from gofdist.checks.overall import OVERALL
 from gofdist.checks.overall.probed import Probed
-from gofdist.checks.overall.verdict import Undefined, calibrate, probe
+from gofdist.checks.overall.pvalues import drawn_pvalues
+from gofdist.checks.overall.result import Undefined
+from gofdist.checks.overall.verdict import probe
 from gofdist.data.files.reader import read_table
 from gofdist.data.formulas.design import build_design, evaluate_variable
 from gofdist.data.formulas.formula import parse_formula
@@ -33,7 +35,17 @@ EXACT = "exact"
 _EXACT_OPTIONS = ("test", "method", "width", "memory", "draws", "budget", "decimals")
 _MOST_REMEMBERED = 10_000
 
-Verdict = tuple[float, float, int]  # the statistic, the p-value and the status
+
+class Verdict(NamedTuple):
+    """One test's answer on one data set."""
+
+    statistic: float
+    pvalue: float
+    status: int
+
+
+def _no_answer(cause: int) -> Verdict:
+    return Verdict(np.nan, np.nan, cause)
 
 
 def reading_options(scenario: Scenario, decimals: int | None = None) -> DataOptions:
@@ -42,6 +54,8 @@ def reading_options(scenario: Scenario, decimals: int | None = None) -> DataOpti
 
 @dataclass(frozen=True)
 class ExactTest:
+    """As `gofdist exact` runs it, within one task."""
+
     model: str
     options: ExactOptions
     reading: DataOptions
@@ -65,19 +79,12 @@ class ExactTest:
                 return self._remembered[key]
             result = run_inline(exact_plan(patterns, replace(self.options, seed=seed)))
         except InputError as refusal:
-            return (
-                np.nan,
-                np.nan,
-                status.TOO_LARGE if isinstance(refusal, TooLarge) else status.ERROR,
-            )
+            return _no_answer(status.TOO_LARGE if isinstance(refusal, TooLarge) else status.ERROR)
         if result.pvalue is None:
             known = result.status in status.NAMES[1:]
-            return np.nan, np.nan, status.NAMES.index(result.status) if known else status.ERROR
-        verdict = (
-            (np.nan if result.statistic is None else result.statistic),
-            result.pvalue,
-            status.OK,
-        )
+            return _no_answer(status.NAMES.index(result.status) if known else status.ERROR)
+        statistic = np.nan if result.statistic is None else result.statistic
+        verdict = Verdict(statistic, result.pvalue, status.OK)
         if result.n_draws is None and len(self._remembered) < _MOST_REMEMBERED:
             self._remembered[key] = verdict
         return verdict
@@ -98,12 +105,13 @@ class OverallTest:
     def __call__(self, data: Any, seed: int) -> Verdict:
         try:
             probed = self.probed(data)
-            greatest = probed.observed.max(keepdims=True)
-            return greatest[0], calibrate(probed, greatest, self.draws, seed).pvalues[0], status.OK
+            greatest = probed.observed_strengths.max(keepdims=True)
+            (pvalue,) = drawn_pvalues(probed, greatest, self.draws, seed).values
+            return Verdict(greatest[0], pvalue, status.OK)
         except Undefined as refusal:
-            return np.nan, np.nan, status.NAMES.index(refusal.result.status)
+            return _no_answer(status.NAMES.index(refusal.result.status))
         except InputError:
-            return np.nan, np.nan, status.ERROR
+            return _no_answer(status.ERROR)
 
 
 @dataclass(frozen=True)
@@ -121,9 +129,9 @@ class OwnTest:
         try:
             verdict = self.verdict(function, data, has_fit)
         except Exception:  # a failure of the user's test is a result, counted by its cause
-            verdict = np.nan, np.nan, status.ERROR
+            verdict = _no_answer(status.ERROR)
         # If it gives no answer without a fit, then the cause is the model's.
-        return verdict if has_fit or verdict[2] == status.OK else (np.nan, np.nan, model_status)
+        return verdict if has_fit or verdict.status == status.OK else _no_answer(model_status)
 
     def verdict(self, function: Callable[..., Any], data: Any, has_fit: bool) -> Verdict:
         import pandas as pd
@@ -134,10 +142,10 @@ class OwnTest:
             answer = getattr(answer, "statistic", None), answer.pvalue
         statistic, pvalue = answer if isinstance(answer, tuple) else (None, answer)
         if pvalue is None or (isinstance(pvalue, Real) and np.isnan(float(pvalue))):
-            return np.nan, np.nan, status.NOT_APPLICABLE
+            return _no_answer(status.NOT_APPLICABLE)
         if not 0 <= float(pvalue) <= 1:
             raise InputError(f"It returned {pvalue!r}, which is not a p-value.")
-        return np.nan if statistic is None else float(statistic), float(pvalue), status.OK
+        return Verdict(np.nan if statistic is None else float(statistic), float(pvalue), status.OK)
 
     def _fitted(self, frame: Any) -> Any:
         formula, table = parse_formula(self.scenario.family.model), read_table(frame, DataOptions())

@@ -14,7 +14,7 @@ from gofdist.checks.battery.engine import (
     Batch,
     ReadyTest,
     batch_of,
-    context_of,
+    ready_tests,
     strata_refusal,
     with_few_strata,
 )
@@ -44,8 +44,7 @@ def run_tests(
     draws: int = DEFAULT_DRAWS,
 ) -> tuple[list[TestResult], RiskTable | None]:
     """Each test's result, with a caution that does not yet say what to use instead."""
-    context = context_of(patterns, draws=draws, external=external)
-    ready = [ReadyTest.of(call, context) for call in calls]
+    ready, context = ready_tests(patterns, calls, external, draws)
     if isinstance(fit, StrataFit):
         if (refusal := strata_refusal(patterns, for_large_samples=True)) is not None:
             return [_undefined(call, *refusal) for call in calls], None
@@ -53,9 +52,9 @@ def run_tests(
         fit = fit_model(patterns)
     batch = batch_of(patterns, fit, context, seed)
     tests = [run_and_describe(test, batch) for test in ready]
-    return tests, None if batch.samples().statuses[0] == status.SEPARATED else _risk_table(
-        batch, ready
-    )
+    if batch.samples().statuses[0] == status.SEPARATED:
+        return tests, None
+    return tests, _risk_table(batch, ready)
 
 
 def _undefined(call: TestCall, name: str, reason: str | None) -> TestResult:
@@ -69,11 +68,14 @@ def _undefined(call: TestCall, name: str, reason: str | None) -> TestResult:
 
 
 def run_and_describe(test: ReadyTest, batch: Batch) -> TestResult:
+    """The result of one test, on a batch of one data set."""
     call, outcomes = test.call, batch.run(test)
     name = status.NAMES[outcomes.statuses[0]]
     if name != "ok":
-        reason = (name == "not_applicable" and test.refusal) or status.REASONS[name]
-        if name == "too_large":
+        reason = status.REASONS[name]
+        if name == "not_applicable" and test.refusal:
+            reason = test.refusal
+        elif name == "too_large":
             reason = f"The data are past this test's limit of {call.entry.limit}."
         return _undefined(call, name, reason)
     numbers = outcomes.numbers[0]
@@ -84,7 +86,7 @@ def run_and_describe(test: ReadyTest, batch: Batch) -> TestResult:
         flaw = flaws.FEW_EVENTS
     details = call.entry.describe(Computed(sample, test.settings, numbers, outcomes.groups))
     if call.name == "hosmer_lemeshow_c":
-        rule = test.settings[1]
+        _, rule = test.settings
         swings = (batch.run(replace(test, settings=(count, rule))) for count in _GROUP_COUNTS)
         details["pvalue_by_groups"] = {
             str(count): finite(other.pvalues[0])
@@ -114,6 +116,10 @@ def _risk_table(batch: Batch, tests: Sequence[ReadyTest]) -> RiskTable:
     groups = np.empty(len(sample.eta), np.int64)
     count = grouping.risk_groups(sample, target, rule, groups)
     table, edges = group_table(sample, groups), np.searchsorted(groups, np.arange(count + 1))
-    counts = (np.array(table[key]) for key in ("sizes", "observed", "expected"))
-    sizes, observed, expected = counts
-    return RiskTable(sizes, observed, expected, sample.risk[edges[:-1]], sample.risk[edges[1:] - 1])
+    return RiskTable(
+        sizes=np.array(table["sizes"]),
+        observed=np.array(table["observed"]),
+        expected=np.array(table["expected"]),
+        lowest=sample.risk[edges[:-1]],
+        highest=sample.risk[edges[1:] - 1],
+    )

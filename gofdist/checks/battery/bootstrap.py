@@ -1,4 +1,4 @@
-"""`check --bootstrap`: every test on one set of outcomes, drawn from the fit and fitted again."""
+"""The parametric bootstrap of the large-sample tests: all run on each outcome that is drawn."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -7,88 +7,113 @@ import numpy as np
 
 from gofdist.arrays import Floats
 from gofdist.checks.battery.calls import TestCall
-from gofdist.checks.battery.engine import Batch, ReadyTest, batch_of, context_of
+from gofdist.checks.battery.engine import (
+    Batch,
+    ReadyTest,
+    batch_of,
+    ready_tests,
+    strata_refusal,
+    with_few_strata,
+)
 from gofdist.checks.battery.registry import fit_cost
 from gofdist.checks.battery.result import BootstrapResult
-from gofdist.checks.nulls import redraws
+from gofdist.checks.nulls.base import Fits, NullModel
+from gofdist.checks.nulls.calibrate import Counts, Draws, Statistics, calibrate
+from gofdist.checks.nulls.given_risks import GivenRisks, stand_in_fit
+from gofdist.checks.nulls.independent import Independent
+from gofdist.checks.nulls.too_few import are_too_few
 from gofdist.checks.statistics.common.sample import Pooled, sample_at
 from gofdist.checks.status import OK
 from gofdist.data.patterns import Patterns
-from gofdist.model.fit import Fit
+from gofdist.model.fit import fit_model
 from gofdist.model.newton import FULL_ACCURACY
 from gofdist.numerics.monte_carlo import sampled_pvalue
-from gofdist.numerics.streams import Words, key_of
-
-_CELLS_AT_ONCE = 60_000
-_TIE = 1e-7
+from gofdist.prices import checks as prices
 
 
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
+    null: NullModel
     tests: list[ReadyTest]
-    rows: Floats  # of `Pooled`, by rising risk, so that the draws depend on no unit or baseline
-    n_columns: int
-    basis: Floats  # empty where nothing is estimated
-    eta: Floats
-    risk: Floats
-    observed: Floats  # each test's pivot
-    key: Words
+    observed: Floats  # each test's pivot, or NaN where it is undefined
+    columns: Floats  # of the design: columns x the null model's patterns
+    variables: Floats  # likewise, those that the tests name
 
     @classmethod
-    def of(
-        cls, patterns: Patterns, fit: Fit, calls: list[TestCall], external: bool, seed: int
-    ) -> Self | None:
-        """None if the model has no fit to draw from."""
-        context = context_of(patterns, draws=0, external=external)
-        tests = [ReadyTest.of(call, context) for call in calls]
-        batch = batch_of(patterns, fit, context)
-        if (samples := batch.samples()).statuses[0] != OK:
+    def of(cls, patterns: Patterns, calls: list[TestCall], external: bool = False) -> Self | None:
+        """None if there is no fit to draw from. Strata get an intercept each, as in the tests."""
+        if not calls or strata_refusal(patterns, for_large_samples=True):
             return None
-        sample, observed = sample_at(samples, 0), [batch.run(test).pivots[0] for test in tests]
-        rows = np.vstack([sample.events, sample.trials, sample.columns, sample.variables])
-        fitted = sample.basis, sample.eta, sample.risk
-        return cls(tests, rows, fit.rank, *fitted, np.array(observed), key_of("bootstrap", seed))
+        patterns = with_few_strata(patterns)[0]
+        fit = stand_in_fit(patterns) if external else fit_model(patterns)
+        tests, context = ready_tests(patterns, calls, external)
+        batch = batch_of(patterns, fit, context)
+        samples = batch.samples()
+        if samples.statuses[0] != OK:
+            return None
+        # By rising risk, so that the draws depend on no unit or baseline.
+        sample, rows = sample_at(samples, 0), samples.order
+        null: NullModel
+        if len(sample.basis):
+            null = Independent(patterns.take(rows), rows, sample.eta, sample.basis, FULL_ACCURACY)
+        else:
+            null = GivenRisks.at(patterns, rows, sample.eta)
+        observed = np.array([batch.run(test).pivots[0] for test in tests])
+        return cls(null, tests, observed, columns=sample.columns, variables=sample.variables)
 
     @property
-    def seconds(self) -> float:
-        """Counted work for each draw."""
-        size, rank = len(self.eta), self.n_columns
-        tests = sum(300 + test.call.entry.cost(size, rank, 1) for test in self.tests)
-        return 1e-9 * (2 * fit_cost(size, rank) + 30 * size + tests)
+    def statistics(self) -> Statistics:
+        return Statistics(self.observed, self._pivots)
 
-    def counts(self, first: int, stop: int) -> Floats:
-        """For each test, the draws on which it is defined; then, for each, those as extreme."""
-        counts = np.zeros((2, len(self.tests)))
-        at_once = max(1, _CELLS_AT_ONCE // len(self.eta))
-        least = self.observed - _TIE * np.maximum(1, np.abs(self.observed))
-        for start in range(first, stop, at_once):
-            batch = self._batch(start, min(at_once, stop - start))
-            for at in np.flatnonzero(~np.isnan(least)):
-                pivots = batch.run(self.tests[at]).pivots
-                counts[:, at] += (
-                    np.count_nonzero(~np.isnan(pivots)),
-                    np.count_nonzero(pivots >= least[at]),
-                )
-        return counts.ravel()
+    @property
+    def draw_seconds(self) -> float:
+        size, rank = self.null.size, len(self.columns)
+        return prices.bootstrap_draw(
+            size=size,
+            fit_cost=fit_cost(size, rank),
+            test_costs=[test.call.entry.cost(size, rank, 1) for test in self.tests],
+        )
 
-    def _batch(self, first: int, count: int) -> Batch:
-        size, trials = len(self.eta), self.rows[1]
-        events, etas = np.empty((count, size)), np.tile(self.eta, (count, 1))
-        statuses = np.zeros(count, np.int64)
-        redraws.draw_outcomes(trials, self.risk, self.key, first, events)
-        if len(self.basis):
-            redraws.refit(self.basis, trials, events, etas, statuses, FULL_ACCURACY)
-        values = np.tile(self.rows, (count, 1, 1))
-        values[:, 0] = events
-        n_variables = len(self.rows) - 2 - self.n_columns
-        pooled = Pooled(values.ravel(), size * np.arange(count + 1), self.n_columns, n_variables)
-        return Batch(pooled, etas.ravel(), statuses, len(self.basis), np.zeros(count, np.int64))
+    def results(self, n_draws: int, seed: int) -> list[BootstrapResult]:
+        counts = calibrate(self.null, self.statistics, bootstrap_draws(n_draws, seed))
+        return bootstrap_results(counts, n_draws)
+
+    def _pivots(self, fits: Fits) -> Floats:
+        """Draws x tests."""
+        pivots = np.full((len(fits.events), len(self.tests)), np.nan)
+        if len(pivots):
+            batch = self._batch(fits)
+            for at in np.flatnonzero(~np.isnan(self.observed)):
+                pivots[:, at] = batch.run(self.tests[at]).pivots
+        return pivots
+
+    def _batch(self, fits: Fits) -> Batch:
+        count, null = len(fits.events), self.null
+        rows = np.vstack([null.events, null.trials, self.columns, self.variables])
+        values = np.tile(rows, (count, 1, 1))
+        values[:, 0] = fits.events
+        starts = null.size * np.arange(count + 1)
+        return Batch(
+            pooled=Pooled(values.ravel(), starts, len(self.columns), len(self.variables)),
+            eta=fits.etas.ravel(),
+            statuses=np.full(count, OK),
+            rank=len(null.basis),
+            seeds=np.zeros(count, np.int64),
+        )
 
 
-def bootstrap_results(counts: Floats, n_wanted: int) -> list[BootstrapResult]:
+def bootstrap_draws(n_draws: int, seed: int) -> Draws:
+    return Draws("bootstrap", seed, n_draws)
+
+
+def bootstrap_results(counts: Counts, n_wanted: int) -> list[BootstrapResult]:
+    """Each test's p-value, from the draws on which it was defined."""
     results = []
-    for draws, extreme in counts.reshape(2, -1).T.astype(int).tolist():
-        too_few = redraws.are_too_few(draws, n_wanted)
-        pvalue, stderr = (None, None) if too_few else sampled_pvalue(extreme, draws)
-        results.append(BootstrapResult(pvalue=pvalue, stderr=stderr, n_draws=draws))
+    for n_usable, n_extreme in zip(
+        counts.n_usable.tolist(), counts.n_extreme.tolist(), strict=True
+    ):
+        pvalue = stderr = None
+        if not are_too_few(n_usable, n_wanted):
+            pvalue, stderr = sampled_pvalue(n_extreme, n_usable)
+        results.append(BootstrapResult(pvalue=pvalue, stderr=stderr, n_draws=n_usable))
     return results

@@ -1,6 +1,6 @@
 """Runs tests on a batch of fitted data sets. `check`, conditional p-values and studies share it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -34,11 +34,11 @@ from gofdist.data.pooling import independent_columns
 from gofdist.errors import InputError
 from gofdist.model.fit import Fit
 from gofdist.model.strata import SMALL_STRATUM, informative_patterns
+from gofdist.prices import checks as prices
 
-_OWN_EVENTS = np.empty((0, 0))
+_NO_TABLES = np.empty((0, 0))  # so that a test runs on each data set's events
 _CACHED_PATTERNS = 16_000
 _CERTAIN = 750.0  # log odds whose risk is 0 or 1 to every digit
-_MOST_STRATA_WORK = 3e8  # patterns times the square of the strata
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class Outcomes:
 
     @property
     def pivots(self) -> Floats:
-        """Comparable between data sets with different fits. Larger is more extreme."""
+        """The statistics on a scale that is comparable between fits. Larger is more extreme."""
         entry, numbers = self.call.entry, self.numbers
         if entry.reference == "simulated":
             return numbers[:, STATISTIC]
@@ -106,7 +106,8 @@ class Outcomes:
         return np.where(found == flaws.NONE, foreseen_flaws(call.entry.reference, *moments), found)
 
 
-def run_test(test: ReadyTest, samples: Samples, tables: Floats = _OWN_EVENTS) -> Outcomes:
+def run_test(test: ReadyTest, samples: Samples, tables: Floats = _NO_TABLES) -> Outcomes:
+    """On each data set; and on `tables`, tables x patterns, which share the one data set's fit."""
     outcomes = _blank_outcomes(test, samples.starts, len(tables))
     _fill_outcomes(outcomes, slice(None), test, samples, tables)
     return _without_failures(outcomes)
@@ -116,7 +117,9 @@ def _blank_outcomes(test: ReadyTest, starts: Ints, n_tables: int) -> Outcomes:
     count, most_patterns = len(starts) - 1, (starts[1:] - starts[:-1]).max()
     statuses, numbers = np.empty(count, np.int64), np.full((count, N_NUMBERS), np.nan)
     groups = np.zeros(most_patterns, np.int64)
-    return Outcomes(test.call, statuses, numbers, np.empty(max(n_tables, 1)), groups)
+    return Outcomes(
+        test.call, statuses, numbers, extremeness=np.empty(max(n_tables, 1)), groups=groups
+    )
 
 
 def _fill_outcomes(
@@ -142,10 +145,10 @@ class Batch:
     """Fitted data sets. They are sorted once for each estimator that a test asks for."""
 
     pooled: Pooled
-    eta: Floats
-    statuses: Ints
-    rank: int
-    seeds: Ints
+    eta: Floats  # the fitted log odds of all the data sets, end to end
+    statuses: Ints  # of each one's fit
+    rank: int  # the number of coefficients that were estimated
+    seeds: Ints  # for the tests that draw
     true_eta: Floats | None = None  # in a study
     _sorted: dict[str, Samples] = field(default_factory=dict)
 
@@ -169,16 +172,19 @@ class Batch:
         return run_test(test, self.samples(test.call.estimator))
 
     def run_each(self, tests: Collection[ReadyTest]) -> tuple[Ints, list[Outcomes]]:
-        """The models' statuses, and each test's outcomes. All the tests run on a few data sets
-        while those are in the cache."""
+        """The models' statuses, and each test's outcomes.
+
+        All the tests run on a few data sets at a time, while those are in the cache.
+        """
         statuses, starts = np.empty_like(self.statuses), self.pooled.starts
         outcomes = [_blank_outcomes(test, starts, 0) for test in tests]
         step = max(1, _CACHED_PATTERNS * len(statuses) // max(1, int(starts[-1])))
         for first in range(0, len(statuses), step):
-            part = self._part(rows := slice(first, first + step))
+            rows = slice(first, first + step)
+            part = self._part(rows)
             statuses[rows] = part.samples().statuses
             for test, out in zip(tests, outcomes, strict=True):
-                _fill_outcomes(out, rows, test, part.samples(test.call.estimator), _OWN_EVENTS)
+                _fill_outcomes(out, rows, test, part.samples(test.call.estimator), _NO_TABLES)
         return statuses, [_without_failures(out) for out in outcomes]
 
     def _part(self, rows: slice) -> "Batch":
@@ -186,12 +192,14 @@ class Batch:
         starts, height = starts[rows.start : rows.stop + 1], 2 + n_columns + n_variables
         first, stop = int(starts[0]), int(starts[-1])
         return Batch(
-            Pooled(values[first * height : stop * height], starts - first, n_columns, n_variables),
-            self.eta[first:stop],
-            self.statuses[rows],
-            self.rank,
-            self.seeds[rows],
-            None if self.true_eta is None else self.true_eta[first:stop],
+            pooled=Pooled(
+                values[first * height : stop * height], starts - first, n_columns, n_variables
+            ),
+            eta=self.eta[first:stop],
+            statuses=self.statuses[rows],
+            rank=self.rank,
+            seeds=self.seeds[rows],
+            true_eta=None if self.true_eta is None else self.true_eta[first:stop],
         )
 
 
@@ -204,14 +212,22 @@ def context_of(patterns: Patterns, external: bool = False, **settings: Any) -> C
     variables = variables_of(patterns)
     labelled = [name for name, values in variables.items() if values.dtype.kind != "f"]
     return Context(
-        list(variables),
-        patterns.factors,
-        labelled,
+        names=list(variables),
+        factors=patterns.factors,
+        labelled=labelled,
         has_offset=patterns.offset is not None,
         external=external,
         has_certain_risks=external and bool(np.isin(given_risks(patterns), (0, 1)).any()),
         **settings,
     )
+
+
+def ready_tests(
+    patterns: Patterns, calls: Sequence[TestCall], external: bool = False, draws: int = 0
+) -> tuple[list[ReadyTest], Context]:
+    """The calls resolved against one data set, and the context that knows what they need of it."""
+    context = context_of(patterns, draws=draws, external=external)
+    return [ReadyTest.of(call, context) for call in calls], context
 
 
 def batch_of(patterns: Patterns, fit: Fit, context: Context, seed: int = 0) -> Batch:
@@ -222,8 +238,13 @@ def batch_of(patterns: Patterns, fit: Fit, context: Context, seed: int = 0) -> B
         eta = columns = np.nan_to_num(eta, posinf=_CERTAIN, neginf=-_CERTAIN)
     values = np.concatenate([fit.events, fit.trials, columns.ravel(), *variables])
     pooled = Pooled(values, np.array([0, patterns.n_patterns]), fit.rank, len(variables))
-    outcome = np.array([status.SEPARATED if fit.separated else status.OK])
-    return Batch(pooled, eta, outcome, 0 if context.external else fit.rank, np.array([seed]))
+    return Batch(
+        pooled=pooled,
+        eta=eta,
+        statuses=np.array([status.SEPARATED if fit.separated else status.OK]),
+        rank=0 if context.external else fit.rank,
+        seeds=np.array([seed]),
+    )
 
 
 def strata_refusal(patterns: Patterns, for_large_samples: bool) -> tuple[str, str] | None:
@@ -240,13 +261,13 @@ def strata_refusal(patterns: Patterns, for_large_samples: bool) -> tuple[str, st
         return "saturated", "No stratum holds both outcomes and two patterns, so nothing can vary."
     if for_large_samples and np.median(sizes) < SMALL_STRATUM:
         return "not_applicable", "It needs an intercept for each stratum, and these are too small."
-    if free.sum() * len(sizes) ** 2 > _MOST_STRATA_WORK:
+    if free.sum() * len(sizes) ** 2 > prices.MOST_STRATA_WORK:
         return "too_large", "It needs an intercept for each stratum, and there are too many."
     return None
 
 
 def with_few_strata(patterns: Patterns) -> tuple[Patterns, Ints]:
-    """Without the strata that tell nothing, which would count as separated; and the rows kept."""
+    """The patterns without the strata that tell nothing and would seem separated; and the rows."""
     rows = np.flatnonzero(informative_patterns(patterns))
     if len(rows) == patterns.n_patterns:
         return patterns, rows

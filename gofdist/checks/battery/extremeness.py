@@ -7,12 +7,13 @@ import numpy as np
 from gofdist.arrays import Floats, Ints
 from gofdist.checks import status
 from gofdist.checks.battery.calls import TestCall
-from gofdist.checks.battery.engine import ReadyTest, batch_of, context_of, run_test
+from gofdist.checks.battery.engine import ReadyTest, batch_of, ready_tests, run_test
 from gofdist.checks.statistics.common.sample import Samples
 from gofdist.checks.statistics.common.statistic import DF, STATISTIC
 from gofdist.data.patterns import Patterns
 from gofdist.errors import RunFailed
 from gofdist.model.fit import Fit
+from gofdist.prices import checks as prices
 
 
 @dataclass(frozen=True)
@@ -47,20 +48,20 @@ def extremeness(
     call: TestCall, patterns: Patterns, fit: Fit, rows: Ints | None = None
 ) -> Extremeness:
     """`rows` are the places of these patterns in a table, if that has others too."""
-    context = context_of(patterns, draws=0)
-    test = ReadyTest.of(call, context)
+    (test,), context = ready_tests(patterns, [call])
     samples = batch_of(patterns, fit, context).samples(call.estimator)
     outcomes = run_test(test, samples)
     name = status.NAMES[outcomes.statuses[0]]
     is_chi_square = name == "ok" and call.entry.reference == "chi_square"
+    size = patterns.n_patterns
     return Extremeness(
-        test,
-        samples,
-        samples.order if rows is None or name != "ok" else rows[samples.order],
+        test=test,
+        samples=samples,
+        order=samples.order if rows is None or name != "ok" else rows[samples.order],
         status=name,
         reason=test.refusal if name == "not_applicable" else status.REASONS.get(name),
         statistic=float(outcomes.numbers[0, STATISTIC]),
         observed=float(outcomes.extremeness[0]) if name == "ok" else np.nan,
         df=int(outcomes.numbers[0, DF]) if is_chi_square else None,
-        seconds=1e-9 * (30 + patterns.n_patterns + call.entry.table_cost(*fit.columns.T.shape)),
+        seconds=prices.test_of_table(size=size, table_cost=call.entry.table_cost(size, fit.rank)),
     )

@@ -1,1 +1,5 @@
-"""The null models: ways to draw outcomes under which the model is true, and to fit them again."""
+"""What "the model is true" means, as outcomes that can be drawn and fitted again.
+
+Read `base` first, and then `independent`, the usual null model. `calibrate` is the one loop that
+turns a null model and some statistics into the counts behind a p-value.
+"""

@@ -23,12 +23,14 @@ _MOST_LEVELS = 50
 
 @dataclass(frozen=True)
 class Covariate:
+    """Something that the model adjusts for, with all the terms that it alone makes."""
+
     name: str
     texts: tuple[str, ...]  # of its terms, such as x and I(x ** 2)
     columns: tuple[int, ...]  # of the design; none if it has no term of its own there
     source: str | None  # the column of the data that those terms are made of, if it is just one
-    is_factor: bool
-    is_basis: bool
+    is_factor: bool = False
+    is_basis: bool = False  # a spline or a polynomial
 
     def matrix(self, patterns: Patterns) -> Floats:
         """Patterns x its columns."""
@@ -40,6 +42,8 @@ class Covariate:
 
 @dataclass(frozen=True)
 class Model:
+    """A formula taken apart, so that it can be written out again with a change."""
+
     response: str
     terms: list[Term]
     last_words: str | None  # its offsets, and any - 1; None if an offset has no name
@@ -49,29 +53,36 @@ class Model:
     def of(cls, patterns: Patterns) -> Self:
         spelled, offsets = _spelled_terms(patterns)
         terms: list[Term] = []
+        # Each term of one variable, by the data's columns that it is made of.
         members: dict[tuple[str, ...], dict[str, Variable | None]] = defaultdict(dict)
-        for name in (name for name in patterns.terms if name != INTERCEPT):
-            variables = spelled.get(name)
-            terms.append((name,) if variables is None else tuple(map(_text, variables)))
-            if variables is None and ":" not in name:
-                members[name,][name] = None
-            elif variables is not None and len(variables) == 1:
-                members[variables[0].expression.variables][name] = variables[0]
-        covariates = [_covariate(patterns, *each) for each in members.items()]
-        lacks_intercept = INTERCEPT not in patterns.columns and patterns.strata is None
-        last_words = "".join(f" + {offset}" for offset in offsets) + " - 1" * lacks_intercept
+        for name in patterns.terms:
+            if name == INTERCEPT:
+                continue
+            if (variables := spelled.get(name)) is None:
+                terms.append((name,))
+                if ":" not in name:
+                    members[name,][name] = None
+            else:
+                terms.append(tuple(map(_text, variables)))
+                if len(variables) == 1:
+                    members[variables[0].expression.variables][name] = variables[0]
+        covariates = [_covariate(patterns, sources, made) for sources, made in members.items()]
         covariates += _without_terms(patterns, spelled, set(members))
-        response = "".join(re.findall(_RESPONSE, patterns.model)[:1]).strip()
+        last_words = "".join(f" + {offset}" for offset in offsets)
+        if INTERCEPT not in patterns.columns and patterns.strata is None:
+            last_words += " - 1"
+        response = re.findall(_RESPONSE, patterns.model)[0].strip()
         response = re.sub(rf"^({NAME}) *\+ *({NAME})$", r"cbind(\1, \2)", response)
         is_whole = patterns.offset is None or bool(offsets)
         return cls(response, terms, last_words if is_whole else None, covariates)
 
     def with_terms(self, added: Sequence[Term]) -> str | None:
+        """The formula with these terms too. None if it cannot be written."""
         present = [set(term) for term in self.terms]
         return self._written([*self.terms, *(term for term in added if set(term) not in present)])
 
     def with_replaced(self, covariate: Covariate, text: str) -> str | None:
-        """In its interactions too, so that the formula stays hierarchical."""
+        """The formula with `text` for a covariate: in its interactions too, to stay hierarchical."""
         terms = (
             tuple(dict.fromkeys(text if part in covariate.texts else part for part in term))
             for term in self.terms
@@ -88,24 +99,27 @@ class Model:
 def _without_terms(
     patterns: Patterns, spelled: dict[str, list[Variable]], taken: set[tuple[str, ...]]
 ) -> list[Covariate]:
-    """Those that are only within an interaction, as in g/x, or that the strata were matched on."""
-    found = {}
+    """The covariates that are only in an interaction, as in g/x, or that strata were matched on."""
+    covariates = {}
     for name, variables in spelled.items():
-        for own in variables if name in patterns.terms or patterns.strata is not None else ():
-            sources = own.expression.variables
-            is_plain = (
-                own.expression.is_name and not own.basis and sources[0] in patterns.covariates
-            )
-            if is_plain and sources not in taken:
-                is_factor = sources[0] in patterns.factors
-                found[sources] = Covariate(
-                    own.name, (_text(own),), (), sources[0], is_factor, False
+        if name not in patterns.terms and patterns.strata is None:
+            continue
+        for variable in variables:
+            if not variable.expression.is_name or variable.basis:
+                continue
+            source = variable.expression.variables[0]
+            if source in patterns.covariates and variable.expression.variables not in taken:
+                covariates[source] = Covariate(
+                    name=variable.name,
+                    texts=(_text(variable),),
+                    columns=(),
+                    source=source,
+                    is_factor=source in patterns.factors,
                 )
     return [
-        own
-        for own in found.values()
-        if not own.is_factor
-        or len(np.unique(patterns.covariates[own.source or ""])) <= _MOST_LEVELS
+        covariate
+        for source, covariate in covariates.items()
+        if not covariate.is_factor or len(np.unique(patterns.covariates[source])) <= _MOST_LEVELS
     ]
 
 
@@ -113,14 +127,15 @@ def _covariate(
     patterns: Patterns, sources: tuple[str, ...], terms: dict[str, Variable | None]
 ) -> Covariate:
     source = sources[0] if len(sources) == 1 and sources[0] in patterns.covariates else None
-    is_basis = any(own and own.basis and own.basis.name != "cut" for own in terms.values())
+    bases = [variable.basis for variable in terms.values() if variable and variable.basis]
+    is_basis = any(basis.name != "cut" for basis in bases)
     # A factor's columns are named for its levels.
     is_factor = not is_basis and any(
         patterns.columns[patterns.terms[name][0]] != name for name in terms
     )
     return Covariate(
         name=source if source and (len(terms) > 1 or is_basis) else next(iter(terms)),
-        texts=tuple(name if own is None else _text(own) for name, own in terms.items()),
+        texts=tuple(_text(variable) if variable else name for name, variable in terms.items()),
         columns=tuple(j for name in terms for j in patterns.terms[name]),
         source=source,
         is_factor=is_factor,
@@ -129,6 +144,7 @@ def _covariate(
 
 
 def _text(variable: Variable) -> str:
+    """The variable as a formula must spell it."""
     is_column = variable.expression.is_name and variable.name == variable.expression.tree.value
     return quoted(variable.name) if is_column else variable.name
 

@@ -1,6 +1,7 @@
 """The probes behind a verdict: which to name, and how much each matters."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,8 @@ _ONE_STEP = 100_000  # patterns, past which one Newton step stands for a refit
 
 @dataclass(frozen=True)
 class Candidate:
+    """A probe that may be named as a finding."""
+
     probe: int
     strength: float  # the greatest among the probes that it accounts for
 
@@ -30,40 +33,46 @@ class Candidate:
 def candidates(probed: Probed) -> list[Candidate]:
     """From the strongest down. A general probe yields to a specific one that accounts for it."""
     kinds = [probe.kind for probe in probed.probes]
-    strengths = dict(zip(probed.live.tolist(), probed.observed.tolist(), strict=True))
-    ranked = sorted(strengths, key=lambda at: -round(strengths[at], 7))
-    columns = [probed.probes[at].covariates[0].name for at in ranked if kinds[at] == OMITTED]
-    for place, at in enumerate([at for at in ranked if kinds[at] == OMITTED]):
-        if columns[place] in columns[:place]:  # each is named once, by its strongest probe
+    strengths = dict(zip(probed.live.tolist(), probed.observed_strengths.tolist(), strict=True))
+
+    def ranked(wanted: Collection[str]) -> list[int]:
+        of_kinds = [at for at in strengths if kinds[at] in wanted]
+        return sorted(of_kinds, key=lambda at: -round(strengths[at], 7))
+
+    named = set()
+    for at in ranked([OMITTED]):  # each column is named once, by its strongest probe
+        (covariate,) = probed.probes[at].covariates
+        if covariate.name in named:
             del strengths[at]
-            ranked.remove(at)
+        named.add(covariate.name)
     for kind, rivals in ((SCATTER, set(kinds) - {SCATTER}), (LINK, {CURVE})):
-        own = [at for at in ranked if kinds[at] == kind]
-        for at in own[1:]:
+        if not ranked([kind]):
+            continue
+        general, *weaker = ranked([kind])
+        for at in weaker:
             del strengths[at]
-        for rival in [at for at in ranked if kinds[at] in rivals][:_MOST_RIVALS] if own else []:
-            if _accounts_for(probed, rival, own[0]):
-                strengths[rival] = max(strengths[rival], strengths.pop(own[0]))
+        for rival in ranked(rivals)[:_MOST_RIVALS]:
+            if _accounts_for(probed, rival, general):
+                strengths[rival] = max(strengths[rival], strengths.pop(general))
                 break
-        ranked = sorted(strengths, key=lambda at: -round(strengths[at], 7))
-    return [Candidate(at, strengths[at]) for at in ranked[:MOST_FINDINGS]]
+    return [Candidate(at, strengths[at]) for at in ranked(kinds)[:MOST_FINDINGS]]
 
 
 def _accounts_for(probed: Probed, specific: int, general: int) -> bool:
     """Whether the specific probe finds something, and the general one nothing beyond it."""
-    own, df = probed.observed_statistics[specific], probed.dfs[specific]
-    if chi_square_tail(own, df) > ALPHA:
+    statistic, df = probed.observed_statistics[specific], probed.dfs[specific]
+    if chi_square_tail(statistic, df) > ALPHA:
         return False
     if probed.probes[general].shape == scores.PEARSON:
         whole, freedom = _statistic(probed, general)
-        return freedom <= df or chi_square_tail(max(0.0, whole - own), freedom - df) > ALPHA
-    fit = probed.data.observed
+        return freedom <= df or chi_square_tail(max(0.0, whole - statistic), freedom - df) > ALPHA
+    weights, residuals = probed.null.weights, probed.null.residuals
     wide, narrow = probed.columns_of(general), probed.columns_of(specific)
-    overlap = (wide * fit.weights[0]) @ narrow.T
+    overlap = (wide * weights) @ narrow.T
     if probed.probes[general].kind == LINK and (overlap**2).sum() < _SAME_SPAN * len(wide):
         return False
     sizes, axes = np.linalg.eigh(np.eye(len(wide)) - overlap @ overlap.T)
-    beyond = (wide @ fit.residuals[0] - overlap @ (narrow @ fit.residuals[0])) @ axes
+    beyond = (wide @ residuals - overlap @ (narrow @ residuals)) @ axes
     new = sizes > 1e-8
     return (
         not new.any() or chi_square_tail((beyond[new] ** 2 / sizes[new]).sum(), new.sum()) > ALPHA
@@ -71,22 +80,20 @@ def _accounts_for(probed: Probed, specific: int, general: int) -> bool:
 
 
 def _statistic(probed: Probed, at: int) -> tuple[float, int]:
+    """A probe's statistic and df as they are reported: Pearson's without its scale."""
+    statistic = float(probed.observed_statistics[at])
     if probed.probes[at].shape == scores.PEARSON:
-        return float(
-            probed.observed_statistics[at] / probed.found.pearson_scale
-        ), probed.data.freedom
-    return float(probed.observed_statistics[at]), max(1, round(probed.dfs[at]))
+        return statistic / probed.standardised.pearson_scale, probed.null.freedom
+    return statistic, max(1, round(probed.dfs[at]))
 
 
 def finding(probed: Probed, at: int, pvalue: float) -> Finding:
-    probe, (statistic, df) = probed.probes[at], _statistic(probed, at)
+    """Probe number `at`, with the size of its effect."""
+    probe, null = probed.probes[at], probed.null
+    statistic, df = _statistic(probed, at)
     risks = None
     if probe.shape >= scores.WINDOW:
-        inside = expit(
-            probed.data.eta[
-                scores.in_window(probe.shape, probed.data.eta, probed.data.observed.weights[0])
-            ]
-        )
+        inside = expit(null.eta[scores.in_window(probe.shape, null.eta, null.weights)])
         risks = float(inside.min()), float(inside.max())
     change = _change_in_counts(probed, at)
     return Finding(
@@ -95,16 +102,18 @@ def finding(probed: Probed, at: int, pvalue: float) -> Finding:
         statistic=statistic,
         df=df,
         pvalue=pvalue,
-        risk_change=math.sqrt((change**2 / probed.data.trials).sum() / probed.data.trials.sum()),
+        risk_change=math.sqrt((change**2 / null.trials).sum() / null.trials.sum()),
         model=probe.model,
         risks=risks,
         ratios=_ratios(probed, at, change),
+        covariates=probe.covariates,
     )
 
 
 def _change_in_counts(probed: Probed, at: int) -> Floats:
-    data, added = probed.data, probed.columns_of(at)
-    residuals, weights = data.observed.residuals[0], data.observed.weights[0]
+    """How far each fitted count moves when the probe's columns are added to the model."""
+    null, added = probed.null, probed.columns_of(at)
+    residuals, weights = null.residuals, null.weights
     if probed.probes[at].shape == scores.PEARSON:  # whose columns are all that there can be
         return residuals
     if at in probed.level_sums:  # of a typical size; the signs are not needed
@@ -112,22 +121,22 @@ def _change_in_counts(probed: Probed, at: int) -> Floats:
     if len(residuals) > _ONE_STEP:
         return weights * ((added @ residuals) @ added)
     added = added / np.linalg.norm(added, axis=1)[:, None]
-    larger = data.refitted(data.events[None], np.vstack([data.basis, added]), finite_only=False)
+    larger = null.with_columns(added).fit(null.events[None], keep_separated=True)
     return residuals - larger.residuals[0]
 
 
 def _ratios(probed: Probed, at: int, change: Floats) -> tuple[float, float]:
     """The factors by which the rarer outcome's risks change, without the outermost 1% of it."""
-    data = probed.data
+    null = probed.null
     if probed.probes[at].shape == scores.PEARSON:  # whose change holds the counts' own noise too
         statistic, df = _statistic(probed, at)
-        spread = math.sqrt(max(0.0, statistic - df) / data.observed.weights.sum())
+        spread = math.sqrt(max(0.0, statistic - df) / null.weights.sum())
     elif at in probed.level_sums:
         spread = probed.level_sums[at].spread
     else:
-        before, after = data.means, data.means + change
-        if 2 * data.events.sum() > data.trials.sum():
-            before, after = data.trials - before, data.trials - after
+        before, after = null.means, null.means + change
+        if 2 * null.events.sum() > null.trials.sum():
+            before, after = null.trials - before, null.trials - after
         ratios = np.maximum(after, 0) / np.maximum(before, 1e-280)
         order = np.argsort(ratios)
         reached = np.cumsum(np.maximum(before, after)[order])
@@ -141,23 +150,24 @@ def detectable_change(probed: Probed) -> float:
     """The risk change at which any of the specific probes finds its misfit four times in five."""
     from scipy.special import chdtri, chndtrinc
 
-    data, shares = probed.data, dict(zip(probed.live, np.exp(probed.log_shares), strict=True))
+    null, shares = probed.null, dict(zip(probed.live, np.exp(probed.log_shares), strict=True))
     with_columns = [at for at in shares if len(probed.columns_of(at))]
     specific = [
         at
         for at in with_columns
         if probed.probes[at].covariates or probed.probes[at].shape == scores.LINE
     ]
-    squares = data.observed.weights[0] ** 2 / data.trials / data.trials.sum()
+    if not specific:  # then the probe with the greatest share stands for them
+        specific = [max(with_columns or shares, key=lambda at: shares[at])]
+    squares = null.weights**2 / null.trials / null.trials.sum()
     changes = []
-    for at in specific or [max(with_columns or shares, key=shares.__getitem__)]:
+    for at in specific:
         df, columns = probed.dfs[at], probed.columns_of(at)
         noncentrality = chndtrinc(chdtri(df, ALPHA * shares[at]), df, 1 - _POWER)
         # The mean square change in risk for each unit of that.
-        unit = (
-            np.einsum("ji,ji,i", columns, columns, squares) / df
-            if len(columns)
-            else squares.sum() / data.observed.weights.sum()
-        )
+        if len(columns):
+            unit = np.einsum("ji,ji,i", columns, columns, squares) / df
+        else:
+            unit = squares.sum() / null.weights.sum()
         changes.append(math.sqrt(noncentrality * unit))
     return max(changes)

@@ -7,16 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gofdist.arrays import Bools, Floats, Ints
-from gofdist.checks.nulls.redraws import ENOUGH_DRAWS
-from gofdist.checks.overall.covariates import Covariate, Model
-from gofdist.checks.overall.fitted_data import FittedData
+from gofdist.checks.nulls.base import NullModel
+from gofdist.checks.nulls.too_few import ENOUGH_DRAWS
+from gofdist.checks.overall.covariates import Covariate
 from gofdist.checks.overall.probed import Probed
 from gofdist.checks.overall.probes import Probe, quantiles, values_of
 from gofdist.checks.overall.result import Finding, Picture, Series
 from gofdist.conventions import Z_95
 from gofdist.numerics.streams import key_of
 
-_DRAWS, _MOST_GROUPS, _MOST_LEVELS, _SUBJECTS_IN_GROUP = 399, 10, 6, 15
+_DRAWS = 399  # for the bands
+_MOST_GROUPS = 10  # along the axis
+_MOST_SERIES = 6
+_SUBJECTS_IN_GROUP = 15
 
 
 @dataclass(frozen=True)
@@ -26,43 +29,44 @@ class _Axis:
     labels: list[str] | None = None  # of a factor, whose values are 0, 1, ...
 
 
-def pictures(
-    data: FittedData, found: list[tuple[Finding, tuple[Covariate, ...]]], refits: bool, seed: int
-) -> list[Picture]:
-    """The bands come from refitted draws, or without `refits` from the normal law."""
-    drawn = data.drawn(key_of("band", seed), 0, _DRAWS).residuals if refits else None
-    return [_picture(data, finding, covariates, drawn) for finding, covariates in found]
+def pictures(null: NullModel, findings: list[Finding], refits: bool, seed: int) -> list[Picture]:
+    """One for each finding. The bands are from refitted draws, or else from the normal law."""
+    drawn = null.simulate(key_of("band", seed), 0, _DRAWS).residuals if refits else None
+    return [_picture(null, finding, drawn) for finding in findings]
 
 
-def _axis(data: FittedData, covariate: Covariate) -> _Axis:
-    if (numbers := values_of(data, covariate)) is not None:
-        return _Axis(numbers[1].strip("`"), numbers[0])
+def _axis(null: NullModel, covariate: Covariate) -> _Axis:
+    if (numbers := values_of(null, covariate)) is not None:
+        values, text = numbers
+        return _Axis(text.strip("`"), values)
     if not covariate.columns and covariate.source is not None:
-        distinct, codes = np.unique(data.patterns.covariates[covariate.source], return_inverse=True)
+        distinct, codes = np.unique(null.patterns.covariates[covariate.source], return_inverse=True)
         return _Axis(covariate.name, codes.astype(float), _labels(distinct))
-    rows = covariate.matrix(data.patterns)
+    rows = covariate.matrix(null.patterns)
     _, first, codes = np.unique(rows[:, ::-1], axis=0, return_index=True, return_inverse=True)
     if covariate.source is None:
-        names = [data.patterns.columns[j] for j in covariate.columns]
+        names = [null.patterns.columns[j] for j in covariate.columns]
         labels = [
-            names[row.argmax()].rpartition("[")[2].removeprefix("T.")[:-1]
-            if row.any()
-            else "baseline"
-            for row in rows[first]
+            _level_of(names[row.argmax()]) if row.any() else "baseline" for row in rows[first]
         ]
     else:
-        labels = _labels(data.patterns.covariates[covariate.source][first])
+        labels = _labels(null.patterns.covariates[covariate.source][first])
     return _Axis(covariate.name, codes.ravel().astype(float), labels)
+
+
+def _level_of(column: str) -> str:
+    """The level in a column's name, such as b in g[T.b]."""
+    return column.rpartition("[")[2].removeprefix("T.")[:-1]
 
 
 def _labels(values: NDArray[Any]) -> list[str]:
     return [f"{value:g}" if isinstance(value, float) else value for value in values.tolist()]
 
 
-def _most_astray(data: FittedData, axis: _Axis, labels: list[str]) -> _Axis:
+def _most_astray(null: NullModel, axis: _Axis, labels: list[str]) -> _Axis:
     """A few of a factor's many levels. The patterns of the others get the value -1."""
-    codes, fit = axis.values.astype(np.int64), data.observed
-    strays = np.bincount(codes, fit.residuals[0]) ** 2 / (1 + np.bincount(codes, fit.weights[0]))
+    codes = axis.values.astype(np.int64)
+    strays = np.bincount(codes, null.residuals) ** 2 / (1 + np.bincount(codes, null.weights))
     shown = np.sort(np.argsort(-strays, kind="stable")[:_MOST_GROUPS])
     places = np.full(len(labels), -1.0)
     places[shown] = np.arange(len(shown))
@@ -71,7 +75,7 @@ def _most_astray(data: FittedData, axis: _Axis, labels: list[str]) -> _Axis:
 
 
 def _grouped(values: Floats, trials: Floats, most: int) -> Ints:
-    """Each value apart if there are few, and else in parts of about equal size."""
+    """Each value's group: apart if there are few, and else in parts of about equal size."""
     distinct, codes = np.unique(values, return_inverse=True)
     if len(distinct) > most:
         order = np.argsort(values)
@@ -80,43 +84,51 @@ def _grouped(values: Floats, trials: Floats, most: int) -> Ints:
     return codes
 
 
-def _picture(
-    data: FittedData, finding: Finding, covariates: tuple[Covariate, ...], drawn: Floats | None
-) -> Picture:
-    axes = [_axis(data, each) for each in covariates] or [
-        _Axis("Fitted risk", data.means / data.trials)
-    ]
-    along, *by = sorted(axes, key=lambda axis: -len(np.unique(axis.values)))
-    levels, labels = np.zeros(len(data.trials), np.int64), [""]
-    if not by and along.labels and len(along.labels) > _MOST_GROUPS:
-        along = _most_astray(data, along, along.labels)
-    if by:
-        few = len(np.unique(by[0].values)) <= 3
-        levels = (
-            by[0].values.astype(np.int64)
-            if by[0].labels
-            else _grouped(by[0].values, data.trials, 3 if few else 2)
-        )
-        labels = [_level_label(by[0], levels == level) for level in range(levels.max() + 1)]
-    series = []
-    for level in np.sort(
-        np.argsort(-np.bincount(levels, data.trials), kind="stable")[:_MOST_LEVELS]
-    ):
-        members = np.flatnonzero((levels == level) & (along.values >= 0 if along.labels else True))
-        trials, x = data.trials[members], along.values[members]
-        most = int(np.clip(trials.sum() // _SUBJECTS_IN_GROUP, 3, _MOST_GROUPS))
-        groups = _grouped(x, trials, len(along.labels) if along.labels else most)
-        indicators = np.zeros((groups.max() + 1, len(levels)), bool)
-        indicators[groups, members] = True
-        sizes = np.bincount(groups, trials)
-        sums = (
-            np.bincount(groups, values) / sizes
-            for values in (x * trials, data.events[members], data.means[members])
-        )
-        centres, observed, fitted = sums
-        low, high = np.clip(fitted + _band(data, indicators, drawn) / sizes, 0, 1)
-        series.append(Series(labels[level], centres, observed, fitted, low, high))
+def _picture(null: NullModel, finding: Finding, drawn: Floats | None) -> Picture:
+    """Along the covariate with the most values, in a series for each level of any other."""
+    axes = [_axis(null, covariate) for covariate in finding.covariates]
+    axes.sort(key=lambda axis: -len(np.unique(axis.values)))
+    along = axes[0] if axes else _Axis("Fitted risk", null.means / null.trials)
+    if len(axes) > 1:
+        members = _members_by_level(null, axes[1])
+    elif along.labels and len(along.labels) > _MOST_GROUPS:
+        along = _most_astray(null, along, along.labels)
+        members = [("", along.values >= 0)]
+    else:
+        members = [("", np.ones(null.size, bool))]
+    series = [_series(null, along, label, np.flatnonzero(mask), drawn) for label, mask in members]
     return Picture(finding, along.name, along.labels, series)
+
+
+def _members_by_level(null: NullModel, by: _Axis) -> list[tuple[str, Bools]]:
+    """The label and the patterns of each of the largest levels. Numbers are cut into halves."""
+    if by.labels:
+        levels = by.values.astype(np.int64)
+    else:
+        levels = _grouped(by.values, null.trials, 3 if len(np.unique(by.values)) <= 3 else 2)
+    largest = np.argsort(-np.bincount(levels, null.trials), kind="stable")[:_MOST_SERIES]
+    return [(_level_label(by, levels == level), levels == level) for level in np.sort(largest)]
+
+
+def _series(
+    null: NullModel, along: _Axis, label: str, members: Ints, drawn: Floats | None
+) -> Series:
+    trials, x = null.trials[members], along.values[members]
+    most = int(np.clip(trials.sum() // _SUBJECTS_IN_GROUP, 3, _MOST_GROUPS))
+    groups = _grouped(x, trials, len(along.labels) if along.labels else most)
+    indicators = np.zeros((groups.max() + 1, null.size), bool)
+    indicators[groups, members] = True
+    sizes = np.bincount(groups, trials)
+    fitted = np.bincount(groups, null.means[members]) / sizes
+    low, high = np.clip(fitted + _band(null, indicators, drawn) / sizes, 0, 1)
+    return Series(
+        label=label,
+        x=np.bincount(groups, x * trials) / sizes,
+        observed=np.bincount(groups, null.events[members]) / sizes,
+        fitted=fitted,
+        low=low,
+        high=high,
+    )
 
 
 def _level_label(axis: _Axis, members: Bools) -> str:
@@ -126,16 +138,15 @@ def _level_label(axis: _Axis, members: Bools) -> str:
     return f"{axis.name} = {low:.4g}" if low == high else f"{axis.name} {low:.3g} to {high:.3g}"
 
 
-def _band(data: FittedData, indicators: Bools, drawn: Floats | None) -> Floats:
-    """For each group's observed less fitted events."""
+def _band(null: NullModel, indicators: Bools, drawn: Floats | None) -> Floats:
+    """95% limits of each group's observed less fitted events, if the model is true: 2 x groups.
+
+    `indicators` is groups x patterns, and `drawn` holds residuals, draws x patterns.
+    """
     if drawn is not None and len(drawn) >= ENOUGH_DRAWS:
         return np.quantile(drawn @ indicators.T, [0.025, 0.975], axis=0)
     probes = [Probe("", width=1, columns=row[None].copy) for row in indicators]
-    columns = Probed.with_probes(data, Model.of(data.patterns), probes).found.columns
-    deviations = np.array(
-        [
-            abs(data.observed.weights[0, row] @ own[row])
-            for row, own in zip(indicators, columns, strict=True)
-        ]
-    )
+    columns = Probed.with_probes(null, probes).standardised.columns
+    pairs = zip(indicators, columns, strict=True)
+    deviations = [abs(null.weights[members] @ column[members]) for members, column in pairs]
     return np.outer([-Z_95, Z_95], deviations)

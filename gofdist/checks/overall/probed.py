@@ -1,4 +1,4 @@
-"""A data set with its probes, and the statistic of the overall test."""
+"""A null model with its probes, and the statistic of the overall test."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,64 +7,73 @@ from typing import Self
 import numpy as np
 
 from gofdist.arrays import Floats, Ints
+from gofdist.checks.nulls.base import Fits, NullModel
 from gofdist.checks.overall import scores
 from gofdist.checks.overall.covariates import Model
-from gofdist.checks.overall.fitted_data import Fits, FittedData
 from gofdist.checks.overall.levels import LevelSums
-from gofdist.checks.overall.omitted import omitted_probes
+from gofdist.checks.overall.omitted import omitted_probes, recalibration
 from gofdist.checks.overall.probes import Probe, choose_probes, shares_of
 from gofdist.checks.statistics.common.reference import log_chi_square_tail
+from gofdist.prices import checks as prices
 
 _FEWEST_DF = 0.05
+_MOST_STEPS = 200  # in drawing one binomial, however many trials it has
 
 
 @dataclass(frozen=True, eq=False)
 class Probed:
-    """A probe's *strength* is -log(p / share), and the test's statistic is the greatest."""
+    """A probe's *strength* is -log(p / share), and the test's statistic is the greatest.
 
-    data: FittedData
-    model: Model
+    Here p is the chi-square tail of its score statistic, and the share is its part of the level.
+    """
+
+    null: NullModel
     probes: list[Probe]
-    n_left_out: int
+    n_left_out: int  # probes that were too large
     layout: scores.Layout
-    found: scores.Standardised  # for the observed fit
+    standardised: scores.Standardised  # for the observed fit
     level_sums: dict[int, LevelSums]  # by probe, for those that `scores` leaves blank
 
     @classmethod
-    def of(cls, data: FittedData, external: bool = False) -> Self:
-        model = Model.of(data.patterns)
-        probes, n_left_out = choose_probes(data, model, external)
-        return cls.with_probes(data, model, [*omitted_probes(data, model), *probes], n_left_out)
+    def of(cls, null: NullModel, external: bool = False) -> Self:
+        model = Model.of(null.patterns)
+        probes, n_left_out = choose_probes(null, model, external)
+        return cls.with_probes(null, [*omitted_probes(null, model), *probes], n_left_out)
 
     @classmethod
-    def with_probes(
-        cls, data: FittedData, model: Model, probes: list[Probe], n_left_out: int = 0
-    ) -> Self:
+    def with_probes(cls, null: NullModel, probes: list[Probe], n_left_out: int = 0) -> Self:
         widths = [probe.width or scores.width_of(probe.shape) for probe in probes]
         edges = np.cumsum([0, *widths])
-        columns = np.zeros((edges[-1], len(data.eta)))
+        columns = np.zeros((edges[-1], null.size))
         for probe, first, stop in zip(probes, edges, edges[1:], strict=False):
             if probe.columns is not None and probe.width:
                 columns[first:stop] = probe.columns()
-        shapes = np.array([probe.shape for probe in probes], np.int64)
-        layout = scores.Layout(data.basis, data.trials, data.starts, columns, edges, shapes)
+        layout = scores.Layout(
+            basis=null.basis,
+            trials=null.trials,
+            starts=null.starts,
+            fixed=columns,
+            edges=edges,
+            shapes=np.array([probe.shape for probe in probes], np.int64),
+        )
         # In place: what is new in a probe's columns serves the draws as well as they do.
-        found = scores.standardise(layout, data.eta, data.observed.weights[0], columns)
-        for first, stop, df in zip(edges, edges[1:], found.dfs, strict=False):
+        standardised = scores.standardise(layout, null.eta, null.weights, columns)
+        for first, stop, df in zip(edges, edges[1:], standardised.dfs, strict=False):
             columns[min(first + int(df), stop) : stop] = 0
         level_sums = {}
         for at, probe in enumerate(probes):
             if probe.levels is not None:
-                allowed_for = found.model if data.is_fitted else data.recalibration
-                if sums := LevelSums.of(data, probe.levels, allowed_for):
+                allowed_for = standardised.model if null.is_fitted else recalibration(null)
+                if sums := LevelSums.of(null, probe.levels, allowed_for):
                     level_sums[at] = sums
-        return cls(data, model, probes, n_left_out, layout, found, level_sums)
+        return cls(null, probes, n_left_out, layout, standardised, level_sums)
 
     @cached_property
     def dfs(self) -> Floats:
-        dfs = self.found.dfs.copy()
+        """Each probe's degrees of freedom at the observed fit."""
+        dfs = self.standardised.dfs.copy()
         for at, sums in self.level_sums.items():
-            dfs[at] = sums.statistics(self.data.observed)[1][0]
+            _, (dfs[at],) = sums.statistics(self.null.observed, self.null.observed.residuals)
         return dfs
 
     @cached_property
@@ -76,68 +85,75 @@ class Probed:
     def log_shares(self) -> Floats:
         return np.log(shares_of([self.probes[at] for at in self.live]))
 
+    @cached_property
+    def observed_statistics(self) -> Floats:
+        return self.statistics(self.null.observed.residuals)[0]
+
+    @cached_property
+    def observed_strengths(self) -> Floats:
+        return self.strengths(self.observed_statistics)
+
+    @property
+    def n_columns(self) -> int:
+        return int(self.layout.edges[-1])
+
     def columns_of(self, at: int) -> Floats:
+        """What a probe adds to the model: df x patterns, orthonormal under the weights."""
         first, stop = self.layout.edges[at : at + 2]
-        return self.found.columns[first:stop][: int(self.found.dfs[at])]
+        return self.standardised.columns[first:stop][: int(self.standardised.dfs[at])]
 
     def statistics(self, residuals: Floats) -> Floats:
-        """Rows of residuals from the observed fit x probes."""
+        """From rows of residuals about the observed fit to rows x probes."""
         statistics = np.empty((len(residuals), len(self.probes)))
-        scores.score(self.layout, self.found, self.data.observed.weights[0], residuals, statistics)
+        scores.score(self.layout, self.standardised, self.null.weights, residuals, statistics)
         for at, sums in self.level_sums.items():
-            statistics[:, at] = sums.statistics(self.data.observed._replace(residuals=residuals))[0]
+            statistics[:, at], _ = sums.statistics(self.null.observed, residuals)
         return statistics
 
     def strengths(self, statistics: Floats, dfs: Floats | None = None) -> Floats:
-        """Of the live probes."""
+        """From every probe's statistic to the live probes' strengths, along the last axis."""
         dfs = self.dfs if dfs is None else dfs
         # A risk very near 0 or 1 scales Pearson's statistic and its df down to nothing, or to NaN.
         # On so few df every value has a tiny tail, which would drown the other probes.
         statistics, dfs = np.fmax(statistics, 0), np.fmax(dfs, _FEWEST_DF)
-        return self.log_shares - log_chi_square_tail(
-            statistics[..., self.live], dfs[..., self.live]
-        )
+        log_tails = log_chi_square_tail(statistics[..., self.live], dfs[..., self.live])
+        return self.log_shares - log_tails
 
-    @cached_property
-    def observed_statistics(self) -> Floats:
-        return self.statistics(self.data.observed.residuals)[0]
+    def greatest_strength(self, statistics: Floats, dfs: Floats | None = None) -> Floats:
+        """The test's statistic, from rows x probes to rows x 1."""
+        return self.strengths(statistics, dfs).max(axis=1, keepdims=True)
 
-    @cached_property
-    def observed(self) -> Floats:
-        return self.strengths(self.observed_statistics)
-
-    def of_fits(self, fits: Fits) -> Floats:
-        """The test's statistic, for outcomes that were each fitted anew."""
-        if not self.data.is_fitted:
-            return self.strengths(self.statistics(fits.residuals)).max(axis=1)
+    def greatest_of_fits(self, fits: Fits) -> Floats:
+        """The test's statistic for outcomes that were drawn from the null model: draws x 1."""
+        if not self.null.is_fitted:
+            return self.greatest_strength(self.statistics(fits.residuals))
         statistics, dfs = np.empty((2, len(fits.etas), len(self.probes)))
-        scores.score_fits(self.layout, *fits, statistics, dfs)
+        scores.score_fits(self.layout, fits.etas, fits.residuals, fits.weights, statistics, dfs)
         for at, sums in self.level_sums.items():
-            statistics[:, at], dfs[:, at] = sums.statistics(fits)
-        return self.strengths(statistics, dfs).max(axis=1)
+            statistics[:, at], dfs[:, at] = sums.statistics(fits, fits.residuals)
+        return self.greatest_strength(statistics, dfs)
 
     def of_tables(self, tables: Ints) -> Floats:
-        """The same for tables of all the patterns with the observed X'y, which share its fit."""
-        residuals = np.ascontiguousarray(np.take(tables, self.data.rows, axis=1) - self.data.means)
-        return self.strengths(self.statistics(residuals)).max(axis=1)
+        """The statistic of tables of all the patterns. They share the data's X'y, and its fit."""
+        residuals = np.ascontiguousarray(np.take(tables, self.null.rows, axis=1) - self.null.means)
+        return self.greatest_strength(self.statistics(residuals)).ravel()
 
     @property
     def table_seconds(self) -> float:
-        """Counted work."""
-        each = 4 + 0.12 * self.layout.edges[-1] + 15 * len(self.level_sums)
-        return 1e-9 * (70 * len(self.live) + len(self.data.eta) * each)
+        return prices.verdict_table(
+            size=self.null.size,
+            n_columns=self.n_columns,
+            n_probes=len(self.live),
+            n_level_sums=len(self.level_sums),
+        )
 
     @property
     def refit_seconds(self) -> float:
-        size, rank, width = len(self.data.eta), len(self.data.basis), int(self.layout.edges[-1])
-        each = 60 + 0.4 * rank**2 + (0.3 * rank + 2.5) * width + 40 * len(self.level_sums)
-        if n_strata := self.data.n_strata:
-            each += (
-                1500
-                + 40 * rank
-                + 3 * width
-                + 4 * self.data.trials.mean() * np.sqrt(size / n_strata)
-            )
-        return 1e-9 * (
-            size * each + 25 * width * (rank + 8) + 2 * np.minimum(self.data.trials, 200).sum()
+        return prices.verdict_refit(
+            size=self.null.size,
+            rank=len(self.null.basis),
+            n_columns=self.n_columns,
+            n_level_sums=len(self.level_sums),
+            extra=self.null.extra_price(self.n_columns),
+            n_steps=np.minimum(self.null.trials, _MOST_STEPS).sum(),
         )

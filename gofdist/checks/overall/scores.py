@@ -1,4 +1,8 @@
-"""Every probe's statistic, for a fit and its residuals. All three kinds of draws use these."""
+"""Every probe's statistic, for a fit and its residuals. All three kinds of draws use these.
+
+A probe's columns are made orthogonal to the model and orthonormal, under the fit's weights. Its
+score statistic is then the sum of (column . residuals)^2, on as many df as columns remain.
+"""
 
 from typing import NamedTuple
 
@@ -13,7 +17,8 @@ from gofdist.numerics.vectors import add_scaled, copy_into, dot, filled, lesser_
 
 # Where a probe's columns come from. All but the first change with the fit.
 FIXED, LINE, STUKEL, SQUARES, PEARSON, WINDOW = range(6)  # WINDOW + j is window number j
-_PARTS, _PARTS_IN_WINDOW = 20, 3
+_PARTS = 20  # into which the range of risk is cut
+_PARTS_IN_WINDOW = 3
 N_WINDOWS = _PARTS + 1 - _PARTS_IN_WINDOW
 _TIE = 1e-8
 
@@ -23,6 +28,8 @@ def width_of(shape: int) -> int:
 
 
 class Layout(NamedTuple):
+    """The model and its probes, as the kernels read them. Columns are rows, over the patterns."""
+
     basis: Floats  # of the model
     trials: Floats
     starts: Ints  # of the strata
@@ -44,7 +51,9 @@ class Standardised(NamedTuple):
 @kernel
 def _centre(columns: Floats, weights: Floats, starts: Ints) -> None:
     """Project out an intercept for each stratum."""
-    for j in range(len(columns) if len(starts) else 0):
+    if not len(starts):
+        return
+    for j in range(len(columns)):
         largest = left = 0.0
         for s in range(len(starts) - 1):
             total = weight = 0.0
@@ -54,8 +63,9 @@ def _centre(columns: Floats, weights: Floats, starts: Ints) -> None:
             for i in range(starts[s], starts[s + 1]):
                 columns[j, i] -= total / weight
                 left = max(left, abs(columns[j, i]))
-        for i in range(len(weights) if left < ADDED_TOLERANCE * largest else 0):
-            columns[j, i] = 0.0  # the strata span it, and what is left is rounding
+        if left < ADDED_TOLERANCE * largest:  # the strata span it, and what is left is rounding
+            for i in range(len(weights)):
+                columns[j, i] = 0.0
 
 
 @kernel
@@ -64,36 +74,43 @@ def _parts(eta: Floats, weights: Floats) -> Ints:
     order, groups = stable_order(eta), np.empty(len(eta), np.int64)
     total, before, start = total_of(weights), 0.0, 0
     while start < len(eta):
-        stop, own = start, 0.0
+        stop, tied = start, 0.0
         while stop < len(eta) and eta[order[stop]] - eta[order[start]] <= _TIE:
-            stop, own = stop + 1, own + weights[order[stop]]
+            stop, tied = stop + 1, tied + weights[order[stop]]
         for place in range(start, stop):
-            groups[order[place]] = min(_PARTS - 1, int(_PARTS * (before + own / 2) / total + _TIE))
-        before, start = before + own, stop
+            groups[order[place]] = min(_PARTS - 1, int(_PARTS * (before + tied / 2) / total + _TIE))
+        before, start = before + tied, stop
     return groups
 
 
 def in_window(shape: int, eta: Floats, weights: Floats) -> Bools:
+    """Which patterns lie in the window of risk that `shape` names."""
     return np.isin(_parts(eta, weights), np.arange(_PARTS_IN_WINDOW) + shape - WINDOW)
 
 
 @kernel
 def _fill_along_risk(shape: int, eta: Floats, parts: Ints, columns: Floats) -> None:
+    """Writes the columns of a probe that is a function of the fit."""
     if shape == STUKEL:
         both = stukel_columns(eta)
         copy_into(columns[0], both[0])
         copy_into(columns[1], both[1])
-    for i in range(len(eta) if shape == SQUARES else 0):  # 1 - 2 risk, as in the sum of squares
-        lesser, greater = lesser_odds(eta[i])
-        columns[0, i] = (greater - lesser) / (greater + lesser) * (1.0 if eta[i] < 0 else -1.0)
-    for i in range(len(eta) if shape == LINE else 0):
-        columns[0, i], columns[1, i] = 1.0, eta[i]
-    for i in range(len(eta) if shape >= WINDOW else 0):
-        columns[0, i] = 1.0 if np.uint64(parts[i] - (shape - WINDOW)) < _PARTS_IN_WINDOW else 0.0
+    elif shape == SQUARES:  # 1 - 2 risk, as in the sum of squares
+        for i in range(len(eta)):
+            lesser, greater = lesser_odds(eta[i])
+            columns[0, i] = (greater - lesser) / (greater + lesser) * (1.0 if eta[i] < 0 else -1.0)
+    elif shape == LINE:
+        for i in range(len(eta)):
+            columns[0, i], columns[1, i] = 1.0, eta[i]
+    elif shape >= WINDOW:
+        for i in range(len(eta)):
+            is_inside = np.uint64(parts[i] - (shape - WINDOW)) < _PARTS_IN_WINDOW
+            columns[0, i] = 1.0 if is_inside else 0.0
 
 
 @kernel
 def _pearson_scale(layout: Layout, model: Floats, eta: Floats, weights: Floats) -> float:
+    """Twice the patterns, over Osius and Rojek's variance of Pearson's statistic."""
     slopes, spread = np.empty((1, len(eta))), 0.0
     _fill_along_risk(SQUARES, eta, layout.edges, slopes)
     for i in range(len(eta)):
@@ -105,7 +122,10 @@ def _pearson_scale(layout: Layout, model: Floats, eta: Floats, weights: Floats) 
 
 @kernel
 def standardise(layout: Layout, eta: Floats, weights: Floats, columns: Floats) -> Standardised:
-    """`columns` is filled in. It may be `layout.fixed` itself, which is then used up."""
+    """The probes' columns at one fit.
+
+    They are written into `columns`, which may be `layout.fixed` itself; that is then used up.
+    """
     edges, shapes, width = layout.edges, layout.shapes, len(layout.basis)
     widest = 0
     for p in range(len(shapes)):
@@ -117,14 +137,15 @@ def standardise(layout: Layout, eta: Floats, weights: Floats, columns: Floats) -
     rank = extend_basis(work, 0, work[:width], weights, DESIGN_TOLERANCE, 0.0)
     parts, dfs, scale = _parts(eta, weights), np.empty(len(shapes)), 1.0
     for p in range(len(shapes)):
-        own = columns[edges[p] : edges[p + 1]]
-        for j in range(len(own) if shapes[p] == FIXED else 0):
-            copy_into(own[j], layout.fixed[edges[p] + j])
-        _fill_along_risk(shapes[p], eta, parts, own)
-        _centre(own, weights, layout.starts)
-        df = extend_basis(work, rank, own, weights, ADDED_TOLERANCE, 0.0) - rank
+        added = columns[edges[p] : edges[p + 1]]
+        if shapes[p] == FIXED:
+            for j in range(len(added)):
+                copy_into(added[j], layout.fixed[edges[p] + j])
+        _fill_along_risk(shapes[p], eta, parts, added)
+        _centre(added, weights, layout.starts)
+        df = extend_basis(work, rank, added, weights, ADDED_TOLERANCE, 0.0) - rank
         for j in range(df):
-            copy_into(own[j], work[rank + j])
+            copy_into(added[j], work[rank + j])
         dfs[p] = df
         if shapes[p] == PEARSON:
             scale = _pearson_scale(layout, work[:rank], eta, weights)
@@ -134,42 +155,47 @@ def standardise(layout: Layout, eta: Floats, weights: Floats, columns: Floats) -
 
 @kernel
 def score(
-    layout: Layout, found: Standardised, weights: Floats, residuals: Floats, statistics: Floats
+    layout: Layout, probes: Standardised, weights: Floats, residuals: Floats, statistics: Floats
 ) -> None:
     """Each probe's statistic, for each row of residuals from the one fit."""
-    edges, shapes, columns, dfs = layout.edges, layout.shapes, found.columns, found.dfs
+    edges, shapes, columns, dfs = layout.edges, layout.shapes, probes.columns, probes.dfs
     for row in range(len(residuals)):
-        own = residuals[row]
+        residual = residuals[row]
         for p in range(len(shapes)):
             total = 0.0
-            for i in range(len(own) if shapes[p] == PEARSON else 0):
-                total += found.pearson_scale * own[i] * own[i] / weights[i]
-            for j in range(edges[p], edges[p] + (0 if shapes[p] == PEARSON else int(dfs[p]))):
-                along = dot(columns[j], own)
-                total += along * along
+            if shapes[p] == PEARSON:
+                for i in range(len(residual)):
+                    total += probes.pearson_scale * residual[i] * residual[i] / weights[i]
+            else:
+                for j in range(edges[p], edges[p] + int(dfs[p])):
+                    along = dot(columns[j], residual)
+                    total += along * along
             statistics[row, p] = total
 
 
 @kernel
 def _score_windows(
-    found: Standardised, weights: Floats, residuals: Floats, statistics: Floats, dfs: Floats
+    probes: Standardised, weights: Floats, residuals: Floats, statistics: Floats, dfs: Floats
 ) -> None:
-    """From sums over the parts, which spares making each window's column."""
-    model, parts, rank = found.model, found.parts, len(found.model)
+    """The windows' statistics and df, from sums over the parts, which spares making their columns.
+
+    A row of sums holds those of the model's weighted columns, the weights, and the residuals.
+    """
+    model, parts, rank = probes.model, probes.parts, len(probes.model)
     sums = filled((_PARTS + 1) * (rank + 2), 0.0).reshape(_PARTS + 1, rank + 2)
     for i in range(len(parts)):
-        own = sums[parts[i] + 1]
-        own[rank], own[rank + 1] = own[rank] + weights[i], own[rank + 1] + residuals[i]
+        totals = sums[parts[i] + 1]
+        totals[rank], totals[rank + 1] = totals[rank] + weights[i], totals[rank + 1] + residuals[i]
         for j in range(rank):
-            own[j] += weights[i] * model[j, i]
+            totals[j] += weights[i] * model[j, i]
     for part in range(_PARTS):
         add_scaled(sums[part + 1], 1.0, sums[part])
     for window in range(len(statistics)):
-        own = sums[window]
-        add_scaled(own, -1.0, sums[window + _PARTS_IN_WINDOW])  # minus the window's own sums
-        variance = -own[rank] - dot(own[:rank], own[:rank])
-        dfs[window] = variance > 1e-9 * (1 - own[rank])
-        statistics[window] = own[rank + 1] ** 2 / variance if dfs[window] else 0.0
+        totals = sums[window]
+        add_scaled(totals, -1.0, sums[window + _PARTS_IN_WINDOW])  # minus the window's sums
+        variance = -totals[rank] - dot(totals[:rank], totals[:rank])
+        dfs[window] = variance > 1e-9 * (1 - totals[rank])
+        statistics[window] = totals[rank + 1] ** 2 / variance if dfs[window] else 0.0
 
 
 @kernel
@@ -181,23 +207,23 @@ def score_fits(
     statistics: Floats,
     dfs: Floats,
 ) -> None:
-    """The same where each row has a fit of its own."""
+    """Each probe's statistic and df, rows x probes, where each row has a separate fit."""
     count = len(layout.shapes)
     if count and layout.shapes[-1] >= WINDOW and not len(layout.starts):  # the windows come last
         count -= N_WINDOWS
     rest = Layout(
-        layout.basis,
-        layout.trials,
-        layout.starts,
-        layout.fixed,
-        layout.edges,
-        layout.shapes[:count],
+        basis=layout.basis,
+        trials=layout.trials,
+        starts=layout.starts,
+        fixed=layout.fixed,
+        edges=layout.edges,
+        shapes=layout.shapes[:count],
     )
     columns = np.empty((layout.edges[count], etas.shape[1]))
     for row in range(len(etas)):
-        found = standardise(rest, etas[row], weights[row], columns)
-        score(rest, found, weights[row], residuals[row : row + 1], statistics[row : row + 1])
-        copy_into(dfs[row, :count], found.dfs)
+        probes = standardise(rest, etas[row], weights[row], columns)
+        score(rest, probes, weights[row], residuals[row : row + 1], statistics[row : row + 1])
+        copy_into(dfs[row, :count], probes.dfs)
         _score_windows(
-            found, weights[row], residuals[row], statistics[row, count:], dfs[row, count:]
+            probes, weights[row], residuals[row], statistics[row, count:], dfs[row, count:]
         )

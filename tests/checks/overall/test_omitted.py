@@ -81,7 +81,8 @@ def test_level_sums_have_the_moments_of_their_chi_square():
     patterns = prepare(data, model, DataOptions(by="g"))
     found = probe(patterns, fit_model(patterns))
     (sums,) = found.level_sums.values()
-    statistics, dfs = sums.statistics(found.data.drawn(key_of("test"), 0, 300))
+    fits = found.null.simulate(key_of("test"), 0, 300)
+    statistics, dfs = sums.statistics(fits, fits.residuals)
     deviates = (statistics - dfs) / np.sqrt(2 * dfs)
     assert abs(deviates.mean()) < 0.2 and deviates.var() == pytest.approx(1, rel=0.3)
 

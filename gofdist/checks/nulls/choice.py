@@ -1,0 +1,40 @@
+"""Which null model goes with a fit."""
+
+import numpy as np
+
+from gofdist.arrays import Floats, Ints
+from gofdist.checks.nulls.base import NullModel
+from gofdist.checks.nulls.given_risks import GivenRisks
+from gofdist.checks.nulls.independent import Independent
+from gofdist.checks.nulls.within_strata import WithinStrata
+from gofdist.data.patterns import Patterns
+from gofdist.model.fit import Fit
+from gofdist.model.strata import StrataFit, informative_patterns
+
+_TIE = 1e-9  # log odds that are closer differ only by rounding
+
+
+def null_model_of(patterns: Patterns, fit: Fit | StrataFit, external: bool = False) -> NullModel:
+    rows = _varying_rows(patterns, fit.eta)
+    if not external and len(rows):
+        if isinstance(fit, StrataFit):
+            return WithinStrata.of(patterns, fit, rows)
+        independent = Independent.of(patterns, fit, rows)
+        if len(independent.basis):  # else an offset is the whole model
+            return independent
+    return GivenRisks.at(patterns, rows, fit.eta[rows])
+
+
+def _varying_rows(patterns: Patterns, eta: Floats) -> Ints:
+    """The patterns whose counts can vary: by stratum, then by rising risk, then by their counts.
+
+    That order depends on no unit, baseline or order of rows, and so neither do the draws.
+    """
+    rows = np.flatnonzero(np.isfinite(eta) & informative_patterns(patterns))
+    rows = rows[np.argsort(eta[rows], kind="stable")]
+    ranks = np.cumsum(np.diff(eta[rows], prepend=-np.inf) > _TIE)
+    keys = [patterns.events[rows], patterns.trials[rows], ranks]
+    if patterns.strata is not None:
+        return rows[np.lexsort([*keys, patterns.strata[rows]])]
+    has_ties = len(rows) and ranks[-1] < len(rows)
+    return rows[np.lexsort(keys)] if has_ties else rows

@@ -1,0 +1,113 @@
+"""Gathers the result of `check`: the fit and the quick tests, with what the tasks have found."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gofdist.checks.battery.analysis import run_tests
+from gofdist.checks.battery.as_given import tests_of_given_rows
+from gofdist.checks.battery.bootstrap import bootstrap_results
+from gofdist.checks.battery.cautions import with_advice
+from gofdist.checks.battery.result import TestResult
+from gofdist.checks.battery.small_pvalues import with_small_pvalues_confirmed
+from gofdist.checks.fit_summary import separation_warning, summarise_fit, with_firth
+from gofdist.checks.nulls.calibrate import Counts
+from gofdist.checks.nulls.too_few import cure_for_too_few
+from gofdist.checks.overall import OVERALL
+from gofdist.checks.overall.result import OverallResult
+from gofdist.checks.overall.verdict import ruled_out
+from gofdist.checks.result import CheckResult
+from gofdist.checks.validation.measures import calibration_of
+from gofdist.exact.plans.drawing import DOMINATED, OUTDATED
+from gofdist.exact.plans.result import ExactResult
+from gofdist.jobs.checking.subject import Subject
+from gofdist.model.fit import Fit
+
+_LEFT_OUT = (
+    "The overall test left out {:,} probes: interactions of over 50 df, or with very many terms "
+    "those of the weakest covariates."
+)
+_BY_NOT_PROBED = (
+    "This store is from a release whose overall test did not probe the columns of --by, so its "
+    "verdict is outdated. To renew it, run the job into a new --store."
+)
+
+
+def conclude(
+    subject: Subject,
+    *,
+    overall: OverallResult | None,
+    bootstrap: Counts,
+    conditional: list[ExactResult],
+    notes: list[str],
+    is_finished: bool,
+) -> CheckResult:
+    """All but the data's own warnings, and the tests' conditional results, which the plan adds."""
+    patterns, fit, external, seed = subject.patterns, subject.fit, subject.external, subject.seed
+    summary = with_firth(summarise_fit(patterns, fit, external), patterns)
+    tests, risk_table = run_tests(
+        patterns, fit, subject.calls, external=external, seed=seed, draws=subject.n_draws
+    )
+    warnings = []
+    if fit.separated:
+        warnings.append(separation_warning(summary, patterns, fit.separated_patterns))
+    warnings += notes + _conditional_warnings(conditional)
+    if subject.wants_bootstrap:
+        pairs = zip(tests, bootstrap_results(bootstrap, subject.n_draws), strict=True)
+        tests = [replace(test, bootstrap=drawn) for test, drawn in pairs]
+        if is_finished and (lacking := _short_of_draws(subject, tests)):
+            warnings.append(
+                f"There is no bootstrap p-value for {', '.join(lacking)}: too few of the "
+                f"outcomes drawn from this fit could be used. {cure_for_too_few(patterns)}"
+            )
+    calibration = None
+    if external:
+        assert isinstance(fit, Fit)
+        calibration, calibration_warnings = calibration_of(fit)
+        warnings += calibration_warnings
+    if overall is not None:
+        if calibration is not None and calibration.n_impossible:
+            overall = ruled_out(overall, subject.n_draws)
+        if overall.n_left_out:
+            warnings.append(_LEFT_OUT.format(overall.n_left_out))
+        if subject.settings["by"] and not patterns.by:
+            warnings.append(_BY_NOT_PROBED)
+    if overall is None or not overall.is_bound:  # else the model is plainly false
+        tests = with_small_pvalues_confirmed(tests, subject.calls, patterns, external, seed)
+    has_verdict = overall is not None and overall.status == "ok"
+    return CheckResult(
+        fit=summary,
+        tests=with_advice(tests, [OVERALL] if has_verdict else []),
+        overall=overall,
+        calibration=calibration,
+        rows_as_given=rows_as_given(subject),
+        risk_table=risk_table,
+        warnings=warnings,
+    )
+
+
+def rows_as_given(subject: Subject) -> list[TestResult] | None:
+    return None if subject.external else tests_of_given_rows(subject.patterns, subject.seed)
+
+
+def _conditional_warnings(answers: list[ExactResult]) -> list[str]:
+    """Those of the conditional answers' warnings that bear on the whole result."""
+    warnings = []
+    answered = [answer for answer in answers if answer.pvalue]
+    if answered and all(answer.status == "no_information" for answer in answered):
+        warnings.append(answered[0].warnings[-1])
+    for note in (DOMINATED, OUTDATED):
+        if any(note in answer.warnings for answer in answers):
+            warnings.append(note)
+    return warnings
+
+
+def _short_of_draws(subject: Subject, tests: list[TestResult]) -> list[str]:
+    """The tests that could have had a bootstrap p-value, and have none."""
+    if subject.bootstrap is None:
+        return []
+    return [
+        test.label
+        for test, observed in zip(tests, subject.bootstrap.observed, strict=True)
+        if test.bootstrap and test.bootstrap.pvalue is None and not np.isnan(observed)
+    ]

@@ -1,0 +1,98 @@
+"""The result of `check` as a store keeps it, so that every later release shows the same numbers.
+
+It is JSON, in which each dataclass, tuple and array is marked with its type. The names of those
+classes and of their fields are therefore part of the store's format: a new field needs a default.
+"""
+
+import json
+import zlib
+from dataclasses import fields, is_dataclass, replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gofdist.checks.battery.result import BootstrapResult, RiskTable, TestResult
+from gofdist.checks.fit_summary import Coefficient, FirthCoefficient, FitSummary
+from gofdist.checks.nulls.given_risks import stand_in_fit
+from gofdist.checks.overall.covariates import Covariate
+from gofdist.checks.overall.pictures import pictures
+from gofdist.checks.overall.pvalues import needs_refits
+from gofdist.checks.overall.result import Finding, OverallResult, Picture
+from gofdist.checks.result import CheckResult
+from gofdist.checks.validation.measures import calibration_of
+from gofdist.checks.validation.result import Belt, CalibrationResult, Curve, Measure, Recalibration
+from gofdist.jobs.checking.conclusion import rows_as_given
+from gofdist.jobs.checking.subject import Subject
+
+_TYPE = "@type"
+_KEPT = [
+    *(CheckResult, FitSummary, Coefficient, FirthCoefficient),
+    *(TestResult, BootstrapResult, RiskTable, OverallResult, Finding, Covariate),
+    *(CalibrationResult, Measure, Recalibration, Curve),
+]
+_CLASSES = {kind.__name__: kind for kind in _KEPT}
+
+
+def to_bytes(result: CheckResult, subject: Subject) -> NDArray[np.uint8]:
+    kept = {"result": _encoded(result), "given_rows": _given_rows_checksum(subject)}
+    return np.frombuffer(json.dumps(kept).encode(), np.uint8)
+
+
+def from_bytes(content: NDArray[Any], subject: Subject) -> CheckResult:
+    """The result that was kept. Its pictures are drawn from the data when they are asked for."""
+    kept = json.loads(content.tobytes(), object_hook=_decoded)
+    result: CheckResult = kept["result"]
+    if kept["given_rows"] != _given_rows_checksum(subject):
+        result = replace(result, rows_as_given=rows_as_given(subject))
+    if result.overall is not None and result.overall.findings:
+        draw = partial(_pictures, subject, result.overall.findings)
+        result = replace(result, overall=replace(result.overall, pictures=draw))
+    if result.calibration is not None:
+        belt = cache(partial(_belt, subject))
+        result = replace(result, calibration=replace(result.calibration, belt=belt))
+    return result
+
+
+def _given_rows_checksum(subject: Subject) -> int | None:
+    """A store also resumes from a file that splits the same counts over its rows another way."""
+    rows = subject.patterns.given_rows
+    return None if rows is None else zlib.crc32(rows.tobytes())
+
+
+def _pictures(subject: Subject, findings: list[Finding]) -> list[Picture]:
+    return pictures(subject.probed.null, findings, needs_refits(subject.probed), subject.seed)
+
+
+def _belt(subject: Subject) -> Belt | None:
+    calibration, _ = calibration_of(stand_in_fit(subject.patterns))
+    return calibration.belt()
+
+
+def _encoded(value: Any) -> Any:
+    if is_dataclass(value):
+        members = {item.name: _encoded(getattr(value, item.name)) for item in fields(value)}
+        return {_TYPE: type(value).__name__, **members}
+    if isinstance(value, np.ndarray):
+        return {_TYPE: "array", "items": value.tolist()}
+    if isinstance(value, tuple):
+        return {_TYPE: "tuple", "items": _encoded(list(value))}
+    if isinstance(value, list):
+        return [_encoded(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _encoded(item) for key, item in value.items()}
+    if isinstance(value, np.generic):
+        return value.item()
+    return None if callable(value) else value
+
+
+def _decoded(members: dict[str, Any]) -> Any:
+    name = members.pop(_TYPE, None)
+    if name is None:
+        return members
+    if name == "array":
+        return np.array(members["items"])
+    if name == "tuple":
+        return tuple(members["items"])
+    return _CLASSES[name](**members)
