@@ -70,7 +70,7 @@ class WithinStrata(NullModel):
         return prices.within_strata(
             rank=len(self.basis),
             n_probe_columns=n_probe_columns,
-            mean_trials=self.trials.mean(),
+            mean_trials=float(self.trials.mean()),
             stratum_size=self.size / self.n_strata,
         )
 

@@ -82,7 +82,7 @@ class Model:
         return self._written([*self.terms, *(term for term in added if set(term) not in present)])
 
     def with_replaced(self, covariate: Covariate, text: str) -> str | None:
-        """The formula with `text` for a covariate: in its interactions too, to stay hierarchical."""
+        """The formula with `text` for a covariate: in interactions too, to stay hierarchical."""
         terms = (
             tuple(dict.fromkeys(text if part in covariate.texts else part for part in term))
             for term in self.terms

@@ -155,5 +155,5 @@ class Probed:
             n_columns=self.n_columns,
             n_level_sums=len(self.level_sums),
             extra=self.null.extra_price(self.n_columns),
-            n_steps=np.minimum(self.null.trials, _MOST_STEPS).sum(),
+            n_steps=float(np.minimum(self.null.trials, _MOST_STEPS).sum()),
         )

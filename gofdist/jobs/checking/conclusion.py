@@ -42,7 +42,7 @@ def conclude(
     notes: list[str],
     is_finished: bool,
 ) -> CheckResult:
-    """All but the data's own warnings, and the tests' conditional results, which the plan adds."""
+    """The result, but for the warnings from reading the data, which the plan puts first."""
     patterns, fit, external, seed = subject.patterns, subject.fit, subject.external, subject.seed
     summary = with_firth(summarise_fit(patterns, fit, external), patterns)
     tests, risk_table = run_tests(
@@ -52,6 +52,9 @@ def conclude(
     if fit.separated:
         warnings.append(separation_warning(summary, patterns, fit.separated_patterns))
     warnings += notes + _conditional_warnings(conditional)
+    if conditional:  # those after the tests' are the verdict's
+        answered = zip(tests, conditional, strict=False)
+        tests = [replace(test, conditional=answer) for test, answer in answered]
     if subject.wants_bootstrap:
         pairs = zip(tests, bootstrap_results(bootstrap, subject.n_draws), strict=True)
         tests = [replace(test, bootstrap=drawn) for test, drawn in pairs]

@@ -23,14 +23,29 @@ from gofdist.checks.overall.result import Finding, OverallResult, Picture
 from gofdist.checks.result import CheckResult
 from gofdist.checks.validation.measures import calibration_of
 from gofdist.checks.validation.result import Belt, CalibrationResult, Curve, Measure, Recalibration
+from gofdist.exact.draws.distribution import distribution_of
+from gofdist.exact.plans.result import ExactResult
+from gofdist.exact.plans.tally import TallyPlan
 from gofdist.jobs.checking.conclusion import rows_as_given
 from gofdist.jobs.checking.subject import Subject
 
 _TYPE = "@type"
 _KEPT = [
-    *(CheckResult, FitSummary, Coefficient, FirthCoefficient),
-    *(TestResult, BootstrapResult, RiskTable, OverallResult, Finding, Covariate),
-    *(CalibrationResult, Measure, Recalibration, Curve),
+    CheckResult,
+    FitSummary,
+    Coefficient,
+    FirthCoefficient,
+    TestResult,
+    BootstrapResult,
+    ExactResult,
+    RiskTable,
+    OverallResult,
+    Finding,
+    Covariate,
+    CalibrationResult,
+    Measure,
+    Recalibration,
+    Curve,
 ]
 _CLASSES = {kind.__name__: kind for kind in _KEPT}
 
@@ -40,12 +55,14 @@ def to_bytes(result: CheckResult, subject: Subject) -> NDArray[np.uint8]:
     return np.frombuffer(json.dumps(kept).encode(), np.uint8)
 
 
-def from_bytes(content: NDArray[Any], subject: Subject) -> CheckResult:
+def from_bytes(content: NDArray[Any], subject: Subject, tally: TallyPlan | None) -> CheckResult:
     """The result that was kept. Its pictures are drawn from the data when they are asked for."""
     kept = json.loads(content.tobytes(), object_hook=_decoded)
     result: CheckResult = kept["result"]
     if kept["given_rows"] != _given_rows_checksum(subject):
         result = replace(result, rows_as_given=rows_as_given(subject))
+    if tally is not None:
+        result = replace(result, tests=[_with_distribution(test, tally) for test in result.tests])
     if result.overall is not None and result.overall.findings:
         draw = partial(_pictures, subject, result.overall.findings)
         result = replace(result, overall=replace(result.overall, pictures=draw))
@@ -59,6 +76,13 @@ def _given_rows_checksum(subject: Subject) -> int | None:
     """A store also resumes from a file that splits the same counts over its rows another way."""
     rows = subject.patterns.given_rows
     return None if rows is None else zlib.crc32(rows.tobytes())
+
+
+def _with_distribution(test: TestResult, tally: TallyPlan) -> TestResult:
+    if test.conditional is None or test.conditional.statistic is None:
+        return test
+    distribution = partial(distribution_of, tally.problem, test.conditional.test, {})
+    return replace(test, conditional=replace(test.conditional, distribution=distribution))
 
 
 def _pictures(subject: Subject, findings: list[Finding]) -> list[Picture]:

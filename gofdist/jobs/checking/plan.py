@@ -27,7 +27,7 @@ from gofdist.checks.overall.pvalues import (
 from gofdist.checks.overall.result import OverallResult, Undefined
 from gofdist.checks.overall.verdict import strengths_of, verdict
 from gofdist.checks.result import CheckResult
-from gofdist.data.patterns import Patterns
+from gofdist.data.patterns import Patterns, is_aliasing_warning
 from gofdist.exact.plans.base import ConditionalPlan
 from gofdist.exact.plans.result import ExactResult
 from gofdist.exact.plans.tally import TallyPlan
@@ -107,7 +107,7 @@ class CheckPlan(JoinedPlan[CheckResult], ConditionalPlan[CheckResult]):
             drawn = _unstarted_verdict(subject, draws, kept.settings["draw_seconds"])
             plan = replace(plan, verdict=drawn.continued_from(kept))
         if "conclusion" in arrays:
-            plan = replace(plan, conclusion=keeping.from_bytes(arrays["conclusion"], subject))
+            plan.conclusion = keeping.from_bytes(arrays["conclusion"], subject, plan.tally)
         return plan
 
     def layout(self) -> Layout:
@@ -174,13 +174,10 @@ class CheckPlan(JoinedPlan[CheckResult], ConditionalPlan[CheckResult]):
 
     def reduce(self, results: Results) -> CheckResult:
         result = self.conclusion or self._conclude(results)
-        tests, warnings = result.tests, list(self.patterns.warnings)
-        if self.tally and self.subject.conditional:
-            pairs = zip(tests, self._tables(results), strict=False)
-            tests = [replace(test, conditional=answer) for test, answer in pairs]
-        if self.subject.external:
-            warnings = [note for note in warnings if "aliased" not in note]
-        return replace(result, tests=tests, warnings=warnings + result.warnings)
+        warnings = list(self.patterns.warnings)
+        if self.subject.external:  # where one risk for all is no fault
+            warnings = [note for note in warnings if not is_aliasing_warning(note)]
+        return replace(result, warnings=warnings + result.warnings)
 
     def _tables(self, results: Results) -> list[ExactResult]:
         return self.tally.reduce(self.results_of(self.tally, results)) if self.tally else []
@@ -268,5 +265,5 @@ def _unstarted_verdict(subject: Subject, draws: Draws, seconds: float) -> DrawsP
         n_statistics=MOST_FINDINGS,
         simulation=lambda: simulation(subject.probed, strengths_of(subject.probed), draws),
         draws=draws,
-        draw_seconds=float(seconds),
+        draw_seconds=seconds,
     )

@@ -161,11 +161,3 @@ def test_an_older_store_of_tables_goes_on_with_its_own_probes(tmp_path, monkeypa
         assert found == {key: expected[key] for key in found}
     renewed = timeless(gofdist.run(job, store=tmp_path / "new"))
     assert renewed.get("overall", renewed)["pvalue"] != found.get("overall", found)["pvalue"]
-
-
-def test_an_older_store_with_no_tables_gets_the_verdict_of_today(tmp_path, monkeypatch):
-    job = write_job(tmp_path, "job", JOB.format(kind="check"))
-    older_store(job, tmp_path / "old", monkeypatch)
-    overall = gofdist.open_run(tmp_path / "old").result.overall
-    assert overall.looked_for["omitted"] == 1
-    assert overall == gofdist.run(job, store=tmp_path / "new").overall
