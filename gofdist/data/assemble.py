@@ -1,7 +1,8 @@
-"""From checked rows to patterns: pooling, strata and aliased columns."""
+"""The last step in reading data: rows are pooled into patterns, and aliased columns dropped."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -10,26 +11,23 @@ from gofdist.data import limits
 from gofdist.data.column import Column
 from gofdist.data.formulas.design import Design
 from gofdist.data.options import DataOptions
-from gofdist.data.patterns import Patterns
+from gofdist.data.patterns import ALIASING, Patterns
 from gofdist.data.pooling import Groups, group_rows, independent_columns
 from gofdist.errors import InputError
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    """The response of the other families."""
+    """The response of a Poisson model, which has one level, or of a multinomial one."""
 
     counts: Ints  # rows x levels
     levels: tuple[str, ...]
     name: str
 
-    def take(self, rows: Bools) -> "Outcomes":
-        return replace(self, counts=self.counts[rows])
-
 
 @dataclass(frozen=True)
 class Rows:
-    """Rows with nothing missing and at least one trial each."""
+    """The data before pooling: rows with nothing missing and at least one trial each."""
 
     design: Design
     events: Ints
@@ -44,11 +42,12 @@ class Rows:
 
 
 def assemble(rows: Rows, options: DataOptions) -> Patterns:
+    """Pool the rows that neither the model, `by` nor `strata` tells apart."""
     return pooled(rows, options)[0]
 
 
 def pooled(rows: Rows, options: DataOptions, apart: Sequence[Ints] = ()) -> tuple[Patterns, Groups]:
-    """The patterns, and which rows make each. Rows that differ in a key of `apart` stay so."""
+    """Return the patterns and the rows of each. Rows that differ in `apart` are not pooled."""
     total = int(rows.trials.sum(dtype=np.float64))
     limits.require("subjects", total, limits.SUBJECTS)
     design = rows.design if options.decimals is None else rows.design.rounded(options.decimals)
@@ -60,10 +59,10 @@ def pooled(rows: Rows, options: DataOptions, apart: Sequence[Ints] = ()) -> tupl
     given_rows = None
     if rows.grouped and len(first) < design.n_rows:
         given_rows = _given_rows(rows, groups)
+        noun = "patterns" if len(first) > 1 else "pattern"
         warnings.append(
-            f"{design.n_rows:,} rows of counts were pooled into {len(first):,} "
-            f"pattern{'s' * (len(first) > 1)}, because the model does not tell them apart. "
-            "To keep rows apart, name a column with --by."
+            f"{design.n_rows:,} rows of counts were pooled into {len(first):,} {noun}, because the "
+            "model does not tell them apart. To keep rows apart, name a column with --by."
         )
 
     strata = None
@@ -72,11 +71,10 @@ def pooled(rows: Rows, options: DataOptions, apart: Sequence[Ints] = ()) -> tupl
         strata = np.concatenate([[0], np.cumsum(changes)])
     matrix = design.matrix(first)
     kept = _kept_columns(design, matrix, strata, warnings)
-    names = design.names
     owners = [block.term for block in design.blocks for _ in block.names]
     terms: dict[str, tuple[int, ...]] = {}
-    for position, original in enumerate(np.flatnonzero(kept).tolist()):
-        terms[owners[original]] = (*terms.get(owners[original], ()), position)
+    for position, term in enumerate(compress(owners, kept)):
+        terms[term] = (*terms.get(term, ()), position)
     covariates = {
         name: column.take(first).shown()
         for name, column in rows.covariates.items()
@@ -86,7 +84,7 @@ def pooled(rows: Rows, options: DataOptions, apart: Sequence[Ints] = ()) -> tupl
         design=matrix if kept.all() else np.ascontiguousarray(matrix[:, kept]),
         events=groups.sums(rows.events),
         trials=groups.sums(rows.trials),
-        columns=tuple(name for name, keep in zip(names, kept, strict=True) if keep),
+        columns=tuple(compress(design.names, kept)),
         terms=terms,
         covariates=covariates,
         factors=tuple(name for name in rows.factors if name in covariates),
@@ -103,7 +101,10 @@ def pooled(rows: Rows, options: DataOptions, apart: Sequence[Ints] = ()) -> tupl
 
 
 def _given_rows(rows: Rows, groups: Groups) -> Ints | None:
-    """None if no row holds both outcomes: such rows are tallies of subjects, and not samples."""
+    """List each row's pattern, events and trials (rows x 3, sorted), as they were before pooling.
+
+    Returns None if no row holds both outcomes: such rows are tallies of subjects, not samples.
+    """
     if not (rows.events % rows.trials).any():
         return None
     patterns = np.searchsorted(groups.starts, np.arange(len(groups.order)), side="right") - 1
@@ -114,6 +115,7 @@ def _given_rows(rows: Rows, groups: Groups) -> Ints | None:
 def _kept_columns(
     design: Design, matrix: Floats, strata: Ints | None, warnings: list[str]
 ) -> Bools:
+    """Mark the columns that neither earlier ones nor the strata span, and warn of the others."""
     names = design.names
     has_intercept = bool(design.blocks) and design.blocks[0].is_intercept
     anchors = np.zeros(len(matrix), dtype=np.int64) if has_intercept else None
@@ -122,16 +124,20 @@ def _kept_columns(
     start = int(has_intercept)
     kept = np.ones(len(names), dtype=bool)
     kept[start:] = independent_columns(matrix[:, start:], anchors)
-    dropped = [name for name, keep in zip(names, kept, strict=True) if not keep]
+    dropped = list(compress(names, ~kept))
     dropped += [block.term for block in design.blocks if not block.names]  # a factor of one level
     if dropped:
-        listed = ", ".join(dropped[:12]) + (", ..." if len(dropped) > 12 else "")
         constant = "constant" if strata is None else "constant within strata"
         warnings.append(
-            f"Dropped as aliased ({constant}, or a combination of earlier terms): {listed}."
+            f"{ALIASING} ({constant}, or a combination of earlier terms): {abridged(dropped)}."
         )
     if strata is not None:
         kept[:start] = False
     elif not kept.any():
         raise InputError("The model has no terms to fit. For an intercept alone, write y ~ 1.")
     return kept
+
+
+def abridged(names: Sequence[str]) -> str:
+    """List the first dozen names, for a warning."""
+    return ", ".join(names if len(names) <= 12 else [*names[:12], "..."])

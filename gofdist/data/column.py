@@ -1,5 +1,6 @@
-"""One column of data, as numbers or as labels."""
+"""One column of data, as numbers or as labels, and the matching of names as people type them."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -24,6 +25,8 @@ _PLAIN_FORMS |= dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
 
 @dataclass(frozen=True)
 class Column:
+    """Numbers, or a factor as codes with labels. A spline's `values` are rows x columns."""
+
     values: Floats  # numbers, or positions in `labels`; NaN where missing
     labels: tuple[str, ...] | None = None
     missing_as: tuple[str, ...] = ()  # the spellings that were taken for missing values
@@ -37,7 +40,7 @@ class Column:
         return self.labels is None and self.code_names == TRUTH
 
     def as_truth(self) -> "Column":
-        """Truth values if its labels are TRUE and FALSE, as R would read them; else itself."""
+        """Turn the labels TRUE and FALSE into 1 and 0, as R would. Other columns are unchanged."""
         words = [label.lower() for label in self.labels or ()]
         if not words or not set(words) <= {"true", "false"}:
             return self
@@ -45,13 +48,19 @@ class Column:
         return Column(values[self._positions()], code_names=TRUTH)
 
     def shown(self) -> NDArray[Any]:
-        """The numbers, or the labels as strings."""
+        """Return the numbers, or each row's label as a string, with NO_LABEL where missing."""
         if self.labels is None:
             return self.values
         return np.array([*self.labels, NO_LABEL])[self._positions()]
 
+    def as_list(self) -> list[Any]:
+        """Return each row's number or label as a Python value, with None where missing."""
+        if self.labels is None:
+            return [None if math.isnan(value) else value for value in self.values.tolist()]
+        return np.array([*self.labels, None], object)[self._positions()].tolist()
+
     def relabelled(self, labels: Sequence[Any], order: Sequence[str] = ()) -> "Column":
-        """A factor with a new label for each level. Levels that get the same one are merged."""
+        """Give each level a new label, merging levels that get the same. `order` comes first."""
         if len(labels) != len(self.labels or ()):
             raise InputError(f"Give {len(self.labels or ())} labels, one for each level.")
         texts = list(map(label_of, labels))
@@ -60,11 +69,11 @@ class Column:
         return Column(codes[self._positions()], tuple(places))
 
     def _positions(self) -> Ints:
-        """In `labels`, with -1 for a missing value."""
+        """Return each row's position in `labels`, with -1 for a missing value."""
         return np.where(np.isnan(self.values), -1, self.values).astype(np.int64)
 
     def as_factor(self) -> "Column":
-        """The column with a label for each value that occurs, and for no other."""
+        """Make a factor of just the values that occur. None may be missing."""
         if self.labels is None:
             numbers, codes = np.unique(self.values, return_inverse=True)
             labels = tuple(map(number_label, numbers.tolist()))
@@ -76,16 +85,16 @@ class Column:
         return replace(self, values=codes.astype(np.float64), labels=labels)
 
     def level(self, wanted: str) -> int | None:
-        """The position of a label, in any letter case and however a number is spelled."""
+        """Find a level's position, however its case or number is spelled. None unless unique."""
         labels = self.labels or ()
         for code, name in self.code_names.items():
             if name.casefold() == wanted.casefold():
                 wanted = number_label(code)
-        found = matches(wanted, labels)
-        if not found:
+        places = matches(wanted, labels)
+        if not places:
             number = _as_number(wanted)
-            found = [at for at, label in enumerate(labels) if _as_number(label) == number]
-        return found[0] if len(found) == 1 else None
+            places = [at for at, label in enumerate(labels) if _as_number(label) == number]
+        return places[0] if len(places) == 1 else None
 
 
 class Repeated(Sequence[Any]):
@@ -111,12 +120,13 @@ class Repeated(Sequence[Any]):
         return self.distinct[self.positions[rows]]
 
     def counts(self) -> dict[Any, int]:
-        """How often each cell occurs, for those that do."""
+        """Count how often each cell occurs, leaving out those that never do."""
         counts = np.bincount(self.positions, minlength=len(self.distinct)).tolist()
         return {cell: n for cell, n in zip(self.distinct, counts, strict=True) if n}
 
 
 def number_label(value: float) -> str:
+    """Spell a number exactly, and a whole one without its '.0'."""
     return str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
 
 
@@ -125,16 +135,16 @@ def label_of(value: Any) -> str:
 
 
 def matches(wanted: str, names: Sequence[str]) -> list[int]:
-    """Where a name occurs: as it is spelled if possible, or else as nearly so as it does."""
+    """Find a name's positions: as it is spelled, else in any case, else as `loose` reads it."""
     for form in (str, folded, loose):
         key = form(wanted)
-        if found := [at for at, name in enumerate(names) if form(name) == key]:
-            break
-    return found
+        if places := [at for at, name in enumerate(names) if form(name) == key]:
+            return places
+    return []
 
 
 def loose(name: str) -> str:
-    """The same for 'Cell Count', 'cell_count' and R's 'Cell.Count'."""
+    """Reduce a name to a key that 'Cell Count', 'cell_count' and R's 'Cell.Count' share."""
     return _WORD_BREAK.sub(" ", folded(name)).strip()
 
 
@@ -143,7 +153,7 @@ def folded(name: str) -> str:
 
 
 def tidy(text: str) -> str:
-    """Text without stray or invisible spaces, with each letter in one form."""
+    """Remove stray and invisible spaces, and put each letter in one Unicode form."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).translate(_PLAIN_FORMS)
     return " ".join(text.split())

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gofdist.data import limits
-from gofdist.data.assemble import Outcomes, Rows, pooled
+from gofdist.data.assemble import Outcomes, Rows, abridged, pooled
 from gofdist.data.files.cross_table import CrossTable
 from gofdist.data.options import DataOptions
 from gofdist.data.patterns import MULTINOMIAL, PLACE, POISSON, TABLE, Patterns
@@ -15,6 +15,7 @@ from gofdist.errors import InputError
 
 
 def cells_of(rows: Rows, options: DataOptions) -> Patterns:
+    """Make the patterns of a Poisson or multinomial model, with one for each cell."""
     assert rows.outcomes is not None
     if not rows.outcomes.counts.any():
         raise InputError("Every count is 0, so there is nothing to test.")
@@ -23,7 +24,7 @@ def cells_of(rows: Rows, options: DataOptions) -> Patterns:
 
 
 def _poisson(rows: Rows, outcomes: Outcomes, options: DataOptions) -> Patterns:
-    """Each row is a cell, as often as its weight says."""
+    """Make each row a cell, repeated as often as its weight says."""
     counts = outcomes.counts[:, 0]
     limits.require("rows in the data", int(rows.trials.sum()), limits.ROWS)
     patterns, groups = pooled(replace(rows, grouped=False), options, [counts])
@@ -40,15 +41,18 @@ def _poisson(rows: Rows, outcomes: Outcomes, options: DataOptions) -> Patterns:
         note = (
             f"Of the {wanted:,} cells of {' x '.join(cells.factors)}, the data lack "
             f"{wanted - present:,}. Those are taken as structural zeros, which cannot occur. If "
-            "one "
-            "could have, add its row with a count of 0."
+            "one could have, add its row with a count of 0."
         )
         cells = replace(cells, warnings=(*cells.warnings, note))
     return cells
 
 
 def _multinomial(rows: Rows, outcomes: Outcomes, options: DataOptions) -> Patterns:
-    """A stratum for each pattern, and each column crossed with each outcome but the first."""
+    """Write the baseline-category logit model as a log-linear one.
+
+    Each pattern becomes a stratum with a cell for each outcome, and each column of the design is
+    crossed with each outcome but the first.
+    """
     if options.strata or rows.design.offset is not None:
         raise InputError(
             "The multinomial family takes no offset and no --strata. For an intercept per group, "
@@ -64,19 +68,19 @@ def _multinomial(rows: Rows, outcomes: Outcomes, options: DataOptions) -> Patter
     limits.require("cells in the design", size * width * n_levels**2, limits.DESIGN_CELLS)
     places = np.repeat(np.arange(size), n_levels)
     name = "outcome" if outcomes.name in outcomes.levels else outcomes.name
-    name += "_" * (name in patterns.covariates)
-    cells = patterns.take(places)
+    if name in patterns.covariates:
+        name += "_"
+    cells, n_logits = patterns.take(places), n_levels - 1
+    names = [f"{column}:{name}[{level}]" for column in patterns.columns for level in levels[1:]]
     return replace(
         cells,
         design=np.kron(patterns.design, np.eye(n_levels)[:, 1:]).astype(float),
         events=groups.sums(outcomes.counts[:, seen]).ravel(),
         trials=np.ones(len(places), np.int64),
-        columns=tuple(f"{own}:{name}[{level}]" for own in patterns.columns for level in levels[1:]),
+        columns=tuple(names),
         terms={
-            f"{term}:{name}": tuple(
-                j * (n_levels - 1) + k for j in own for k in range(n_levels - 1)
-            )
-            for term, own in patterns.terms.items()
+            f"{term}:{name}": tuple(j * n_logits + k for j in columns for k in range(n_logits))
+            for term, columns in patterns.terms.items()
         },
         covariates={**cells.covariates, name: np.tile(levels, size)},
         factors=(*cells.factors, name),
@@ -86,32 +90,35 @@ def _multinomial(rows: Rows, outcomes: Outcomes, options: DataOptions) -> Patter
 
 
 def cells_of_table(table: CrossTable) -> Patterns:
-    """The strata are the longer margin. The order is the same however the table was laid out."""
+    """Make the cells of the model of independence, without empty rows or columns.
+
+    The longer margin gives the strata, and the shorter the design's indicators. Both are sorted by
+    their totals, so that the order does not depend on how the table was laid out.
+    """
     counts, warnings = table.counts, list(table.warnings)
     limits.require("subjects", int(counts.sum(dtype=float)), limits.SUBJECTS)
-    places = []
+    places, margins = [], []  # for rows and for columns: those kept; their number and totals
     for axis, (word, labels) in enumerate(zip(("row", "column"), table.labels, strict=True)):
         totals = counts.sum(axis=1 - axis)
         if empty := [labels[at] for at in np.flatnonzero(totals == 0)]:
-            listed = ", ".join(empty[:12]) + ", ..." * (len(empty) > 12)
-            warnings.append(f"Dropped the empty {word}{'s' * (len(empty) > 1)} {listed}.")
-        places.append(np.argsort(totals, kind="stable")[len(empty) :])
+            noun = f"{word}s" if len(empty) > 1 else word
+            warnings.append(f"Dropped the empty {noun} {abridged(empty)}.")
+        kept = np.argsort(totals, kind="stable")[len(empty) :]
+        places.append(kept)
+        margins.append((len(kept), totals[kept].tolist()))
     if min(map(len, places)) < 2:
         raise InputError(
             "A table needs at least two rows and two columns that are not empty, and this has "
             f"{len(places[0])} and {len(places[1])}."
         )
-    margins = [
-        (len(own), counts.sum(axis=1 - axis)[own].tolist()) for axis, own in enumerate(places)
-    ]
     is_turned = margins[0] < margins[1]
     longer, shorter = places[::-1] if is_turned else places
     limits.require("cells in the design", len(longer) * len(shorter) ** 2, limits.DESIGN_CELLS)
     strata, within = np.divmod(np.arange(len(longer) * len(shorter)), len(shorter))
-    rows, columns = (
-        (shorter[within], longer[strata]) if is_turned else (longer[strata], shorter[within])
-    )
-    inner, width = table.names[not is_turned], len(shorter) - 1
+    rows, columns, inner = longer[strata], shorter[within], table.names[1]
+    if is_turned:
+        rows, columns, inner = columns, rows, table.names[0]
+    width = len(shorter) - 1
     return Patterns(
         design=np.ascontiguousarray(np.eye(len(shorter))[within, 1:]),
         events=counts[rows, columns],

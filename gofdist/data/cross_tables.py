@@ -1,8 +1,9 @@
-"""The cross-table of a file, a frame, an array or nested lists."""
+"""Reads the cross-table of a file, a frame, an array or nested lists, for Fisher's test."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,20 @@ from gofdist.data.files.cross_table import POINTED, CrossTable, table_of_counts
 from gofdist.data.files.figures import Grid, cell_text, is_number
 from gofdist.data.files.layout import LABELS, counted_rows, cross_table_in, lines_of_grid
 from gofdist.data.files.lines import Lines
-from gofdist.data.files.reader import read_grid, read_table
+from gofdist.data.files.reader import DataFile, read_table
 from gofdist.data.files.table import DataTable
 from gofdist.data.options import DataOptions
-from gofdist.data.tabulate import NAME_THEM, as_subjects, tabulated
+from gofdist.data.tabulate import NAME_THEM, lists_subjects, tabulated
 from gofdist.errors import InputError
 
 
 def cross_table(
     source: Any, rows: str | None, columns: str | None, labels: str, options: DataOptions
 ) -> CrossTable:
+    """Read a table of counts, or make one by crossing two columns of a list of subjects.
+
+    `rows` and `columns` name those two. `labels` says which sides of a table have labels.
+    """
     validate.one_of("labels", labels, LABELS)
     if (rows is None) != (columns is None):
         raise InputError(f"For a file with a row for each subject, {NAME_THEM}, and not one.")
@@ -30,28 +35,34 @@ def cross_table(
     if named or options.weights:
         wanted = [*named, *filter(None, [options.weights])]
         return tabulated(read_table(source, options, wanted), named, options)
+    cells = None  # for a source whose columns already have names
     if isinstance(source, str | os.PathLike):
-        found, table = read_grid(source, options)
-    elif hasattr(source, "columns") and _has_own_index(source):
+        file = DataFile.read(source)
+        cells, table = file.grid(options), partial(file.table, options)
+    elif hasattr(source, "columns") and _is_labelled_by_index(source):
         return _of_frame(source, options)
     elif isinstance(source, Mapping) or hasattr(source, "columns"):
-        found, table = None, lambda: read_table(source, options)
+        table = partial(read_table, source, options)
     else:
         return _of_array(source, labels, options)
-    grid = _grid_of(table()) if found is None else [list(map(cell_text, row)) for row in found]
-    if found is not None and options.decimal_mark == ",":
+    grid = _grid_of(table()) if cells is None else _texts(cells)
+    if cells is not None and options.decimal_mark == ",":
         grid = [[c.replace(".", "") if POINTED.fullmatch(c) else c for c in row] for row in grid]
     grid = cross_table_in(grid)
-    if labels == "auto" and (warning := as_subjects(grid)) is not None:
+    doubts: list[str] = []
+    if labels == "auto" and lists_subjects(grid, doubts):
         counted = tabulated(table(), [], options)
-        if warning:
-            counted.warnings.append(warning)
+        counted.warnings.extend(doubts)
         return counted
     return _table_of_grid(grid, labels, options)
 
 
-def _has_own_index(frame: Any) -> bool:
-    """As a pandas.crosstab has, or a frame that was made from an array."""
+def _texts(rows: Iterable[Iterable[Any]]) -> Grid:
+    return [list(map(cell_text, row)) for row in rows]
+
+
+def _is_labelled_by_index(frame: Any) -> bool:
+    """Tell a pandas.crosstab, or a frame made from an array, from an ordinary data set."""
     if not hasattr(frame, "index"):
         return False
     is_plain = type(frame.index).__name__ == "RangeIndex" and frame.index.name is None
@@ -59,21 +70,19 @@ def _has_own_index(frame: Any) -> bool:
 
 
 def _of_frame(frame: Any, options: DataOptions) -> CrossTable:
-    cells = [list(map(cell_text, row)) for row in frame.to_numpy(object, na_value=None).tolist()]
-    if frame.shape[1] == 2 and as_subjects([["a", "b"], *cells]) == "":  # a filtered data set
-        return tabulated(read_table(frame, options), [], options)
-    axes = frame.index, frame.columns
-    rows, columns = (
-        [" ".join(map(cell_text, own if isinstance(own, tuple) else [own])).strip() for own in axis]
-        for axis in axes
-    )
-    table = table_of_counts(Lines.of(cells, rows, columns), options, [])
-    first, second = (axis.name for axis in axes)
-    return (
-        replace(table, names=(str(first), str(second)))
-        if None is not first != second is not None
-        else table
-    )
+    def label(key: Any) -> str:
+        return " ".join(map(cell_text, key if isinstance(key, tuple) else [key])).strip()
+
+    cells = _texts(frame.to_numpy(object, na_value=None).tolist())
+    doubts: list[str] = []
+    if frame.shape[1] == 2 and lists_subjects([["a", "b"], *cells], doubts) and not doubts:
+        return tabulated(read_table(frame, options), [], options)  # a filtered data set
+    lines = Lines.of(cells, list(map(label, frame.index)), list(map(label, frame.columns)))
+    table = table_of_counts(lines, options, [])
+    first, second = frame.index.name, frame.columns.name
+    if first is None or second is None or first == second:
+        return table
+    return replace(table, names=(str(first), str(second)))
 
 
 def _of_array(source: Any, labels: str, options: DataOptions) -> CrossTable:
@@ -82,7 +91,7 @@ def _of_array(source: Any, labels: str, options: DataOptions) -> CrossTable:
         isinstance(row, Sequence | np.ndarray) and not isinstance(row, str) for row in rows
     ):
         raise InputError("A table has two dimensions, as in [[3, 1], [1, 3]].")
-    grid = [list(map(cell_text, row)) for row in rows]
+    grid = _texts(rows)
     has_words = any(cell and not is_number(cell) for row in grid for cell in row)
     if has_words or labels not in ("auto", "none"):
         return _table_of_grid(grid, labels, options)
@@ -94,14 +103,10 @@ def _of_array(source: Any, labels: str, options: DataOptions) -> CrossTable:
 
 
 def _grid_of(table: DataTable) -> Grid:
-    def texts(cells: Any) -> list[str]:
-        if isinstance(cells, Column):
-            known = cells.values.tolist()
-            cells = [v if not cells.labels or np.isnan(v) else cells.labels[int(v)] for v in known]
-        return list(map(cell_text, cells))
-
-    columns = [[name, *texts(table.cells(at))] for at, name in enumerate(table.names)]
-    return list(map(list, zip(*columns, strict=True)))
+    """Write a table out as rows of text, with its names as the first."""
+    columns = map(table.cells, range(len(table.names)))
+    listed = [cells.as_list() if isinstance(cells, Column) else cells for cells in columns]
+    return [list(table.names), *_texts(zip(*listed, strict=True))]
 
 
 def _table_of_grid(grid: Grid, labels: str, options: DataOptions) -> CrossTable:

@@ -16,7 +16,10 @@ TOTALS = ("auto", "drop", "keep")
 
 @dataclass(frozen=True, kw_only=True)
 class DataOptions:
-    """Checked on creation. `by`, `strata` and `missing` take one value or several."""
+    """The options of reading and pooling, which docs/data.md describes.
+
+    They are checked on creation. `by`, `strata` and `missing` take one value or several.
+    """
 
     by: Sequence[str] = ()
     weights: str | None = None
@@ -42,7 +45,7 @@ class DataOptions:
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any]) -> Self:
-        """The options of keyword arguments or of a job file. None stands for the default."""
+        """Make options from keywords or a job file's keys. None stands for the default."""
         for key in keys:
             if key not in KEYS:
                 raise unknown_name("option", key, KEYS)
@@ -56,9 +59,11 @@ class DataOptions:
             )
 
     def settings(self) -> dict[str, Any]:
-        """The options as JSON values."""
+        """Return the options as JSON values."""
         values = {key: getattr(self, key) for key in KEYS}
-        return {key: list(item) if type(item) is tuple else item for key, item in values.items()}
+        return {
+            key: list(value) if type(value) is tuple else value for key, value in values.items()
+        }
 
 
 KEYS = tuple(item.name for item in fields(DataOptions))
@@ -72,7 +77,7 @@ def _text(name: str, value: object) -> str:
 
 
 def _label(name: str, value: object) -> str:
-    """A cell's value, which a job file or a Python call may give as a number or a Boolean."""
+    """Spell a cell's value, which a job file or a call may give as a number or a Boolean."""
     if hasattr(value, "item") and getattr(value, "ndim", 1) == 0:
         value = value.item()
     if not isinstance(value, str | Real):
@@ -110,6 +115,7 @@ def _encoding(name: str, value: object) -> str:
     return str(value)
 
 
+# Each takes an option's name and value, and returns the value in its standard form.
 _CHECKS: dict[str, Any] = {
     "by": _columns,
     "weights": _text,

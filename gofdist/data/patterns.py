@@ -9,10 +9,19 @@ from numpy.typing import NDArray
 
 from gofdist.arrays import Floats, Ints
 
-BINOMIAL, POISSON, MULTINOMIAL = "binomial", "poisson", "multinomial"
+BINOMIAL = "binomial"
+POISSON = "poisson"
+MULTINOMIAL = "multinomial"
 TABLE = "table"  # the Poisson model of independence, for Fisher's test
 PLACE = " place"  # a covariate of its cells: the order in which the user gave them
-_ARRAYS = ("design", "events", "trials", "strata", "offset")
+_ARRAYS = ("design", "events", "trials", "strata", "offset")  # with a row for each pattern
+# Stores keep warnings as text, so this opening marks the warning's kind and must not change.
+ALIASING = "Dropped as aliased"
+
+
+def is_aliasing_warning(warning: str) -> bool:
+    """Tell whether this is the warning that names the columns dropped as aliased."""
+    return warning.startswith(ALIASING)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,16 +69,16 @@ class Patterns:
         return np.zeros(self.n_patterns) if self.offset is None else self.offset
 
     def take(self, rows: Any) -> Self:
-        """Some of the patterns. Their design may then lack full rank."""
-        arrays = {
-            name: array[rows] for name in _ARRAYS if (array := getattr(self, name)) is not None
-        }
+        """Select patterns by a mask or by positions. Their design may then lack full rank."""
+        arrays = {name: getattr(self, name) for name in _ARRAYS}
+        arrays = {name: array[rows] for name, array in arrays.items() if array is not None}
         if "strata" in arrays:
             arrays["strata"] = np.unique(arrays["strata"], return_inverse=True)[1]
         covariates = {name: values[rows] for name, values in self.covariates.items()}
         return replace(self, covariates=covariates, given_rows=None, **arrays)
 
     def with_columns(self, kept: Sequence[int]) -> Self:
+        """Keep these columns of the design, in this order. No patterns are pooled."""
         places = {old: new for new, old in enumerate(kept)}
         terms = {
             term: tuple(places[j] for j in columns if j in places)
@@ -83,13 +92,10 @@ class Patterns:
         )
 
     def to_stored(self) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
-        """JSON values and numeric arrays, from which `from_stored` makes the same patterns."""
-        values = {item.name: getattr(self, item.name) for item in fields(self)}
-        arrays = {
-            name: array
-            for name in (*_ARRAYS, "given_rows")
-            if (array := values.pop(name)) is not None
-        }
+        """Split into JSON values and numeric arrays, which `from_stored` joins again."""
+        values = {spec.name: getattr(self, spec.name) for spec in fields(self)}
+        arrays = {name: values.pop(name) for name in (*_ARRAYS, "given_rows")}
+        arrays = {name: array for name, array in arrays.items() if array is not None}
         values["terms"] = [[term, list(columns)] for term, columns in self.terms.items()]
         values["covariates"] = []
         for index, (name, column) in enumerate(self.covariates.items()):

@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from gofdist.arrays import Bools, Floats, Ints
 
-_ALIAS_TOLERANCE = 1e-9
+_ALIAS_TOLERANCE = 1e-9  # the least share of a column's length that earlier ones must leave
 _ROWS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True)
 class Groups:
+    """A partition of rows, in which group g is `order[starts[g] : starts[g + 1]]`."""
+
     order: Ints  # the rows, sorted
     starts: Ints  # where each group begins in `order`
 
@@ -26,7 +28,7 @@ class Groups:
         return np.add.reduceat(counts[self.order], self.starts)
 
     def is_constant(self, values: Floats) -> bool:
-        """Whether no group holds two different values."""
+        """Tell whether no group holds two different values."""
         if len(self.starts) == len(self.order):
             return True
         changes = np.diff(values[self.order]) != 0
@@ -50,7 +52,7 @@ def group_rows(keys: Sequence[NDArray[Any]], n_rows: int) -> Groups:
 
 
 def _ranks(keys: Sequence[NDArray[Any]], n_rows: int) -> Ints:
-    """One key that sorts as all of them do. Later keys are skipped once every row is distinct."""
+    """Make one key that sorts as all do. Later keys are skipped once every row is distinct."""
     combined, size = np.zeros(n_rows, dtype=np.int64), 1
     for key in keys:
         if key.dtype.kind == "i" and (n_ranks := int(key.max()) - int(key.min()) + 1) < n_rows:
@@ -68,16 +70,17 @@ def _ranks(keys: Sequence[NDArray[Any]], n_rows: int) -> Ints:
 
 
 def independent_columns(design: Floats, anchors: Ints | None = None) -> Bools:
-    """Which columns are not combinations of earlier ones.
+    """Mark the columns that are not combinations of earlier ones.
 
-    `anchors` gives each row the first row of its stratum. Subtracting that row removes exactly
-    what an intercept per stratum spans, and keeps a column such as 1e9 + x well conditioned.
+    `anchors` gives each row the first row of its stratum. Subtracting that row removes exactly what
+    an intercept per stratum spans, and keeps a column such as 1e9 + x well conditioned.
     """
     n_rows, n_columns = design.shape
     if n_columns == 0:
         return np.zeros(0, dtype=bool)
+    _, exponents = np.frexp(largest_sizes(design))
     # Powers of two scale without rounding.
-    scale = np.ldexp(1.0, -np.clip(np.frexp(_largest(design))[1], -1000, 1000))
+    scale = np.ldexp(1.0, -np.clip(exponents, -1000, 1000))
     triangle: Any = np.zeros((0, n_columns))
     for start in range(0, n_rows, _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
@@ -95,9 +98,11 @@ def independent_columns(design: Floats, anchors: Ints | None = None) -> Bools:
         for _ in range(2):  # a second pass restores orthogonality
             column = column - (basis[:rank] @ column) @ basis[:rank]
         if (length := np.linalg.norm(column)) > least[position]:
-            kept[position], basis[rank], rank = True, column / length, rank + 1
+            kept[position], basis[rank] = True, column / length
+            rank += 1
     return kept
 
 
-def _largest(design: Floats) -> Floats:
+def largest_sizes(design: Floats) -> Floats:
+    """Return each column's largest absolute value, without copying the design."""
     return np.maximum(design.max(axis=0), -design.min(axis=0))

@@ -1,4 +1,4 @@
-"""Data and a model become patterns."""
+"""The way from data and a model to patterns: read the columns, drop unusable rows, and pool."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -32,7 +32,7 @@ _DEFAULTS = DataOptions()
 
 
 def prepare(data: Any, model: str | None = None, options: DataOptions = _DEFAULTS) -> Patterns:
-    """The patterns of a path, "-", a frame or a mapping with a formula, or of a fitted model."""
+    """Make the patterns of a formula on a path, "-", frame or mapping, or of a fitted model."""
     if any(kind.__module__.startswith("statsmodels.") for kind in type(data).__mro__):
         from gofdist.data.statsmodels_fit import rows_of_fitted_model
 
@@ -42,11 +42,8 @@ def prepare(data: Any, model: str | None = None, options: DataOptions = _DEFAULT
         raise InputError("Give a model with the data, such as 'y ~ x' or 'events/trials ~ x'.")
     if not isinstance(model, str):
         call = "gofdist.check(data, 'y ~ x')"
-        if (
-            hasattr(model, "__len__")
-            and getattr(model, "ndim", 1) == 1
-            and not isinstance(data, str)
-        ):
+        is_vector = hasattr(model, "__len__") and getattr(model, "ndim", 1) == 1
+        if is_vector and not isinstance(data, str):
             call = "gofdist.check({'y': y, 'p': p}, 'y ~ p', external=True)"
         raise InputError(
             f"The model must be a formula in a string, not {type(model).__name__}. The data come "
@@ -57,6 +54,7 @@ def prepare(data: Any, model: str | None = None, options: DataOptions = _DEFAULT
 
 
 def _read_rows(data: Any, model: str, options: DataOptions) -> Rows:
+    """Read the table, and expand any dot in the formula to its unused columns."""
     formula = parse_formula(model)
     table = read_table(data, options, wanted=tuple(_roles(formula, options)))
     for name in formula.named:
@@ -71,31 +69,39 @@ def _read_rows(data: Any, model: str, options: DataOptions) -> Rows:
 
 
 def _roles(formula: Formula, options: DataOptions) -> dict[str, Role]:
-    """How each column that is used must be read. A later use overrides an earlier one."""
+    """Decide how each column that is used must be read. A later use overrides an earlier."""
     counts = formula.response.form != "binary" or options.family == POISSON
     roles: dict[str, Role] = dict.fromkeys([*options.strata, *options.by], "labels")
     for variable in sorted(formula.variables, key=lambda variable: not variable.is_factor):
         expression = variable.expression
-        role: Role = "labels" if variable.is_factor else "any"
         if not expression.is_name:
-            role = "labels" if expression.labels else "numbers"
-        if expression.is_name and (variable.basis or variable.is_offset):
+            role: Role = "labels" if expression.labels else "numbers"
+        elif variable.basis or variable.is_offset:
             role = "numbers"
+        else:
+            role = "labels" if variable.is_factor else "any"
         roles |= dict.fromkeys(expression.variables, role)
     for part in formula.response.parts:
         has_labels = part.labels or (part.is_name and not counts)
         roles |= dict.fromkeys(part.variables, "outcome" if has_labels else "numbers")
-    return roles | ({options.weights: "numbers"} if options.weights else {})
+    if options.weights:
+        roles[options.weights] = "numbers"
+    return roles
 
 
 def _rows(table: DataTable, formula: Formula, options: DataOptions) -> Rows:
-    response, roles = formula.response, _roles(formula, options)
+    """Evaluate the response and the design on the rows that can be used.
+
+    Rows are dropped in this order, which the warnings follow: a last row of totals, those with
+    missing values, those outside the breaks of a `cut`, and those with no trials.
+    """
+    response, weights = formula.response, options.weights
     _check_uses(table, formula, options)
-    counted = [*response.columns, *filter(None, [options.weights])]
+    counted = [*response.columns, weights] if weights else list(response.columns)
     table = without_totals(table, counted, grouped=len(counted) > 1 or options.family == POISSON)
-    columns = {name: table.column(name, role) for name, role in roles.items()}
+    columns = {name: table.column(name, role) for name, role in _roles(formula, options).items()}
     warnings = [*formula.warnings, *table.warnings]
-    rows = np.arange(table.n_rows)
+    rows = np.arange(table.n_rows)  # the table's, of which `columns` holds the values
 
     def place(row: int) -> str:
         return table.place(int(rows[row]))
@@ -107,9 +113,8 @@ def _rows(table: DataTable, formula: Formula, options: DataOptions) -> Rows:
 
     references = _references(formula, columns)
     needed = _as_needed(formula, columns, always=[*counted, *options.by, *options.strata])
-    if (
-        complete := complete_rows(needed | _removed(table, formula, warnings), warnings)
-    ) is not None:
+    complete = complete_rows(needed | _removed(table, formula, warnings), warnings)
+    if complete is not None:
         keep(complete)
     with_gaps = [name for name, column in columns.items() if np.isnan(column.values).any()]
     if with_gaps:
@@ -120,21 +125,21 @@ def _rows(table: DataTable, formula: Formula, options: DataOptions) -> Rows:
     for variable in formula.variables:
         if (inside := _within_breaks(variable, columns, references, warnings)) is not None:
             keep(inside)
-    shares = outcomes = event = None
+
+    outcomes = event = None
+    grouped = response.form != "binary"
     if options.family != BINOMIAL:
         counts, levels, trials = read_counts(response, columns, options, place)
         if options.family != POISSON:
             counts, trials = counts * trials[:, None], counts.sum(axis=1) * trials
         outcomes, events = Outcomes(counts, levels, response.parts[0].text), np.zeros_like(trials)
+    elif not options.event and (shares := as_proportions(response, columns, weights, place)):
+        events, trials = shares
+        grouped = True
     else:
-        shares = (
-            None if options.event else as_proportions(response, columns, options.weights, place)
-        )
-        events, trials, event = shares or read_response(response, columns, options.event, place)
-        if options.weights and not shares:
-            events, trials = weighted(
-                events, trials, columns[options.weights], options.weights, place
-            )
+        events, trials, event = read_response(response, columns, options.event, place)
+        if weights:
+            events, trials = weighted(events, trials, columns[weights], weights, place)
     if options.totals == "auto" and options.family == POISSON and outcomes:
         refuse_total_groups(columns, outcomes.counts[:, 0], outcomes.counts[:, 0], place)
     elif options.totals == "auto" and len(counted) > 1:
@@ -142,14 +147,12 @@ def _rows(table: DataTable, formula: Formula, options: DataOptions) -> Rows:
     if not (occupied := trials > 0).all():
         if not occupied.any():
             raise InputError("The data hold no subjects: every row has no trials or no weight.")
-        if not options.weights:  # a table of frequencies has empty cells as a matter of course
+        if not weights:  # a table of frequencies has empty cells as a matter of course
             warnings.append(f"Dropped {_rows_phrase(int((~occupied).sum()))} with no trials.")
         keep(occupied)
-        events, trials, outcomes = (
-            events[occupied],
-            trials[occupied],
-            outcomes and outcomes.take(occupied),
-        )
+        events, trials = events[occupied], trials[occupied]
+        if outcomes:
+            outcomes = replace(outcomes, counts=outcomes.counts[occupied])
 
     variables = [evaluate_variable(variable, columns) for variable in formula.variables]
     for variable, column in zip(formula.variables, variables, strict=True):
@@ -167,7 +170,7 @@ def _rows(table: DataTable, formula: Formula, options: DataOptions) -> Rows:
         trials=trials,
         covariates={name: columns[name] for name in described if name not in with_gaps},
         factors=tuple(name for name in formula.columns if name in declared or columns[name].labels),
-        grouped=response.form != "binary" or shares is not None,
+        grouped=grouped,
         model=formula.text,
         event=event,
         warnings=warnings,
@@ -176,7 +179,7 @@ def _rows(table: DataTable, formula: Formula, options: DataOptions) -> Rows:
 
 
 def _references(formula: Formula, columns: Mapping[str, Column]) -> dict[str, Floats]:
-    """As in R, a basis sees every value of its covariate, even in rows that are then dropped."""
+    """Collect the values that fix each basis. As in R, those of dropped rows count too."""
     references = {}
     for variable in formula.variables:
         if variable.basis is not None:
@@ -188,23 +191,25 @@ def _references(formula: Formula, columns: Mapping[str, Column]) -> dict[str, Fl
 def _as_needed(
     formula: Formula, columns: Mapping[str, Column], always: Sequence[str]
 ) -> dict[str, Column]:
-    """The columns, with gaps only where a term has one too. ifelse(smokes, packs, 0) has fewer."""
+    """Fill in the gaps that cost no term its value, as in ifelse(smokes, packs, 0).
+
+    The result serves only to choose rows. The columns named in `always` keep every gap.
+    """
     needed = dict(columns)
     for name in set(formula.columns) - set(always):
         if np.isnan(columns[name].values).any():
-            users = (each for each in formula.variables if name in each.expression.variables)
+            users = (v for v in formula.variables if name in v.expression.variables)
             lost = np.any([np.isnan(evaluate_variable(v, columns).values) for v in users], axis=0)
             needed[name] = replace(columns[name], values=np.where(lost, columns[name].values, 0))
     return needed
 
 
 def _removed(table: DataTable, formula: Formula, warnings: list[str]) -> dict[str, Column]:
-    """The removed columns whose missing values cost rows, so that the subjects are R's."""
+    """Read the columns that the formula removes, if their gaps would cost rows in R."""
     columns = {}
     for name in formula.removed:
-        try:
-            column = replace(table, warnings=[]).column(name, "outcome")
-        except InputError:  # nothing else is asked of such a column
+        column = table.column_if_readable(name, "outcome")
+        if column is None:  # nothing else is asked of such a column
             continue
         gaps = np.isnan(column.values)
         is_blank_text = table.is_file and column.labels and not column.missing_as  # no NA to R
@@ -223,13 +228,12 @@ def _within_breaks(
     references: Mapping[str, Floats],
     warnings: list[str],
 ) -> Bools | None:
-    """The rows that a `cut` gives an interval, or None if that is all of them."""
+    """Mark the rows that a `cut` gives an interval. None means that no row is to be dropped."""
     if variable.basis is None or variable.basis.name != "cut" or not len(references[variable.name]):
         return None
     values = evaluate_variable(variable, columns).values
-    outside = np.isnan(variable.basis(values, references[variable.name]).values) & np.isfinite(
-        values
-    )
+    intervals = variable.basis(values, references[variable.name]).values
+    outside = np.isnan(intervals) & np.isfinite(values)
     if outside.all():
         raise InputError(f"Every value lies outside the breaks of {variable.name}.")
     if not outside.any():
@@ -242,6 +246,7 @@ def _within_breaks(
 
 
 def _check_uses(table: DataTable, formula: Formula, options: DataOptions) -> None:
+    """Refuse a response that also serves as a covariate, a grouping or the weights."""
     response = formula.response
     outcome = {table.position(name) for name in response.parts[0].variables}
     for name in (*formula.columns, *options.by, *options.strata):
@@ -255,7 +260,7 @@ def _check_uses(table: DataTable, formula: Formula, options: DataOptions) -> Non
 
 
 def complete_rows(columns: Mapping[str, Column], warnings: list[str]) -> Bools | None:
-    """The rows with no missing value, or None if that is all of them."""
+    """Mark the rows with no missing value, and warn of the rest. None if all are complete."""
     gaps = {name: np.isnan(column.values) for name, column in columns.items()}
     gaps = {name: gap for name, gap in gaps.items() if gap.any()}
     if not gaps:
@@ -282,22 +287,22 @@ def _require_finite(
         return
     row = int(np.argmin(finite))
     numeric = (name for name in variable.expression.variables if not columns[name].labels)
-    found = [f"{name} is {number_label(float(columns[name].values[row]))}" for name in numeric]
+    values = {name: float(columns[name].values[row]) for name in numeric}
+    facts = " and ".join(f"{name} is {number_label(value)}" for name, value in values.items())
     if variable.expression.is_name:
-        raise InputError(f"In {place(row)}, {found[0]}. Correct the value, or leave it blank.")
+        raise InputError(f"In {place(row)}, {facts}. Correct the value, or leave it blank.")
     cure = "Correct the value, or change the term."
-    if "log" in variable.name and any(text.endswith(" is 0") for text in found):
+    if "log" in variable.name and 0 in values.values():
         cure = (
             "Zero has no logarithm. Leave out that row, if it is a control at dose 0, or add a "
             "constant, as in log(dose + 1)."
         )
-        if variable.name.startswith("offset"):
+        if variable.is_offset:
             cure = "A row with no exposure can hold no event, so leave it out."
     raise InputError(
-        f"{variable.name} is not a finite number in {place(row)}, where {' and '.join(found)}. "
-        + cure
+        f"{variable.name} is not a finite number in {place(row)}, where {facts}. {cure}"
     )
 
 
 def _rows_phrase(count: int) -> str:
-    return f"{count:,} row{'s' * (count != 1)}"
+    return "1 row" if count == 1 else f"{count:,} rows"

@@ -21,6 +21,7 @@ _ACCEPTED = "gofdist takes a statsmodels Logit, or a binomial GLM with the logit
 
 
 def rows_of_fitted_model(fitted: Any, formula: str | None, options: DataOptions) -> Rows:
+    """Recover the design, counts and covariates that a Logit or a binomial GLM was fitted to."""
     if formula is not None or options.weights is not None or options.event is not None:
         raise InputError(
             "A fitted model brings its own formula, weights and event. Leave them out, or give "
@@ -64,9 +65,10 @@ def rows_of_fitted_model(fitted: Any, formula: str | None, options: DataOptions)
 
 
 def _refuse_other_models(model: Any, fitted: Any) -> None:
-    ancestry = [kind.__name__ for kind in type(model).__mro__]
+    classes = type(model).__mro__
+    ancestry = [parent.__name__ for parent in classes]
     results = type(fitted).__name__
-    kind = next(k.__name__ for k in (*type(model).__mro__, object) if _is_statsmodels(k))
+    kind = next((c.__name__ for c in classes if c.__module__.startswith("statsmodels.")), "object")
     family = getattr(model, "family", None)
     problem = None
     if (
@@ -89,24 +91,19 @@ def _refuse_other_models(model: Any, fitted: Any) -> None:
         raise InputError(f"This model {problem}. {_ACCEPTED}, with no penalty.")
 
 
-def _is_statsmodels(kind: type) -> bool:
-    return kind is object or kind.__module__.startswith("statsmodels.")
-
-
 def _place(row: int) -> str:
     return f"row {row + 1} of the fitted model"
 
 
 def _counts(model: Any) -> tuple[Ints, Ints]:
-    """statsmodels keeps counts as proportions, with the trials apart or as variance weights."""
+    """Recover events and trials from the proportions and weights that statsmodels keeps."""
     proportions = np.asarray(model.endog, dtype=np.float64)
     ones = np.ones(len(proportions))
     sizes = ones * getattr(model, "n_trials", 1) * getattr(model, "var_weights", 1)
     trials = whole_counts(sizes, "the number of trials", _place)
     counts = np.where(trials > 0, proportions * trials, 0)
-    counts = np.where(
-        np.isclose(counts, np.rint(counts), rtol=1e-14, atol=0), np.rint(counts), counts
-    )
+    whole = np.rint(counts)
+    counts = np.where(np.isclose(counts, whole, rtol=1e-14, atol=0), whole, counts)
     events = whole_counts(counts, "the number of events", _place)
     if (events > trials).any():
         raise InputError("The fitted model's response exceeds 1. Fit it to 0 and 1, or to counts.")
@@ -115,13 +112,14 @@ def _counts(model: Any) -> tuple[Ints, Ints]:
 
 
 def _term_of_each_column(model: Any, names: list[str]) -> list[str]:
-    """'C(race)[T.2]:age' belongs to 'C(race):age', whichever library read the formula."""
+    """Name each column's term, such as 'C(race):age' for 'C(race)[T.2]:age'."""
     if getattr(model, "formula", None) is None:
         return names
     return [re.sub(r"\[.*?\](?=:|$)", "", name) for name in names]
 
 
 def _design(exog: Floats, names: list[str], terms: list[str]) -> Design:
+    """Make a block of each column, with the first column of ones moved to the front."""
     blocks = [
         Block(term, (name,), values=nearest_decimals(_as_written(column)))
         for term, name, column in zip(terms, names, exog.T, strict=True)
@@ -134,7 +132,7 @@ def _design(exog: Floats, names: list[str], terms: list[str]) -> Design:
 
 
 def _as_written(column: Floats) -> Floats:
-    """A column that was in single precision gets its decimals back, as it does in a frame."""
+    """Give a column that was in single precision its decimals back, as in a frame."""
     with np.errstate(over="ignore"):
         single = column.astype(np.float32)
     is_single = (single == column).all() and (column * 1024 % 1).any()
@@ -145,7 +143,7 @@ def _as_written(column: Floats) -> Floats:
 def _covariates(
     model: Any, columns: Mapping[str, Floats], terms: list[str], options: DataOptions
 ) -> tuple[dict[str, Column], tuple[str, ...]]:
-    """The data's own variables, and which of them are factors."""
+    """Read the variables that the terms, `by` and `strata` name, and list the factors."""
     extra = [*options.by, *options.strata]
     frame = _used_frame(model)
     if frame is None:
@@ -165,12 +163,12 @@ def _covariates(
             raise InputError(f"{name} has missing values. Fit the model without those rows.")
     covariates = {name: c for name, c in covariates.items() if not np.isnan(c.values).any()}
     declared = re.findall(rf"\bC\(({NAME})[,)]", " ".join(terms))
-    is_factor = (name for name in used if name in covariates)
-    return covariates, tuple(n for n in is_factor if n in declared or covariates[n].labels)
+    kept = (name for name in used if name in covariates)
+    return covariates, tuple(name for name in kept if name in declared or covariates[name].labels)
 
 
 def _used_frame(model: Any) -> Any:
-    """The rows of the user's frame that the fit used, or None if they cannot be told."""
+    """Return the rows of the user's frame that the fit used, or None if that is unknown."""
     frame: Any = getattr(model.data, "frame", None)
     if not hasattr(frame, "iloc"):
         return None

@@ -22,28 +22,31 @@ NAME_THEM = "name its two columns with --rows and --columns"
 _SAMPLE = 200  # rows, among which the counts of a cross-table begin
 
 
-def as_subjects(grid: Grid) -> str | None:
-    """None for a cross-table. For a row for each subject, the warning that this needs, if any."""
+def lists_subjects(grid: Grid, warnings: list[str]) -> bool:
+    """Tell a row for each subject from a cross-table. Warns if doubtful, and refuses if unclear."""
     body = [row for row in grid[1:] if len(row) > 1]
     if len(body) < 3 or any(map(is_number, grid[0])):
-        return None
+        return False
     if max(map(len, body)) > 2:
         _refuse_data_set(grid)
-        return None
+        return False
     firsts, lasts = [row[0] for row in body], [row[-1] for row in body]
-    is_worded = [_is_worded(firsts), _is_worded(lasts)]
-    if is_worded[1] or (is_worded[0] and _repeats(firsts)):
-        return ""
+    starts_with_words = _is_worded(firsts)
+    if _is_worded(lasts) or (starts_with_words and _repeats(firsts)):
+        return True
     is_binary = len(body) > 3 and {*firsts, *lasts} <= {"0", "1"}
     is_varied = len(body) < 8 or len(set(map(tuple, body))) > 2 / 3 * len(body)
-    if is_worded[0] or (is_varied and not is_binary):
-        return None
-    if len(body) >= 12 and max(len(set(firsts)), len(set(lasts))) <= 3:
-        return "Each row was read as one subject. If the rows hold counts, give --labels columns."
-    raise InputError(
-        f"These rows may be subjects or counts. For subjects, {NAME_THEM}; for counts, give "
-        "--labels columns."
+    if starts_with_words or (is_varied and not is_binary):
+        return False
+    if len(body) < 12 or max(len(set(firsts)), len(set(lasts))) > 3:
+        raise InputError(
+            f"These rows may be subjects or counts. For subjects, {NAME_THEM}; for counts, give "
+            "--labels columns."
+        )
+    warnings.append(
+        "Each row was read as one subject. If the rows hold counts, give --labels columns."
     )
+    return True
 
 
 def _is_worded(cells: Sequence[str]) -> bool:
@@ -55,7 +58,7 @@ def _repeats(cells: Sequence[str]) -> bool:
 
 
 def _refuse_data_set(grid: Grid) -> None:
-    """One of more than two columns, in which the user must say what to cross."""
+    """Refuse a data set of more than two columns, for the user must say which to cross."""
     counted = counted_rows(grid[:_SAMPLE])
     body = [
         row
@@ -69,9 +72,8 @@ def _refuse_data_set(grid: Grid) -> None:
     # From the right, for R's names of rows have no heading.
     counts = [at - len(header) for at, name in enumerate(header) if headings.is_count_word(name)]
     is_list = _is_crossed(body, -3) and all(len(row) == 3 for row in body)
-    if len(body) > 2 and (
-        _is_worded(lasts) or is_long or is_list or any(_is_crossed(body, at - 2) for at in counts)
-    ):
+    has_counts = any(_is_crossed(body, at - 2) for at in counts)
+    if len(body) > 2 and (_is_worded(lasts) or is_long or is_list or has_counts):
         weights = f"--weights {header[counts[0]]}" if counts else "--weights"
         raise InputError(
             "This is not a cross-table. If it has a row for each subject or cell, "
@@ -80,36 +82,35 @@ def _refuse_data_set(grid: Grid) -> None:
 
 
 def _is_crossed(body: Grid, at: int) -> bool:
-    """Whether two columns, from a place counted from the right, have each pair of codes once."""
+    """Tell whether the columns `at` (negative) and `at + 1` hold each pair of codes once."""
     pairs = {(row[at], row[at + 1]) for row in body if len(row) >= -at}
     sizes = [len({pair[side] for pair in pairs}) for side in range(2)]
     return math.prod(sizes) == len(pairs) == len(body) and min(sizes) > 1
 
 
 def tabulated(table: DataTable, named: list[str], options: DataOptions) -> CrossTable:
+    """Cross the two `named` columns, or else the only two that are not the weights."""
     weights = options.weights
     if weights:
         table = without_totals(table, [weights], grouped=True)
-    others = [
-        name
-        for at, name in enumerate(table.names)
-        if name and not (weights and at == table.position(weights))
-    ]
+    others = [name for name in table.names if name]
+    if weights and others:
+        others = [name for name in others if name != table.names[table.position(weights)]]
     names = named or others
     if len(names) != 2 or table.position(names[0]) == table.position(names[1]):
         raise InputError(
             f"The table needs two different columns of {', '.join(others[:20])}: {NAME_THEM}."
         )
     read = {name: table.column(name, "labels") for name in names}
-    read |= {weights: table.column(weights, "numbers")} if weights else {}
+    if weights:
+        read[weights] = table.column(weights, "numbers")
     warnings = list(table.warnings)
     complete = complete_rows(read, warnings)
     kept = np.arange(table.n_rows) if complete is None else np.flatnonzero(complete)
     sizes = np.ones(len(kept), np.int64)
     if weights:
-        sizes = weighted(
-            sizes, sizes, read[weights].take(kept), weights, lambda at: table.place(kept[at])
-        )[0]
+        column = read[weights].take(kept)
+        sizes, _ = weighted(sizes, sizes, column, weights, lambda at: table.place(kept[at]))
     factors = [read[name].take(kept).as_factor() for name in names]
     rows, columns = (list(factor.labels or ()) for factor in factors)
     for name, labels in zip(names, (rows, columns), strict=True):
@@ -120,7 +121,7 @@ def tabulated(table: DataTable, named: list[str], options: DataOptions) -> Cross
     counts = np.zeros((len(rows), len(columns)), np.int64)
     np.add.at(counts, tuple(factor.values.astype(np.int64) for factor in factors), sizes)
     crossed = CrossTable(counts, (rows, columns), (names[0], names[1]), warnings)
-    return _without_margins(crossed, options) if weights else crossed
+    return _without_margins(crossed) if weights and options.totals != "keep" else crossed
 
 
 def _refuse_identifier(name: str, n_levels: int, n_subjects: int) -> None:
@@ -133,7 +134,7 @@ def _refuse_identifier(name: str, n_levels: int, n_subjects: int) -> None:
 
 
 def _require_weights(table: DataTable, crossed: list[str], warnings: list[str]) -> None:
-    """Each row was taken for a subject, which is wrong if the rows are cells with a count."""
+    """Refuse, or warn, if rows that were taken for subjects look like cells with a count."""
     spare = [at for at in range(len(table.names)) if at not in map(table.position, crossed)]
     is_named = {at: headings.is_count_word(table.names[at]) for at in spare}
     lists_pairs = bool(spare) and _lists_cells(table, crossed)
@@ -152,13 +153,12 @@ def _require_weights(table: DataTable, crossed: list[str], warnings: list[str]) 
 
 
 def _lists_cells(table: DataTable, names: list[str]) -> bool:
-    """Whether no combination of the columns occurs twice, and at least half of them occur."""
-    quiet = replace(table, warnings=[])
-    try:
-        columns = [quiet.column(name, "labels").values for name in names if name]
-    except InputError:
-        return False
-    codes = [np.unique(values, return_inverse=True)[1] for values in columns]
+    """Tell whether no combination of the columns occurs twice, and at least half of them occur."""
+    codes = []
+    for name in filter(None, names):
+        if (column := table.column_if_readable(name, "labels")) is None:
+            return False
+        codes.append(np.unique(column.values, return_inverse=True)[1])
     n_cells = math.prod(int(places.max()) + 1 for places in codes)
     if not table.n_rows <= n_cells <= 2 * table.n_rows:
         return False
@@ -166,20 +166,19 @@ def _lists_cells(table: DataTable, names: list[str]) -> bool:
 
 
 def _holds_counts(table: DataTable, name: str) -> bool:
-    """Whole numbers that are neither all 1 nor the numbers of the rows."""
-    try:
-        values = replace(table, warnings=[]).column(name, "numbers").values
-    except InputError:
+    """Tell whether a column holds whole numbers, other than all 1 or the rows' numbers."""
+    if (column := table.column_if_readable(name, "numbers")) is None:
         return False
+    values = column.values
     is_whole = ((values >= 0) & (values == np.rint(values))).all()
     is_index = not headings.is_count_word(name) and (np.diff(values) == 1).all()
     return bool(is_whole and (values != 1).any() and not is_index)
 
 
-def _without_margins(table: CrossTable, options: DataOptions) -> CrossTable:
-    """A list of cells may hold the totals too, as that of R's addmargins does."""
+def _without_margins(table: CrossTable) -> CrossTable:
+    """Drop the totals that a list of cells may hold too, as that of R's addmargins does."""
     counts, labels = table.counts, list(table.labels)
-    for axis, names in enumerate(table.labels if options.totals != "keep" else ()):
+    for axis, names in enumerate(table.labels):
         lines = np.moveaxis(counts, axis, 0)
         for at, name in enumerate(names):
             is_named = headings.is_total(name, names) or name.casefold() in ("all", "(all)")

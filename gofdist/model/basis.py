@@ -37,7 +37,10 @@ def project_out(basis: Floats, column: Floats, weights: Floats) -> tuple[float, 
 def extend_basis(
     basis: Floats, rank: int, columns: Floats, weights: Floats, relative: float, absolute: float
 ) -> int:
-    """Add to the first `rank` rows of `basis` what is new in `columns`; return the new rank."""
+    """Add what is new in `columns` to the first `rank` rows of `basis`; return the new rank.
+
+    A column is new if its residual's length exceeds `absolute`, and `relative` times its own.
+    """
     for j in range(len(columns)):
         column = basis[rank]
         copy_into(column, columns[j])
@@ -52,14 +55,17 @@ def extend_basis(
 
 @kernel
 def orthonormal(columns: Floats, weights: Floats, relative: float, absolute: float) -> Floats:
-    """A basis of the columns' span, orthonormal under the weights."""
+    """Return a basis (rank x patterns) of the columns' span, orthonormal under the weights."""
     basis = np.empty(columns.shape)
     return basis[: extend_basis(basis, 0, columns, weights, relative, absolute)]
 
 
 @kernel
 def leverages_of(basis: Floats) -> Floats:
-    """Each pattern's leverage per unit of its weight: the variance of its fitted log odds."""
+    """Return each pattern's leverage per unit weight: the variance of its fitted log odds.
+
+    The basis must be orthonormal under the fit's weights.
+    """
     leverages = filled(basis.shape[1], 0.0)
     for j in range(len(basis)):
         for i in range(len(leverages)):

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gofdist.arrays import Bools, Floats
 from gofdist.data.patterns import Patterns
+from gofdist.data.pooling import largest_sizes
 from gofdist.errors import InputError
 from gofdist.model import newton
 from gofdist.model.basis import DESIGN_TOLERANCE, orthonormal, project_out
@@ -21,9 +22,19 @@ NOT_CONVERGED = (
 )
 
 
+class _Estimates(NamedTuple):
+    coefficients: Floats
+    errors: Floats
+    eta_errors: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Under separation, fitted values are the exact limits: 0 or 1, with an infinite `eta`."""
+    """A fitted logistic model, with one value for each pattern in each vector.
+
+    `eta` is the fitted log odds. Under separation, fitted values are the exact limits: a
+    probability of 0 or 1, with an infinite `eta`.
+    """
 
     columns: Floats  # the design's transpose
     events: Floats
@@ -44,33 +55,35 @@ class Fit:
 
     @property
     def weights(self) -> Floats:
+        """The variance of each pattern's count, n p (1 - p)."""
         return self.trials * self.probabilities * self.complements
 
     @cached_property
     def minus_twice_log_likelihood(self) -> float:
-        """Of one Bernoulli trial per subject, so that the data's layout does not matter."""
+        """-2 log L without binomial coefficients, so that pooling does not change it."""
         return newton.minus_twice_log_likelihood(self.eta, self.events, self.trials)
 
     @property
     def coefficients(self) -> Floats:
-        """NaN for those that separation leaves without a finite estimate."""
-        return self._estimates[0]
+        """The estimates, with NaN for those that separation leaves without a finite one."""
+        return self._estimates.coefficients
 
     @property
     def standard_errors(self) -> Floats:
-        return self._estimates[1]
+        return self._estimates.errors
 
     @property
     def eta_standard_errors(self) -> Floats:
-        """For each pattern; NaN where it is separated."""
-        return self._estimates[2]
+        """The standard error of each pattern's log odds; NaN where it is separated."""
+        return self._estimates.eta_errors
 
     @cached_property
-    def _estimates(self) -> tuple[Floats, Floats, Floats]:
+    def _estimates(self) -> _Estimates:
+        """Regress `eta` on the design by weighted least squares, without separated patterns."""
         finite = ~self.separated_patterns
         eta_errors = np.full(len(finite), np.nan)
         if not finite.any() or not self.rank:
-            return np.full(self.rank, np.nan), np.full(self.rank, np.nan), eta_errors
+            return _Estimates(np.full(self.rank, np.nan), np.full(self.rank, np.nan), eta_errors)
         design, root = self.columns.T[finite], np.sqrt(self.weights[finite])
         lengths = np.linalg.norm(design * root[:, None], axis=0)
         lengths[lengths == 0] = 1
@@ -85,11 +98,11 @@ class Fit:
         unbounded = (right[used] ** 2).sum(axis=0) < 1 - 1e-12
         coefficients[unbounded] = errors[unbounded] = np.nan
         eta_errors[finite] = np.linalg.norm(design @ factor, axis=1)
-        return coefficients, errors, eta_errors
+        return _Estimates(coefficients, errors, eta_errors)
 
 
 def separating_terms(patterns: Patterns, separated: Callable[[Patterns], Bools]) -> list[str]:
-    """Terms that together separate the same patterns, and of which none can be spared."""
+    """Find terms that separate the same patterns as the whole model, with none to spare."""
     needed = [term for term in patterns.terms if term not in ("Intercept", "1")]
     used, wanted = set(range(len(patterns.columns))), separated(patterns)
     for term in reversed(needed.copy()):
@@ -107,12 +120,11 @@ def fit_arrays(
     columns = np.array(np.transpose(design), dtype=np.float64, order="C")
     successes, sizes = np.array(events, dtype=np.float64), np.array(trials, dtype=np.float64)
     eta, probabilities, complements = np.zeros((3, len(sizes)))
-    start: Any = 0.0 if offset is None else offset
-    eta[:] = start
     basis = orthonormal(columns, sizes, DESIGN_TOLERANCE, 0.0)
     if offset is not None:
+        eta[:] = offset
         project_out(basis, eta, sizes)  # so that the climb starts near even odds
-        start = eta.copy()
+    start = 0.0 if offset is None else eta.copy()
     outcome = newton.CONVERGED
     # `maximise` begins with the same climb; trying it first spares most users the rest's compiling.
     if not newton.climb(basis, successes, sizes, eta, newton.FULL_ACCURACY):
@@ -121,12 +133,20 @@ def fit_arrays(
     if outcome == newton.NOT_CONVERGED:
         raise InputError(NOT_CONVERGED)
     newton.fill_probabilities(eta, probabilities, complements)
-    separated = outcome == newton.SEPARATED
-    return Fit(columns, successes, sizes, eta, probabilities, complements, separated, offset)
+    return Fit(
+        columns=columns,
+        events=successes,
+        trials=sizes,
+        eta=eta,
+        probabilities=probabilities,
+        complements=complements,
+        separated=outcome == newton.SEPARATED,
+        offset=offset,
+    )
 
 
 def full_design(patterns: Patterns) -> Floats:
-    """The design, followed by an indicator for each stratum if there are strata."""
+    """Return the design, followed by an indicator for each stratum if there are strata."""
     if patterns.strata is None:
         return patterns.design
     indicators = patterns.strata[:, None] == np.arange(patterns.strata.max() + 1)
@@ -134,13 +154,13 @@ def full_design(patterns: Patterns) -> Floats:
 
 
 def require_moderate_units(patterns: Patterns) -> None:
-    sizes = np.maximum(patterns.design.max(axis=0), -patterns.design.min(axis=0))
-    for name, size in zip(patterns.columns, sizes.tolist(), strict=True):
+    """Refuse a column so large or so small that its powers would overflow or vanish."""
+    for name, size in zip(patterns.columns, largest_sizes(patterns.design).tolist(), strict=True):
         if not 1 / _MOST_SCALE < size < _MOST_SCALE:
             raise InputError(f"The values of {name} reach {size:.0e} in size. Change its units.")
 
 
 def fit_model(patterns: Patterns) -> Fit:
-    """With an intercept for each stratum, which suits only a few strata."""
+    """Fit the patterns. Any strata get an intercept each, which suits only a few of them."""
     require_moderate_units(patterns)
     return fit_arrays(full_design(patterns), patterns.events, patterns.trials, patterns.offset)

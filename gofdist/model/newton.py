@@ -1,4 +1,9 @@
-"""Maximum likelihood for the logistic model, compiled. Counts are floats here."""
+"""Maximum likelihood for the logistic model, compiled.
+
+The kernels move `eta`, each pattern's log odds, within the span of a `basis` (rank x patterns), and
+never form coefficients. Counts are floats. `risk` is a probability, and `safety` its complement.
+The loss is -2 log L.
+"""
 
 import math
 
@@ -22,7 +27,10 @@ from gofdist.numerics.vectors import (
     weighted_dot,
 )
 
-CONVERGED, SEPARATED, NOT_CONVERGED = 0, 1, 2
+# What `maximise` returns.
+CONVERGED = 0
+SEPARATED = 1
+NOT_CONVERGED = 2
 
 # The last step in eta. Convergence is quadratic, so the error that remains is about its square.
 FULL_ACCURACY = 1e-7
@@ -34,7 +42,7 @@ _CAREFUL_STEPS = 300
 
 @inlined
 def probabilities(eta: float) -> tuple[float, float]:
-    """expit(eta) and expit(-eta), each accurate in its own tail."""
+    """Return expit(eta) and expit(-eta), each accurate in its own tail."""
     lesser, greater = lesser_odds(eta)
     scale = 1.0 / (lesser + greater)
     lesser *= scale
@@ -49,7 +57,7 @@ def fill_probabilities(eta: Floats, risk: Floats, safety: Floats) -> None:
 
 @borrowing
 def least_loss(eta: Floats, trials: Floats, terms: Floats) -> float:
-    """The -2 log L of the likeliest outcomes. `terms` is room for a number for each pattern."""
+    """Return -2 log L if every subject had the likelier outcome. `terms` is scratch space."""
     for i in range(len(eta)):
         lesser, greater = lesser_odds(eta[i])
         terms[i] = log_one_plus(lesser, greater)
@@ -58,6 +66,7 @@ def least_loss(eta: Floats, trials: Floats, terms: Floats) -> float:
 
 @borrowing
 def loss_beyond_least(eta: Floats, events: Floats, trials: Floats, terms: Floats) -> float:
+    """Return the rest of -2 log L: 2 |eta| for each subject with the less likely outcome."""
     for i in range(len(eta)):
         value, successes, size = eta[i], events[i], trials[i]
         terms[i] = (size - successes if value >= 0 else successes) * min(abs(value), 1e300)
@@ -66,7 +75,7 @@ def loss_beyond_least(eta: Floats, events: Floats, trials: Floats, terms: Floats
 
 @kernel
 def minus_twice_log_likelihood(eta: Floats, events: Floats, trials: Floats) -> float:
-    """The Bernoulli form, without binomial coefficients. Separated patterns add nothing."""
+    """Return -2 log L without binomial coefficients. Separated patterns add nothing."""
     terms = np.empty(len(eta))
     return least_loss(eta, trials, terms) + loss_beyond_least(eta, events, trials, terms)
 
@@ -75,6 +84,7 @@ def minus_twice_log_likelihood(eta: Floats, events: Floats, trials: Floats) -> f
 def _linearise(
     eta: Floats, events: Floats, trials: Floats, residuals: Floats, weights: Floats
 ) -> None:
+    """Fill in each pattern's residual, y - n p, and its weight, n p (1 - p)."""
     for i in range(len(eta)):
         risk, safety = probabilities(eta[i])
         residuals[i] = events[i] * safety - (trials[i] - events[i]) * risk
@@ -92,14 +102,14 @@ def _newton_step(
     rank = len(basis)
     solution = lower[rank]
     for j in range(rank):
-        own = basis[j]
-        whole, value = sums_of_products(((own, weights, own), (own, residuals)))
+        column = basis[j]
+        whole, value = sums_of_products(((column, weights, column), (column, residuals)))
         for i in range(0, j - 1, 2):  # two at a time, which share their first product
             lower[j, i], lower[j, i + 1] = sums_of_products(
-                ((own, weights, basis[i]), (own, weights, basis[i + 1]))
+                ((column, weights, basis[i]), (column, weights, basis[i + 1]))
             )
         if j % 2:
-            lower[j, j - 1] = weighted_dot(own, weights, basis[j - 1])
+            lower[j, j - 1] = weighted_dot(column, weights, basis[j - 1])
         pivot = whole
         for i in range(j):
             entry = lower[j, i]
@@ -130,7 +140,10 @@ def _is_within(step: Floats, bound: float) -> bool:
 
 @kernel
 def climb(basis: Floats, events: Floats, trials: Floats, eta: Floats, accuracy: float) -> bool:
-    """Plain Newton steps. A small one proves that the estimate exists, so most fits end here."""
+    """Take plain Newton steps on `eta`, in place, and say whether one fell within `accuracy`.
+
+    A small step proves that the estimate exists, so most fits end here.
+    """
     work, lower = np.empty((3, len(eta))), np.empty((len(basis) + 1, len(basis)))
     residuals, weights, step = work[0], work[1], work[2]
     for _ in range(_PLAIN_STEPS):
@@ -176,7 +189,7 @@ def maximise(basis: Floats, events: Floats, trials: Floats, eta: Floats, accurac
 def _climb_carefully(
     basis: Floats, events: Floats, trials: Floats, eta: Floats, accuracy: float
 ) -> bool:
-    """Newton's method with halved steps, in a basis that is renewed as the weights change."""
+    """Take Newton steps, halved as needed, in a basis renewed as the weights change."""
     work, lower = np.empty((4, len(eta))), np.empty((len(basis) + 1, len(basis)))
     residuals, weights, step, proposal = work[0], work[1], work[2], work[3]
     loss = minus_twice_log_likelihood(eta, events, trials)

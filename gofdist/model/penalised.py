@@ -12,20 +12,24 @@ from gofdist.numerics.logistic import expit, log_expit
 
 LOSS_ACCURACY = 1e-9  # the gain at which a climb ends, where only its height is used
 
-_MOST_STEPS, _LONGEST_STEP = 500, 5.0
+_MOST_STEPS = 500
+_LONGEST_STEP = 5.0  # in any pattern's log odds, at first
 _MOST_CELLS = 1_000_000  # starts times patterns times the square of the columns, roughly
-_MOST_MOVES, _MOST_ROUNDS = 12, 5  # of each kind from one peak; and the peaks to move from
-_SAME_LOSS, _RIVAL = 1e-6, 4.0  # differences in loss: of one peak, and of one worth exploring
+_MOST_MOVES = 12  # of each kind, from one peak
+_MOST_ROUNDS = 5  # peaks to move from
+_SAME_LOSS = 1e-6  # two peaks whose losses are so close are one
+_RIVAL = 4.0  # a peak whose loss is so close to the best is worth exploring
 _LOOSE_VARIANCE = 1.0  # of log odds. The surface is concave wherever every pattern's is under 2
 _NEAR = 1.0  # in every pattern's log odds: so close to a peak, a climb will end on it
-_LEAST_LEVERAGE = 0.1
+_LEAST_LEVERAGE = 0.1  # of a pattern that is pushed out
 _PUSHES = (4, 12)  # in standard errors
 
 
 class Penalised:
-    """The loss is -2 times the penalised log likelihood.
+    """Climbs the penalised likelihood. Its loss is -2 times the penalised log likelihood.
 
-    `free` is an orthonormal basis of the moves allowed, with a column for each.
+    A point is a vector of log odds, `eta`. `basis` (patterns x columns) is an orthonormal basis of
+    the design, and each method's `free` one of the moves that are allowed.
     """
 
     def __init__(self, patterns: Patterns, basis: Floats) -> None:
@@ -39,9 +43,9 @@ class Penalised:
     def climb(
         self, starts: Floats, free: Floats, accuracy: float, known: Floats | None = None
     ) -> tuple[Floats, Floats]:
-        """The peak above each start, and its loss, but for starts that head for a `known` peak.
+        """Climb from each start (starts x patterns), and return the peaks and their losses.
 
-        A step that would lose height is halved.
+        A start that heads for a `known` peak is left out. A step that would lose height is halved.
         """
         etas = starts.copy()
         losses, steps, gains = self._evaluate(etas, free)
@@ -65,7 +69,7 @@ class Penalised:
         return etas[is_new], losses[is_new]
 
     def peaks(self, eta: Floats, loss: float, free: Floats, hints: Floats) -> tuple[Floats, Floats]:
-        """The peak at `eta`, and those found around it or from `hints`, with the highest first.
+        """Search around the peak `eta` and from `hints`; return peaks and losses, best first.
 
         The search goes on from each new peak that is nearly as high as the best.
         """
@@ -82,16 +86,17 @@ class Penalised:
             searched.add(losses[waiting[0]])
             if len(starts):
                 climbed = self.climb(starts, free, LOSS_ACCURACY, known=etas)
-                for found, height in zip(*climbed, strict=True):
+                for peak, height in zip(*climbed, strict=True):
                     if np.abs(losses - height).min() > _SAME_LOSS:
                         at = np.searchsorted(losses, height)
-                        etas, losses = np.insert(etas, at, found, 0), np.insert(losses, at, height)
+                        etas, losses = np.insert(etas, at, peak, 0), np.insert(losses, at, height)
         return etas, losses
 
     def _starts_around(self, eta: Floats, free: Floats) -> Floats:
-        """Each moves one pattern, and lets the rest follow at least cost. Ample data have none.
+        """Propose starts that each move one pattern, and let the rest follow at least cost.
 
-        A distant pattern is drawn in to even odds, or one with much leverage is pushed out.
+        A distant pattern is drawn in to even odds, or one with much leverage is pushed out. Ample
+        data have no such pattern.
         """
         weights = self.weights(eta)
         triangle = np.linalg.qr(free * np.sqrt(weights + 1e-14)[:, None], mode="r")
@@ -117,7 +122,7 @@ class Penalised:
         return eta + np.vstack([-eta[drawn, None] * draws, *(far * pushes for far in _PUSHES)])
 
     def _evaluate(self, etas: Floats, free: Floats) -> tuple[Floats, Floats, Floats]:
-        """For each row: the loss, Newton's step, and the fall in the loss that it promises."""
+        """Return each row's loss, Newton's step, and the fall in the loss that it promises."""
         events, trials, weights, risks = self._events, self._trials, self.weights(etas), expit(etas)
         frames, triangles = np.linalg.qr(self._basis * np.sqrt(weights)[:, :, None])
         pivots = np.maximum(np.abs(np.einsum("kjj->kj", triangles)), 1e-300)

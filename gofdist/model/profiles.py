@@ -1,7 +1,7 @@
 """Estimates with profile-likelihood limits: Firth's, or with strata the conditional one."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from statistics import NormalDist
@@ -11,13 +11,11 @@ import numpy as np
 from gofdist.data.patterns import Patterns
 from gofdist.model.fit import require_moderate_units
 from gofdist.model.penalised import LOSS_ACCURACY, Penalised
-from gofdist.model.strata import fit_strata, is_unbounded_towards
+from gofdist.model.strata import StrataFit, fit_strata, is_unbounded_towards
 from gofdist.result import Part
 
 _ESTIMATE_ACCURACY = 1e-17
 _MOST_RIDGES = 10  # that one limit may pass to
-
-Inference = tuple[float, float, float, float]  # the estimate, its limits, and the rise at 0
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -31,6 +29,18 @@ class Approximate(Part):
     pvalue: float | None
 
 
+def _approximate(method: str, estimate: float, limits: Sequence[float], rise: float) -> Approximate:
+    """Add the likelihood-ratio p-value, from the `rise` in the loss when the coefficient is 0."""
+    low, high = limits
+    return Approximate(
+        method=method,
+        estimate=None if math.isnan(estimate) else estimate,
+        ci_low=low,
+        ci_high=high,
+        pvalue=math.erfc(math.sqrt(max(0.0, rise) / 2)),
+    )
+
+
 class Firth:
     """Maximises log L + log det(X'WX) / 2 (Firth 1993; Heinze and Schemper 2002)."""
 
@@ -41,29 +51,29 @@ class Firth:
         self.surface = surface = Penalised(patterns, basis)
         start = offset - basis @ (offset @ basis)
         etas, losses = surface.climb(start[None], basis, LOSS_ACCURACY)
-        self.peaks, self.losses = surface.peaks(etas[0], losses[0], basis, etas[:0])
-        self.peaks[:1], self.losses[:1] = surface.climb(self.peaks[:1], basis, _ESTIMATE_ACCURACY)
-        # A row for each peak, of which the first is the estimate.
+        self.peaks, self.losses = surface.peaks(etas[0], losses[0], basis, hints=etas[:0])
+        etas, losses = surface.climb(self.peaks[0][None], basis, _ESTIMATE_ACCURACY)
+        self.peaks[0], self.losses[0] = etas[0], losses[0]
+        # The coefficients at each peak. The first row is the estimate.
         self.places = np.linalg.solve(triangle, basis.T @ (self.peaks - offset).T).T
         # From the inverse of X'WX, with no allowance for the penalty.
         factor = np.linalg.qr(basis * np.sqrt(surface.weights(self.peaks[0]))[:, None], mode="r")
         self.standard_errors = np.linalg.norm(np.linalg.inv(factor @ triangle), axis=1)
 
-    def inference(self, column: int, deviate: float) -> Inference:
-        """The limits enclose every value found whose profile is within the deviate's square."""
+    def inference(self, column: int, deviate: float) -> Approximate:
+        """Find limits that enclose every value found whose profile rises under `deviate`^2."""
         profile, estimate = _FirthProfile(self, column), float(self.places[0, column])
         at_zero = profile.search(0.0)
         limits, inside = [], 0.9999 * deviate**2
         for side in (-1, 1):
+            step = side * self.standard_errors[column]
             for _ in range(_MOST_RIDGES):
                 start = profile.outermost(side, inside)
-                limit = crossing(
-                    profile.follow, start, side * self.standard_errors[column], deviate
-                )
+                limit = crossing(profile.follow, start, step, deviate)
                 if math.isinf(limit) or profile.search(limit) >= inside:
                     break
             limits.append(limit)
-        return estimate, limits[0], limits[1], at_zero
+        return _approximate("firth", estimate, limits, at_zero)
 
 
 class _FirthProfile:
@@ -72,24 +82,24 @@ class _FirthProfile:
     def __init__(self, fit: Firth, column: int) -> None:
         design, self._fit, self._column = fit.patterns.design, fit, column
         self._free = others = np.linalg.qr(np.delete(design, column, axis=1))[0]
-        weighted, own = others.T * fit.surface.weights(fit.peaks[0]), design[:, column]
-        self._along = own - others @ np.linalg.solve(weighted @ others, weighted @ own)
-        found = zip(
-            fit.places[::-1, column].tolist(), fit.peaks[::-1], fit.losses[::-1], strict=True
-        )
-        self._solved = {value: (eta, loss) for value, eta, loss in found}
+        weighted, held = others.T * fit.surface.weights(fit.peaks[0]), design[:, column]
+        # How the log odds move with this coefficient, if the others follow at least cost.
+        self._along = held - others @ np.linalg.solve(weighted @ others, weighted @ held)
+        peaks = list(zip(fit.places[:, column].tolist(), fit.peaks, fit.losses, strict=True))
+        self._solved = {value: (eta, loss) for value, eta, loss in reversed(peaks)}
 
     def follow(self, value: float) -> float:
-        """On the ridge of the nearest value that was solved."""
+        """Return the rise at `value`, on the ridge of the nearest value that was solved."""
         nearest = min(self._solved, key=lambda known: abs(known - value))
+        eta, loss = self._solved[nearest]
         if nearest != value:
-            start = self._solved[nearest][0] + (value - nearest) * self._along
-            etas, losses = self._fit.surface.climb(start[None], self._free, LOSS_ACCURACY)
-            self._solved[value] = etas[0], losses[0]
-        return float(self._solved[value][1] - self._fit.losses[0])
+            start = eta + (value - nearest) * self._along
+            (eta,), (loss,) = self._fit.surface.climb(start[None], self._free, LOSS_ACCURACY)
+            self._solved[value] = eta, loss
+        return float(loss - self._fit.losses[0])
 
     def search(self, value: float) -> float:
-        """On the highest ridge that can be found."""
+        """Return the rise at `value`, on the highest ridge that can be found."""
         fit = self._fit
         self.follow(value)
         others = fit.peaks + np.outer(value - fit.places[:, self._column], self._along)
@@ -98,57 +108,51 @@ class _FirthProfile:
         return float(losses[0] - fit.losses[0])
 
     def outermost(self, side: int, rise: float) -> float:
-        """The furthest value within that rise. Those outside, maybe on low ridges, are dropped."""
+        """Return the furthest solved value within `rise`, and forget those outside it.
+
+        They may lie on low ridges.
+        """
         inside = [value for value in self._solved if self.follow(value) < rise]
         self._solved = {value: self._solved[value] for value in inside}
         return max(inside) if side > 0 else min(inside)
 
 
-class _Conditional:
-    def __init__(self, patterns: Patterns) -> None:
-        self.patterns, self.fit = patterns, fit_strata(patterns, conditional=True)
+def _conditional(patterns: Patterns, fit: StrataFit, column: int, deviate: float) -> Approximate:
+    """Profile the conditional likelihood, refitting with one coefficient held in the offset."""
+    rest = patterns.with_columns([j for j in range(len(patterns.columns)) if j != column])
 
-    def inference(self, column: int, deviate: float) -> Inference:
-        patterns, fit = self.patterns, self.fit
-        rest = patterns.with_columns([j for j in range(len(patterns.columns)) if j != column])
+    def rise(value: float) -> float:
+        held = replace(rest, offset=rest.offset_or_zeros + value * patterns.design[:, column])
+        loss = fit_strata(held, conditional=True).minus_twice_log_likelihood
+        return loss - fit.minus_twice_log_likelihood
 
-        def rise(value: float) -> float:
-            held = replace(rest, offset=rest.offset_or_zeros + value * patterns.design[:, column])
-            loss = fit_strata(held, conditional=True).minus_twice_log_likelihood
-            return loss - fit.minus_twice_log_likelihood
-
-        estimate, error = float(fit.coefficients[column]), fit.standard_errors[column]
-        if math.isnan(estimate):
-            return *_unbounded(patterns, column, rise, deviate), rise(0.0)
-        low, high = (crossing(rise, estimate, side * error, deviate) for side in (-1, 1))
-        return estimate, low, high, rise(0.0)
+    estimate, error = float(fit.coefficients[column]), fit.standard_errors[column]
+    if math.isnan(estimate):
+        estimate, *limits = _unbounded(patterns, column, rise, deviate)
+    else:
+        limits = [crossing(rise, estimate, side * error, deviate) for side in (-1, 1)]
+    return _approximate("conditional_likelihood", estimate, limits, rise(0.0))
 
 
 def approximations(patterns: Patterns, columns: list[int], level: float) -> list[Approximate]:
-    method = "firth" if patterns.strata is None else "conditional_likelihood"
-    fit = Firth(patterns) if patterns.strata is None else _Conditional(patterns)
+    """Estimate these columns' coefficients, with limits at a confidence `level` such as 0.95."""
     deviate = NormalDist().inv_cdf((1 + level) / 2)
-    return [
-        Approximate(
-            method=method,
-            estimate=None if math.isnan(estimate) else estimate,
-            ci_low=low,
-            ci_high=high,
-            pvalue=math.erfc(math.sqrt(max(0.0, at_zero) / 2)),
-        )
-        for estimate, low, high, at_zero in (fit.inference(j, deviate) for j in columns)
-    ]
+    if patterns.strata is None:
+        firth = Firth(patterns)
+        return [firth.inference(column, deviate) for column in columns]
+    fit = fit_strata(patterns, conditional=True)
+    return [_conditional(patterns, fit, column, deviate) for column in columns]
 
 
 def crossing(rise: Callable[[float], float], start: float, step: float, deviate: float) -> float:
-    """Walk out from `start` to where the loss has risen by the deviate's square."""
+    """Walk from `start`, in units of `step`, to where `rise` is `deviate`^2; else infinity."""
     from scipy.optimize import brentq
 
     @cache
     def excess(distance: float) -> float:  # nearly straight, so a few evaluations find its root
-        return (
-            math.sqrt(max(0.0, rise(start + distance * step))) - deviate if distance else -deviate
-        )
+        if distance == 0:
+            return -deviate
+        return math.sqrt(max(0.0, rise(start + distance * step))) - deviate
 
     near, far = 0.0, 1.05 * deviate
     while excess(far) < 0:
@@ -162,7 +166,7 @@ def crossing(rise: Callable[[float], float], start: float, step: float, deviate:
 def _unbounded(
     patterns: Patterns, column: int, rise: Callable[[float], float], deviate: float
 ) -> tuple[float, float, float]:
-    """The estimate and limits where the likelihood has no maximum in this coefficient."""
+    """Return the estimate and limits of a coefficient in which the likelihood has no maximum."""
     spread = float(np.ptp(patterns.design[:, column]))
     for side in (1, -1):
         if not is_unbounded_towards(patterns, column, -side):

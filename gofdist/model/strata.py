@@ -17,7 +17,10 @@ SMALL_STRATUM = 20  # subjects, under which an intercept of its own biases the f
 
 @dataclass(frozen=True, eq=False)
 class StrataFit:
-    """Where a stratum's total or separation forces a count, `eta` is infinite."""
+    """A fitted model with strata. `eta` (log odds) and `means` (counts) are by pattern.
+
+    Where a stratum's total or separation forces a count, `eta` is infinite.
+    """
 
     eta: Floats
     means: Floats
@@ -33,7 +36,7 @@ class StrataFit:
 
 
 def informative_patterns(patterns: Patterns) -> Bools:
-    """False for the patterns of strata whose total already settles every count."""
+    """Mark the patterns of the strata whose total does not already settle every count."""
     if patterns.strata is None:
         return np.ones(patterns.n_patterns, bool)
     events = np.bincount(patterns.strata, patterns.events)
@@ -42,13 +45,15 @@ def informative_patterns(patterns: Patterns) -> Bools:
 
 
 def stratum_starts(strata: Ints) -> Ints:
+    """Return each stratum's first position, and then the number of patterns."""
     return np.append(np.flatnonzero(np.diff(strata, prepend=-1)), len(strata))
 
 
 def within_basis(design: Floats, starts: Ints, sizes: Floats) -> tuple[Floats, Floats]:
-    """Orthonormal rows that span the design's variation within strata, and its coefficients' map.
+    """Find orthonormal rows (rank x patterns) that span the design's variation within strata.
 
-    A direction counts only if it is more than rounding, beside the columns' `sizes`.
+    Also returns the matrix (columns x rank) that takes their coefficients to the design's. A
+    direction counts only if it is more than rounding, beside the columns' `sizes`.
     """
     first = np.repeat(starts[:-1], np.diff(starts))
     shifted = design - design[first]
@@ -62,6 +67,10 @@ def within_basis(design: Floats, starts: Ints, sizes: Floats) -> tuple[Floats, F
 
 
 def fit_strata(patterns: Patterns, conditional: bool) -> StrataFit:
+    """Fit by conditional likelihood, or with an intercept for each stratum.
+
+    Separated patterns are looked for, and set aside, only if the plain fit fails.
+    """
     free = informative_patterns(patterns)
     fit = _fit_on(patterns, free, free, conditional, ridge=0.0)
     if fit is None:
@@ -76,6 +85,7 @@ def fit_strata(patterns: Patterns, conditional: bool) -> StrataFit:
 def _fit_on(
     patterns: Patterns, kept: Bools, free: Bools, conditional: bool, ridge: float
 ) -> StrataFit | None:
+    """Fit the `kept` patterns, of the informative ones `free`. None if that does not converge."""
     width, means = len(patterns.columns), patterns.events.astype(float)
     eta, variances = logit(means / patterns.trials), np.zeros(len(means))
     coefficients, errors = np.full((2, width), np.nan)
@@ -97,13 +107,21 @@ def _fit_on(
         coefficients[known] = (back @ state.coefficients)[known]
         errors[known] = np.linalg.norm(back @ root.T, axis=1)[known]
     loss += _settled_loss(patterns.events[~free], patterns.trials[~free], conditional)
-    return StrataFit(eta, means, variances, coefficients, errors, loss, free & ~kept)
+    return StrataFit(
+        eta=eta,
+        means=means,
+        eta_variances=variances,
+        coefficients=coefficients,
+        standard_errors=errors,
+        minus_twice_log_likelihood=loss,
+        separated_patterns=free & ~kept,
+    )
 
 
 def _climb(
     data: Stratified, events: Floats, offset: Floats, ridge: float
 ) -> tuple[float, State, Floats]:
-    """-2 log L or NaN; the fit; and `root`, where the covariance is `root.T @ root`."""
+    """Return -2 log L (NaN on failure), the fit, and `root`, with covariance root.T @ root."""
     rank = len(data.columns)
     state = State(offset.copy(), events.copy(), np.zeros(rank), np.zeros((rank, rank)))
     loss, root, coefficients = np.nan, np.eye(rank), np.zeros(rank)
@@ -124,9 +142,10 @@ def _climb(
 
 
 def is_unbounded_towards(patterns: Patterns, column: int, side: int) -> bool:
-    """Whether the likelihood never falls as one coefficient goes to that side.
+    """Tell whether the likelihood never falls as one coefficient goes to `side` (-1 or 1).
 
-    It holds just when one more pair, whose case differs only so, would be separated.
+    It holds just when one more matched pair, whose case differs from its control only in that
+    column and to that side, would be separated.
     """
     assert patterns.strata is not None
     design = np.vstack([patterns.design, np.zeros((2, len(patterns.columns)))])
@@ -138,7 +157,7 @@ def is_unbounded_towards(patterns: Patterns, column: int, side: int) -> bool:
 
 
 def _settled_loss(events: Ints, trials: Ints, conditional: bool) -> float:
-    """What strata of one pattern add to -2 log L, so that it compares between models."""
+    """Return what strata of one pattern add to -2 log L, so that it compares between models."""
     from scipy.special import gammaln, xlogy
 
     counts = np.array([events, trials - events])
@@ -148,22 +167,22 @@ def _settled_loss(events: Ints, trials: Ints, conditional: bool) -> float:
 
 
 def _centred(basis: Floats, part: Patterns, state: State, starts: Ints) -> Floats:
+    """Subtract from each row of the basis its mean in each stratum, under the fit's weights."""
     weights = np.maximum(state.means * (1 - state.means / part.trials), 1e-300)
     totals = np.add.reduceat(weights, starts[:-1])
     return basis - (np.add.reduceat(basis * weights, starts[:-1], axis=1) / totals)[:, part.strata]
 
 
 def _separated(patterns: Patterns) -> Bools:
-    """A pattern is separated if it is so from every pattern of its stratum with the other outcome.
+    """Mark the patterns that are separated from all with the other outcome in their stratum.
 
-    Where those pairs are too many, the strata are few enough to have a column each.
+    That is read from a fit to the differences of those pairs. Where the pairs are too many, the
+    strata are few enough to have a column each.
     """
     strata, design = patterns.strata, patterns.design
     assert strata is not None
-    cases, controls = (
-        np.flatnonzero(patterns.events),
-        np.flatnonzero(patterns.events < patterns.trials),
-    )
+    cases = np.flatnonzero(patterns.events)
+    controls = np.flatnonzero(patterns.events < patterns.trials)
     n_controls = np.bincount(strata[controls])
     partners = n_controls[strata[cases]]
     if partners.sum() * design.shape[1] > len(strata) * len(n_controls) ** 2:
@@ -178,9 +197,10 @@ def _separated(patterns: Patterns) -> Bools:
 
 
 def covariance_weights(means: Floats, trials: Floats, events: Floats, strata: Ints) -> Floats:
-    """Centred within strata under these, columns have the covariance that the totals leave them.
+    """Return weights w under which X'y, given the strata's totals, has covariance X' diag(w) X.
 
-    Exact for a stratum with one event or one failure, and otherwise Hajek's approximation.
+    X must first be centred within strata under w. This is exact for a stratum with one event or one
+    failure, and otherwise Hajek's approximation.
     """
     starts = stratum_starts(strata)[:-1]
 

@@ -15,10 +15,13 @@ from gofdist.model.newton import fill_probabilities, minus_twice_log_likelihood
 from gofdist.numerics.compiled import kernel
 from gofdist.numerics.vectors import add_scaled, copy_into, dot, filled
 
-_MOST_STEPS, _LONGEST_STEP = 40, 20.0
+_MOST_STEPS = 40
+_LONGEST_STEP = 20.0  # in any pattern's log odds
 
 
 class Stratified(NamedTuple):
+    """What stays fixed during a fit. The patterns of a stratum are together."""
+
     columns: Floats  # the design's transpose
     trials: Floats
     starts: Ints  # of each stratum, and then the number of patterns
@@ -38,7 +41,10 @@ class State(NamedTuple):
 def _solve_intercept(
     eta: Floats, trials: Floats, total: float, risk: Floats, safety: Floats
 ) -> None:
-    """Newton's method, kept within the shifts that are known to be too low and too high."""
+    """Shift a stratum's `eta` until its fitted total is `total`, and set `risk` and `safety`.
+
+    This is Newton's method, kept within the shifts that are known to be too low and too high.
+    """
     size = low = high = shift = 0.0
     for i in range(len(eta)):
         size += trials[i]
@@ -62,9 +68,9 @@ def _solve_intercept(
 
 @kernel
 def _given_total(
-    centred: Floats, trials: Floats, risk: Floats, safety: Floats, total: float, own: State
+    centred: Floats, trials: Floats, risk: Floats, safety: Floats, total: float, stratum: State
 ) -> float:
-    """The chance of a stratum's total. Given it, set the means and add to the information.
+    """Return the chance of a stratum's total. Given it, set the means and add to the information.
 
     The characteristic function is inverted by the trapezoid rule. On N points that gives the chance
     of the total plus those of totals N, 2N, ... away, which are impossible or ten deviations off.
@@ -75,7 +81,7 @@ def _given_total(
     for i in range(size):
         subjects, variance = subjects + trials[i], variance + trials[i] * risk[i] * safety[i]
     half = int(min(subjects / 2 + 1, 5 * math.sqrt(variance) + 12))
-    means, curvature = own.means, filled(size, 0.0)
+    means, curvature = stratum.means, filled(size, 0.0)
     first, second = filled(width, 0.0), filled(width * width, 0.0).reshape(width, width)
     sums, tilted = np.empty(width, np.complex128), np.empty(size, np.complex128)
     for i in range(size):
@@ -107,13 +113,13 @@ def _given_total(
         for h in range(j + 1):
             for i in range(size):
                 second[j, h] += curvature[i] * centred[j, i] * centred[h, i]
-            own.information[j, h] += (second[j, h] - first[j] * first[h] / chance) / chance
+            stratum.information[j, h] += (second[j, h] - first[j] * first[h] / chance) / chance
     return chance
 
 
 @kernel
 def _evaluate(data: Stratified, events: Floats, state: State) -> float:
-    """-2 log L at `state.eta`. Sets the intercepts, the means and the information's lower half."""
+    """Return -2 log L at `state.eta`, setting intercepts, means and information (lower half)."""
     columns, trials, starts = data.columns, data.trials, data.starts
     eta, means, information = state.eta, state.means, state.information
     width, loss = len(columns), 0.0
@@ -138,8 +144,8 @@ def _evaluate(data: Stratified, events: Floats, state: State) -> float:
             for i in range(a, b):
                 centred[j, i - a] = columns[j, i] - centre
         if data.conditional:
-            own = State(eta, means[a:b], state.coefficients, information)
-            chance = _given_total(centred, trials[a:b], risk[a:b], safety[a:b], total, own)
+            stratum = State(eta, means[a:b], state.coefficients, information)
+            chance = _given_total(centred, trials[a:b], risk[a:b], safety[a:b], total, stratum)
             loss += 2 * math.log(chance)
             continue
         for j in range(width):
@@ -153,7 +159,10 @@ def _evaluate(data: Stratified, events: Floats, state: State) -> float:
 
 @kernel
 def _solve(matrix: Floats, vector: Floats) -> bool:
-    """By Cholesky's method, on the lower half, in place. False if it is nearly singular."""
+    """Overwrite `vector` with the solution, by Cholesky's method. False if nearly singular.
+
+    Only the matrix's lower half is used.
+    """
     lower = matrix.copy()
     for j in range(len(vector)):
         for i in range(j + 1):

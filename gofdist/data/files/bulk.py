@@ -23,6 +23,8 @@ _MISSING = ["NaN", *ALWAYS_MISSING, *map(str.upper, ALWAYS_MISSING)]
 
 @dataclass(frozen=True)
 class Regular:
+    """The rows that pandas read. Both functions take a column's position."""
+
     n_rows: int
     cells: Callable[[int], Cells]
     cells_as_written: Callable[[int], Cells]
@@ -36,7 +38,10 @@ def read_regular(
     sample: Sequence[str],
     options: DataOptions,
 ) -> Regular | None:
-    """The rows from the byte `start`, or None if they need a closer look."""
+    """Read the rows from the byte `start`, or return None if they need a closer look.
+
+    `width` is the header's number of columns, and `sample` holds the cells of the first rows.
+    """
     mark = options.decimal_mark or _decimal_mark(content, start, delimiter, sample)
     header = content[content.rfind(b"\n", 0, start - 1) + 1 : start]
     has_filler = any(content.find(b"\n" + line, start - 1) >= 0 for line in (header, b"# "))
@@ -82,7 +87,7 @@ def read_regular(
         return cells_of_series(series.astype(str) if series.dtype == bool else series)
 
     def cells_as_written(position: int) -> Cells:
-        """pandas makes numbers of codes such as 007, in some stretches of a column or in all."""
+        """Read a column again as text, for pandas makes numbers of codes such as 007."""
         if pd.api.types.infer_dtype(frame[position]) == "string":
             return cells(position)
         return cells_of_series(read(usecols=[position], dtype=str)[position].iloc[:n_lines])
@@ -91,7 +96,7 @@ def read_regular(
 
 
 def _decimal_mark(content: bytes, start: int, delimiter: str, sample: Sequence[str]) -> str | None:
-    """The mark to give pandas. It leaves cells that do not fit it as text, for a closer look."""
+    """Choose the mark for pandas, or None if unclear. Cells that do not fit it stay text."""
     proven = {"."} if delimiter == "," else numerals.proven_marks(sample)
     if proven:
         return proven.pop() if len(proven) == 1 else None

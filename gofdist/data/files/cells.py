@@ -27,6 +27,7 @@ Role = Literal["any", "numbers", "labels", "outcome"]
 _PLAIN = re.compile(r"[0-9.eE+\- ]*")
 _EITHER_MARK = re.compile(r" *[+-]?[1-9]\d{0,2}\.\d{3} *")
 _TRUTH = {"true": "1", "false": "0"}
+_UNKNOWN = ("?", "missing")
 _EXACT_INTEGERS = 2.0**53
 
 
@@ -37,19 +38,22 @@ class Source:
     options: DataOptions
     is_typed: bool  # the source tells numbers from text, as a frame does and a CSV file does not
     delimiter: str
-    marks_elsewhere: Callable[[], set[str]]
-    place: Callable[[int], str]
+    marks_elsewhere: Callable[[], set[str]]  # the decimal marks that the table's columns prove
+    place: Callable[[int], str]  # a row's position -> where the user finds it
     warnings: list[str]
 
 
 def read_column(name: str, cells: Sequence[Any] | Column, role: Role, source: Source) -> Column:
-    """Cells are strings, or in a workbook or frame also numbers, Booleans, dates and None."""
+    """Read a column as numbers or labels, as its `role` in the model requires.
+
+    Cells are strings, or in a workbook or frame also numbers, Booleans, dates and None.
+    """
     if isinstance(cells, Column):
         if cells.labels is None:
             return _checked_numbers(name, cells, role, source)
         if role != "numbers":
             return _without_labels(cells, source.options.missing)
-        cells = [None if math.isnan(at) else cells.labels[int(at)] for at in cells.values]
+        cells = cells.as_list()
     plain = _plain_numbers(cells, source)
     if plain is not None and (role != "labels" or len(set(cells)) == len(set(plain.values))):
         return _checked_numbers(name, plain, role, source)
@@ -57,7 +61,7 @@ def read_column(name: str, cells: Sequence[Any] | Column, role: Role, source: So
 
 
 def _plain_numbers(cells: Sequence[Any], source: Source) -> Column | None:
-    """The usual case, done quickly: nothing but digits and points that are surely decimal."""
+    """Read the usual column quickly, if it has only digits and surely decimal points."""
     if source.is_typed or isinstance(cells, Repeated) or source.options.decimal_mark == ",":
         return None
     try:
@@ -74,6 +78,7 @@ def _plain_numbers(cells: Sequence[Any], source: Source) -> Column | None:
 
 
 def _without_labels(column: Column, missing: Sequence[str]) -> Column:
+    """Turn the levels that --missing names into missing values."""
     codes = [at for at, label in enumerate(column.labels or ()) if label in missing]
     if not codes:
         return column
@@ -82,10 +87,11 @@ def _without_labels(column: Column, missing: Sequence[str]) -> Column:
 
 
 def _checked_numbers(name: str, column: Column, role: Role, source: Source) -> Column:
+    """Apply --missing to a column of numbers, and warn of numbers that look like codes."""
     values, missing_as = column.values, column.missing_as
     for text in source.options.missing:
-        found = numerals.readings(text)
-        if found and (coded := values == next(iter(found.values()))).any():
+        readings = numerals.readings(text)
+        if readings and (coded := values == next(iter(readings.values()))).any():
             values, missing_as = np.where(coded, np.nan, values), (*missing_as, text)
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     if role == "labels" and _EXACT_INTEGERS <= max(-low, high) < np.inf:
@@ -102,11 +108,11 @@ def _checked_numbers(name: str, column: Column, role: Role, source: Source) -> C
                 f"{name} has value labels, and was read as its numeric codes. For a factor, "
                 f"write factor({name})."
             )
-    return Column(values, None, missing_as, column.code_names)
+    return Column(values, missing_as=missing_as, code_names=column.code_names)
 
 
 def _missing_code(values: Any, low: float, high: float) -> str | None:
-    """A value such as -999 that stands far from all others."""
+    """Find a value such as -999 that stands far from all others, if there is one."""
     for end in (low, high):
         if end in (-9, -99, -999, -9999, 99, 999, 9999, 99999):
             others = values[(values != end) & ~np.isnan(values)]
@@ -116,7 +122,10 @@ def _missing_code(values: Any, low: float, high: float) -> str | None:
 
 
 class _CellReader:
-    """Works on a column's distinct cells, so that a long column costs little."""
+    """Reads a column in full generality, and each distinct cell only once.
+
+    A distinct cell is a key of `numbers` or of `texts`, or else it is missing.
+    """
 
     def __init__(self, name: str, cells: Sequence[Any], role: Role, source: Source) -> None:
         self.name, self.role, self.source = name, role, source
@@ -129,9 +138,8 @@ class _CellReader:
         self.texts: dict[Any, str] = {}
         self.missing_as: list[str] = []
         for cell in self.counts:
-            if isinstance(cell, bool | np.bool_) or (
-                isinstance(cell, int) and abs(cell) >= _EXACT_INTEGERS
-            ):
+            is_long_code = isinstance(cell, int) and abs(cell) >= _EXACT_INTEGERS
+            if is_long_code or isinstance(cell, bool | np.bool_):
                 self.texts[cell] = str(cell)
             elif hasattr(cell, "__float__") and not isinstance(cell, str):
                 if not math.isnan(cell):
@@ -145,30 +153,29 @@ class _CellReader:
         is_truth = not self.numbers and all(text.lower() in _TRUTH for text in self.texts.values())
         if self.role == "numbers":
             self.texts = {cell: _TRUTH.get(text.lower(), text) for cell, text in self.texts.items()}
-        found = {text: numerals.readings(text) for text in self.texts.values()}
-        found = {text: readings for text, readings in found.items() if readings}
-        words = {text.casefold() for text in self.texts.values() if text not in found}
-        has_numbers = bool(found or self.numbers)
-        is_labelled = self.role == "labels" and "none" in words
-        if has_numbers and not is_labelled and not self.source.options.missing:
-            doubtful = MISSING_AMONG_NUMBERS
-            if self.role in ("any", "numbers") or words <= doubtful:
-                self._drop(doubtful.__contains__)
-                words -= doubtful
+        numeric = {text: numerals.readings(text) for text in self.texts.values()}
+        numeric = {text: readings for text, readings in numeric.items() if readings}
+        words = {text.casefold() for text in self.texts.values() if text not in numeric}
+        has_numbers = bool(numeric or self.numbers)
+        has_level_none = self.role == "labels" and "none" in words
+        is_numeric = self.role in ("any", "numbers") or words <= MISSING_AMONG_NUMBERS
+        if has_numbers and is_numeric and not has_level_none and not self.source.options.missing:
+            self._drop(lambda text: text in MISSING_AMONG_NUMBERS)
+            words -= MISSING_AMONG_NUMBERS
         if words:
-            self._refuse_words(found, has_numbers)
+            self._refuse_words(numeric, has_numbers)
             return self._labels()
-        if self.role == "labels" and any(text.isdigit() and len(text) > 15 for text in found):
+        if self.role == "labels" and any(text.isdigit() and len(text) > 15 for text in numeric):
             return self._labels()
-        if found and self.source.is_typed and not self.numbers and self.role == "any":
+        if numeric and self.source.is_typed and not self.numbers and self.role == "any":
             self.source.warnings.append(
                 f"{self.name} holds numbers stored as text, so it is a factor. Convert it to "
                 f"numbers, or write factor({self.name})."
             )
             return self._labels()
-        mark = self._decimal_mark(found)
-        numbers = self.numbers | {cell: found[text][mark] for cell, text in self.texts.items()}
-        if self.role == "labels" and len({at[mark] for at in found.values()}) < len(found):
+        mark = self._decimal_mark(numeric)
+        numbers = self.numbers | {cell: numeric[text][mark] for cell, text in self.texts.items()}
+        if self.role == "labels" and len({numeric[text][mark] for text in numeric}) < len(numeric):
             self.source.warnings.append(
                 f"In {self.name}, codes that are equal as numbers, as 01 and 1 or 1.10 and 1.1 "
                 "are, were taken as one. If they differ, put a letter before each code."
@@ -177,6 +184,7 @@ class _CellReader:
         return _checked_numbers(self.name, column, self.role, self.source)
 
     def _drop(self, means_missing: Callable[[str], bool]) -> None:
+        """Treat as missing the texts that, in lower case, pass this test."""
         for cell, text in list(self.texts.items()):
             if means_missing(text.casefold()):
                 self.missing_as.append(self.texts.pop(cell))
@@ -186,12 +194,14 @@ class _CellReader:
         return Column(array[self.cells.positions], labels, tuple(dict.fromkeys(self.missing_as)))
 
     def _where(self, text: str) -> str:
+        """Quote a text with the place where it first occurs."""
         row = next(at for at, cell in enumerate(self.cells) if self.texts.get(cell) == text)
         return f"{text[:60]!r} in {self.source.place(row)}"
 
-    def _refuse_words(self, found: dict[str, numerals.Readings], has_numbers: bool) -> None:
-        words = list(dict.fromkeys(text for text in self.texts.values() if text not in found))
-        as_factor = f" If it holds labels, write factor({self.name})." * (self.role == "any")
+    def _refuse_words(self, numeric: dict[str, numerals.Readings], has_numbers: bool) -> None:
+        """Refuse words where numbers belong, and warn of a label that may mean missing."""
+        words = list(dict.fromkeys(text for text in self.texts.values() if text not in numeric))
+        as_factor = f" If it holds labels, write factor({self.name})." if self.role == "any" else ""
         if self.role == "numbers" or (self.role == "any" and has_numbers):
             cure = "Correct the cell, or give --missing if it stands for a missing value."
             if is_total_word(words[0]):
@@ -204,11 +214,9 @@ class _CellReader:
                 f"{self.name} holds {kind}, such as {self._where(words[0])}. Make them plain "
                 f"numbers.{as_factor}"
             )
-        doubtful = [
-            w for w in words if is_missing(w.casefold()) or w.casefold() in ("?", "missing")
-        ]
+        doubtful = [w for w in words if is_missing(w.casefold()) or w.casefold() in _UNKNOWN]
         doubtful += [w for w in words if set(w) <= set("-\u2013\u2014") and "+" not in words]
-        if has_numbers and len(words) == 1 and len(found) + len(self.numbers) > 1:
+        if has_numbers and len(words) == 1 and len(numeric) + len(self.numbers) > 1:
             doubtful = words
         if doubtful and self.role != "outcome":
             self.source.warnings.append(
@@ -217,6 +225,7 @@ class _CellReader:
             )
 
     def _labels(self) -> Column:
+        """Make a factor, merging labels that differ only in case under the commonest one."""
         texts = self.texts | {cell: number_label(value) for cell, value in self.numbers.items()}
         spellings: dict[str, Counter[str]] = {}
         for cell, text in texts.items():
@@ -248,28 +257,31 @@ class _CellReader:
         codes = {label: float(code) for code, label in enumerate(labels)}
         return self._column({cell: codes[text] for cell, text in texts.items()}, tuple(labels))
 
-    def _decimal_mark(self, found: dict[str, numerals.Readings]) -> str:
+    def _decimal_mark(self, numeric: dict[str, numerals.Readings]) -> str:
+        """Choose the mark that is given, else proven by most cells, else likely. All must fit."""
         given, source = self.source.options.decimal_mark, self.source
-        unclear = [text for text, readings in found.items() if numerals.is_ambiguous(readings)]
-        proofs = Counter(next(iter(readings)) for readings in found.values() if len(readings) == 1)
-        mark = given or (proofs.most_common(1)[0][0] if proofs else None)
+        unclear = [text for text, readings in numeric.items() if numerals.is_ambiguous(readings)]
+        proofs = Counter(
+            next(iter(readings)) for readings in numeric.values() if len(readings) == 1
+        )
+        mark = given or max(proofs, key=proofs.__getitem__, default=None)
         if mark is None and unclear:
-            mark = numerals.likely_mark(found, source.marks_elsewhere(), source.delimiter)
+            mark = numerals.likely_mark(numeric, source.marks_elsewhere(), source.delimiter)
             if mark is None:
-                point, comma = (number_label(found[unclear[0]][sign]) for sign in ".,")
+                point, comma = (number_label(numeric[unclear[0]][sign]) for sign in ".,")
                 raise InputError(
                     f"{self.name} has {self._where(unclear[0])}, which could be {point} or "
                     f"{comma}. Give --decimal-mark point for the first, or --decimal-mark comma."
                 )
         mark = mark or "."
-        for text, readings in found.items():
+        for text, readings in numeric.items():
             if mark not in readings:
                 raise InputError(
                     f"{self.name} has {self._where(text)}, but its decimal mark is {mark!r}. "
                     "Write all its numbers one way, or check --decimal-mark."
                 )
         if not given and (grouped := [text for text in unclear if mark not in text]):
-            value, other = found[grouped[0]][mark], "comma" if mark == "." else "point"
+            value, other = numeric[grouped[0]][mark], "comma" if mark == "." else "point"
             source.warnings.append(
                 f"In {self.name}, {grouped[0]!r} was read as {number_label(value)}. If it is a "
                 f"decimal, give --decimal-mark {other}."

@@ -18,6 +18,8 @@ POINTED = re.compile(r"[1-9]\d{0,2}(\.\d{3})+")
 
 @dataclass(frozen=True)
 class CrossTable:
+    """Counts (rows x columns), with the labels and the variable's name of each side."""
+
     counts: Ints
     labels: tuple[list[str], list[str]]
     names: tuple[str, str] = ("row", "column")
@@ -27,7 +29,11 @@ class CrossTable:
 def table_of_counts(
     rows: Lines, options: DataOptions, warnings: list[str], title: str = ""
 ) -> CrossTable:
-    """`title` is whatever was written above the counts."""
+    """Strip a table of per cents and totals, and check that counts remain.
+
+    `title` is whatever was written above the counts. Each rule is applied to the rows, and then,
+    after turning the table, to the columns.
+    """
     limits.require("cells in the design", rows.cells.size, limits.DESIGN_CELLS)
     n_notes, shape = len(warnings), rows.cells.shape
     rows = percents.without_brackets(rows, warnings)
@@ -53,14 +59,14 @@ def table_of_counts(
 
     for at, cell in enumerate(rows.cells.flat):
         if not is_number(cell):
-            found = f"is {cell[:40]!r}" if cell else "is missing"
-            raise InputError(f"In {place(at)}, the count {found}. Write a whole number, or 0.")
+            fault = f"is {cell[:40]!r}" if cell else "is missing"
+            raise InputError(f"In {place(at)}, the count {fault}. Write a whole number, or 0.")
     counts = whole_counts(rows.values.ravel(), "the count", place).reshape(rows.cells.shape)
     return CrossTable(counts, names, warnings=warnings)
 
 
 def _refuse_doubtful_points(rows: Lines) -> None:
-    """2.000 is two where all the counts are written so. Among plain ones it may be two thousand."""
+    """Refuse 2.000 among plain counts, where it may be two thousand as well as two."""
     doubtful = next(filter(POINTED.fullmatch, rows.cells.flat), None)
     if doubtful and any(map(str.isdigit, rows.cells.flat)):
         raise InputError(

@@ -26,7 +26,7 @@ def example_path(name: object) -> Path:
 
 
 def files_behind(data: object) -> tuple[str, ...]:
-    """The file that data are read from, wherever one works from later; "-" for standard input."""
+    """Give the absolute path that data are read from, or "-", in a tuple. A frame has none."""
     if not isinstance(data, str | os.PathLike):
         return ()
     name = os.fsdecode(data)
@@ -49,7 +49,7 @@ def load_dataset(name: str) -> "DataFrame":
 
 
 def write_examples(folder: Path) -> tuple[list[str], list[str]]:
-    """Copy the data and job files. Gives the names written, and those of other files in the way."""
+    """Copy the data and job files. Returns the names written, and those of files in the way."""
     jobs = next((place for place in JOB_FOLDERS if place.is_dir()), FOLDER)
     sources = [*FOLDER.glob("*.csv"), FOLDER / "CREDITS.md", *jobs.glob("*.toml")]
     written, differing = [], []

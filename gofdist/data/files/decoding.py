@@ -21,6 +21,7 @@ _AS_WINDOWS_1252 = {
 
 
 def read_bytes(path: str | Path, most: int) -> bytes:
+    """Read a file or a pipe of up to `most` bytes, with a plain message for any failure."""
     try:
         with open(os.path.expanduser(path), "rb") as file:
             status = os.fstat(file.fileno())
@@ -38,7 +39,7 @@ def read_bytes(path: str | Path, most: int) -> bytes:
 
 
 def as_utf8(content: bytes, name: str, encoding: str | None = None) -> tuple[bytes, bool]:
-    """The text in UTF-8 with Unix line ends, and whether its code page had to be guessed."""
+    """Convert text to UTF-8 with Unix line ends, and say if its code page had to be guessed."""
     guessed = False
     if content.startswith(codecs.BOM_UTF8):
         encoding = None
@@ -66,6 +67,7 @@ def as_utf8(content: bytes, name: str, encoding: str | None = None) -> tuple[byt
 
 
 def _marked_encoding(content: bytes) -> str | None:
+    """Recognise UTF-16 and UTF-32, by a byte order mark or by their zero bytes."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding

@@ -29,6 +29,7 @@ _LARGE = 1_000_000  # bytes from which pandas repays the time of importing it
 def read_delimited(
     content: bytes, name: str, options: DataOptions, wanted: Sequence[str]
 ) -> DataTable:
+    """Read a text file, finding its delimiter and header with the help of the `wanted` names."""
     content, guessed = as_utf8(content, name, options.encoding)
     warnings = []
     if guessed:
@@ -42,7 +43,7 @@ def read_delimited(
     start = stream.tell()
     head = [line.decode() for line in islice(stream, HEAD_ROWS)]
     if not any(map(str.strip, head)):
-        raise InputError(f"{name} is empty{' below the skipped lines' * bool(skipped)}.")
+        raise InputError(f"{name} is empty{' below the skipped lines' if skipped else ''}.")
     delimiter, header = _find_layout(head, options, wanted)
 
     stream.seek(start)
@@ -63,42 +64,31 @@ def read_delimited(
             as_written = bulk.cells_as_written
             return table(tuple(names), bulk.cells, numbers, sample=sample, as_written=as_written)
     numbered = list(rows)
-    names, cells, kept = split_body(
-        header_row,
-        [row for _, row in numbered],
-        [line for line, _ in numbered],
-        row_word="line",
-        delimiter=delimiter,
-        warnings=warnings,
-    )
+    body, line_numbers = [row for _, row in numbered], [line for line, _ in numbered]
+    names, cells, kept = split_body(header_row, body, line_numbers, delimiter, warnings)
     return table(tuple(names), cells.__getitem__, kept)
 
 
 def _find_layout(
     head: Sequence[str], options: DataOptions, wanted: Sequence[str]
 ) -> tuple[str, Header]:
-    """The delimiter under which a header holds most of the wanted names, and that header."""
+    """Find the delimiter under which a header holds most wanted names, and that header."""
     text = "".join(head)
     present = [mark for mark in _DELIMITERS if mark in text] or [","]
-    best = None
+    merits = {}
     for delimiter in options.delimiter or present:
         rows = [cells_of_line(line, delimiter) for line in head]
         header = find_header(rows, wanted, fixed=options.skip is not None)
-        if len(present) == 1:
-            return delimiter, header
         widths = {len(row) for row in rows[header.position :] if not is_blank(row)}
         is_even = len(widths) == 1
-        if header.found == len(set(wanted)) > 1 and is_even:
+        if len(present) == 1 or (header.n_wanted == len(set(wanted)) > 1 and is_even):
             return delimiter, header
-        merit = (*header.merit, is_even, delimiter != " ", header.width)
-        if best is None or merit > best[0]:
-            best = merit, delimiter, header
-    assert best is not None
-    return best[1:]
+        merits[delimiter, header] = (*header.merit, is_even, delimiter != " ", header.width)
+    return max(merits, key=merits.__getitem__)
 
 
 def cells_of_line(line: str, delimiter: str) -> list[str]:
-    """One line alone, so that a stray quote in a title cannot swallow the header."""
+    """Split one line by itself, so that a stray quote in a title cannot swallow the header."""
     if delimiter == " ":
         cells = _SPACED_CELL.findall(line)
         return [bare or inside.replace('""', '"') for inside, bare in cells]
@@ -111,7 +101,7 @@ def cells_of_line(line: str, delimiter: str) -> list[str]:
 
 
 def _rows(lines: Iterator[str], delimiter: str, above: int) -> Iterator[tuple[int, list[str]]]:
-    """Each row, with the number of its last line."""
+    """Yield the number of each row's last line, and its cells. `above` lines precede them."""
     if delimiter == " ":
         yield from enumerate((cells_of_line(line, " ") for line in lines), above + 1)
         return
@@ -131,7 +121,7 @@ def _rows(lines: Iterator[str], delimiter: str, above: int) -> Iterator[tuple[in
 
 
 def _refuse_swallowed_rows(row: Sequence[str], delimiter: str, line: int) -> None:
-    """A cell may span lines, but one that holds whole rows began at a stray quote."""
+    """Refuse a cell that holds whole rows, which must have begun at a stray quote."""
     for cell in row:
         if any(part.count(delimiter) >= max(len(row) - 1, 1) for part in cell.split("\n")[1:]):
             raise InputError(

@@ -20,6 +20,7 @@ _PAIR = re.compile(
 
 
 def cell_text(cell: Any) -> str:
+    """Spell any cell as tidy text: empty if missing, and 1200 for '1,200'."""
     if cell is None or (isinstance(cell, float) and math.isnan(cell)):
         return ""
     text = number_label(float(cell)) if isinstance(cell, float) else tidy(str(cell)).strip("'")
@@ -31,41 +32,43 @@ def is_number(cell: str) -> bool:
 
 
 def parts(cell: str) -> tuple[str, str]:
-    """9 and 60% of '9 (60%)'. Any other cell is all first part."""
+    """Split '9 (60%)' into '9' and '60%'. Any other cell is all first part."""
     if cell.isdigit() or (pair := _PAIR.fullmatch(cell)) is None:
         return cell, ""
     return cell_text(pair["first"]), cell_text(pair["bracketed"] or pair["beside"])
 
 
 def is_count(cell: str) -> bool:
-    """Whether it may be a count, with or without a per cent beside it."""
+    """Tell whether a cell may be a count, with or without a per cent beside it."""
     return is_number(cell) or bool(parts(cell)[1])
 
 
 def is_figure(cell: str) -> bool:
+    """Tell whether a cell is a count, a per cent, or a number in brackets."""
     return is_count(cell) or _ALONE.fullmatch(cell) is not None
 
 
 def is_signed(cell: str) -> bool:
-    """Whether a per cent sign or brackets show that a figure is not a count."""
+    """Tell whether a per cent sign or brackets show that a figure is not a count."""
     return cell.endswith(("%", ")", "]")) and _ALONE.fullmatch(cell) is not None
 
 
 def value(cell: str) -> float:
-    """The first number in a figure, or NaN. It is kept finite, so that sums can be checked."""
+    """Return a figure's first number, or NaN. It is kept finite, so that sums can be checked."""
     number = float(cell if is_number(cell) else _digits(cell) or "nan")
     return math.copysign(_HUGE, number) if abs(number) > _HUGE else number
 
 
 def decimals(cell: str) -> int:
-    """How many a figure is written with."""
+    """Count the decimal places with which a figure's first number is written."""
     return 0 if cell.isdigit() else len(_digits(cell).partition(".")[2])
 
 
 def _digits(cell: str) -> str:
-    if (found := _ALONE.fullmatch(parts(cell)[0])) is None:
+    """Spell a figure's first number as Python would. Empty if the cell is no figure."""
+    if (match := _ALONE.fullmatch(parts(cell)[0])) is None:
         return ""
-    digits = found["digits"]
+    digits = match["digits"]
     if _GROUPED.match(digits):
         return re.sub(r"[^\d.]", "", digits)
     return digits.replace(",", ".")

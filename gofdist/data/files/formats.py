@@ -9,6 +9,7 @@ import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from itertools import islice
 from pathlib import Path
@@ -23,41 +24,43 @@ from gofdist.data.options import DataOptions
 from gofdist.errors import InputError, unknown_name
 
 Sheets = dict[str, Callable[[], Any]]  # name -> its rows, from the top
-CodeNames = Mapping[str, Mapping[float, str]]
+CodeNames = Mapping[str, Mapping[float, str]]  # column -> its value labels
 
 
 def read_format(
     kind: str, content: bytes, name: str, options: DataOptions, wanted: Sequence[str]
 ) -> DataTable:
+    """Read a file that is not text. `kind` is a key of `_WORKBOOKS` or of `_TABLES`."""
     with _reading(kind, name):
         if kind in _WORKBOOKS:
-            return _read_sheet(_WORKBOOKS[kind](content), name, options, wanted)
+            return _read_sheet(_sheets(kind, content, options.sheet), name, options, wanted)
         frame, code_names = _TABLES[kind](content, options)
     table = read_frame(frame, options)
 
     def cells(position: int) -> Cells:
-        found = table.cells(position)
+        column = table.cells(position)
         names = code_names.get(table.names[position])
-        return replace(found, code_names=names) if names and isinstance(found, Column) else found
+        return replace(column, code_names=names) if names and isinstance(column, Column) else column
 
     return replace(table, cells=cells, is_file=True)
 
 
 def grid_of_format(kind: str, content: bytes, name: str, options: DataOptions) -> list[Any] | None:
+    """Return the rows of a workbook's one sheet with data, or None for any other format."""
     if kind not in _WORKBOOKS:
         return None
     with _reading(kind, name):
-        sheets = _WORKBOOKS[kind](content)
-        titles = [_named_sheet(options.sheet, list(sheets))] if options.sheet else list(sheets)
         grids = {
-            t: list(map(list, islice(sheets[t](), options.skip or 0, limits.ROWS))) for t in titles
+            title: list(map(list, islice(rows(), options.skip or 0, limits.ROWS)))
+            for title, rows in _sheets(kind, content, options.sheet).items()
         }
-    titles = [title for title in titles if not all(map(is_blank, grids[title]))]
+    titles = [title for title, grid in grids.items() if not all(map(is_blank, grid))]
     return grids[_only_sheet(titles, name)]
 
 
 @contextmanager
 def _reading(kind: str, name: str) -> Iterator[None]:
+    """Silence a library's warnings, and turn its errors into one plain message."""
     try:
         with python_warnings.catch_warnings():
             python_warnings.simplefilter("ignore")  # of styles and such, which we do not read
@@ -96,42 +99,40 @@ def _optional(module: str, kind: str) -> Any:
 def _read_sheet(
     sheets: Sheets, name: str, options: DataOptions, wanted: Sequence[str]
 ) -> DataTable:
-    def below_skipped(title: str, most: int) -> list[Row]:
-        skip = options.skip or 0
+    """Read the one sheet whose header holds most of the wanted names."""
+    skip, fixed = options.skip or 0, options.skip is not None
+
+    def top_rows(title: str, most: int) -> list[Row]:
         return [list(row) for row in islice(sheets[title](), skip, skip + most)]
 
-    titles = [_named_sheet(options.sheet, list(sheets))] if options.sheet else list(sheets)
-    fixed = options.skip is not None
-    headers = {
-        title: find_header(below_skipped(title, HEAD_ROWS), wanted, fixed) for title in titles
-    }
+    headers = {title: find_header(top_rows(title, HEAD_ROWS), wanted, fixed) for title in sheets}
     best = max(header.merit for header in headers.values())
     titles = [title for title, header in headers.items() if header.merit == best and header.width]
-    rows = below_skipped(_only_sheet(titles, name), limits.ROWS + HEAD_ROWS + 1)
-    start = headers[titles[0]].position + 1
-    first = (options.skip or 0) + start + 1
+    title = _only_sheet(titles, name)
+    header, *body = top_rows(title, limits.ROWS + HEAD_ROWS + 1)[headers[title].position :]
+    first = skip + headers[title].position + 2
     warnings: list[str] = []
-    names, columns, numbers = split_body(
-        rows[start - 1],
-        rows[start:],
-        range(first, first + len(rows)),
-        row_word="row",
-        delimiter="",
-        warnings=warnings,
-    )
-    return DataTable(tuple(names), columns.__getitem__, numbers, options, warnings=warnings)
+    names, columns, kept = split_body(header, body, range(first, first + len(body)), "", warnings)
+    return DataTable(tuple(names), columns.__getitem__, kept, options, warnings=warnings)
 
 
-def _named_sheet(sheet: str, titles: Sequence[str]) -> str:
-    if found := matches(sheet, titles):
-        return titles[found[0]]
-    if sheet.isdecimal() and 1 <= int(sheet) <= len(titles):
-        return titles[int(sheet) - 1]
-    raise unknown_name("sheet", sheet, titles)
+def _sheets(kind: str, content: bytes, sheet: str | None) -> Sheets:
+    """Open a workbook's sheets: all, or the one that `sheet` gives by name or number."""
+    sheets = _WORKBOOKS[kind](content)
+    if not sheet:
+        return sheets
+    titles = list(sheets)
+    if places := matches(sheet, titles):
+        title = titles[places[0]]
+    elif sheet.isdecimal() and 1 <= int(sheet) <= len(titles):
+        title = titles[int(sheet) - 1]
+    else:
+        raise unknown_name("sheet", sheet, titles)
+    return {title: sheets[title]}
 
 
 def _as_shown(cell: Any) -> Any:
-    """Excel computes with 15 digits, so that its 0.1 + 0.2 is 0.3."""
+    """Give a cell as Excel shows it: to 15 digits, so that its 0.1 + 0.2 is 0.3."""
     if isinstance(cell, bool):
         return str(cell).upper()
     return float(f"{cell:.15g}") if isinstance(cell, float) else cell
@@ -186,6 +187,7 @@ def _parquet(content: bytes, options: DataOptions) -> tuple[Any, CodeNames]:
 
 
 def _stata(content: bytes, options: DataOptions) -> tuple[Any, CodeNames]:
+    """Read a Stata file's numbers, and the value labels of each column that allows it."""
     import pandas as pd
 
     frame = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
@@ -195,7 +197,8 @@ def _stata(content: bytes, options: DataOptions) -> tuple[Any, CodeNames]:
         try:
             labelled = pd.read_stata(io.BytesIO(content), columns=keys)
         except ValueError:  # two codes of a column share a label; its codes alone still serve
-            waiting += [keys[::2], keys[1::2]] * (len(keys) > 1)
+            if len(keys) > 1:
+                waiting += [keys[::2], keys[1::2]]
             continue
         for key in labelled.select_dtypes("category"):
             pairs = set(zip(frame[key].dropna(), labelled[key].dropna(), strict=True))
@@ -204,30 +207,32 @@ def _stata(content: bytes, options: DataOptions) -> tuple[Any, CodeNames]:
 
 
 def _iconv_name(encoding: str) -> str:
+    """Spell one of Python's encodings as iconv does, for pyreadstat."""
     name = codecs.lookup(encoding).name.removesuffix("-sig").replace("iso8859", "iso-8859")
     return name.replace("euc_", "euc-").replace("mac-roman", "macintosh")
 
 
-def _readstat(function: str, kind: str) -> Callable[[bytes, DataOptions], tuple[Any, CodeNames]]:
-    def read(content: bytes, options: DataOptions) -> tuple[Any, CodeNames]:
-        reader = getattr(_optional("pyreadstat", kind), function)
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "data"
-            path.write_bytes(content)
-            # A portable file carries its own table of characters.
-            named = options.encoding if function != "read_por" else None
-            frame, about = reader(path, **({"encoding": _iconv_name(named)} if named else {}))
-        return frame, about.variable_value_labels
-
-    return read
+def _readstat(
+    function: str, kind: str, content: bytes, options: DataOptions
+) -> tuple[Any, CodeNames]:
+    """Read a file with the named function of pyreadstat, through a temporary copy."""
+    reader = getattr(_optional("pyreadstat", kind), function)
+    keywords = {}
+    if options.encoding and function != "read_por":  # a portable file names its characters
+        keywords["encoding"] = _iconv_name(options.encoding)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "data"
+        path.write_bytes(content)
+        frame, about = reader(path, **keywords)
+    return frame, about.variable_value_labels
 
 
 _WORKBOOKS = {"Excel": _xlsx, "Excel 97": _xls}
-_TABLES = {
+_TABLES: dict[str, Callable[[bytes, DataOptions], tuple[Any, CodeNames]]] = {
     "Parquet": _parquet,
     "Stata": _stata,
-    "SAS": _readstat("read_sas7bdat", "SAS"),
-    "SAS transport": _readstat("read_xport", "SAS"),
-    "SPSS": _readstat("read_sav", "SPSS"),
-    "SPSS portable": _readstat("read_por", "SPSS"),
+    "SAS": partial(_readstat, "read_sas7bdat", "SAS"),
+    "SAS transport": partial(_readstat, "read_xport", "SAS"),
+    "SPSS": partial(_readstat, "read_sav", "SPSS"),
+    "SPSS portable": partial(_readstat, "read_por", "SPSS"),
 }

@@ -1,4 +1,4 @@
-"""pandas and Polars frames, and mappings of arrays."""
+"""Reads pandas and Polars frames, and mappings of arrays, without importing either library."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -48,7 +48,7 @@ def read_frame(data: Any, options: DataOptions) -> DataTable:
 
 
 def cells_of_series(series: Any) -> Cells:
-    """Numbers and declared factors as a Column; anything else as a list, with None for missing."""
+    """Make a Column of numbers or a declared factor; else list the cells, None if missing."""
     library, dtype = _library(series), getattr(series, "dtype", None)
     if library == "pandas" and isinstance(dtype, np.dtype):
         return _numbers(series.to_numpy()) if dtype.kind in "biuf" else _repeated(series)
@@ -61,7 +61,7 @@ def cells_of_series(series: Any) -> Cells:
     if library == "pandas":
         if hasattr(dtype, "categories"):
             codes = np.asarray(series.array.codes if hasattr(series, "array") else series.codes)
-            labels = tuple(label_of(_cell(each)) for each in series.dtype.categories)
+            labels = tuple(label_of(_cell(level)) for level in series.dtype.categories)
             return Column(np.where(codes < 0, np.nan, codes), labels)
         if series.dtype.kind == "b":
             return Column(series.to_numpy(dtype=float, na_value=np.nan), code_names=TRUTH)
@@ -79,9 +79,8 @@ def cells_of_series(series: Any) -> Cells:
             return Column(series.cast(float).to_numpy(), code_names=TRUTH)
         if type(dtype).__name__.endswith("Int128"):  # which NumPy lacks
             narrow = series.cast(int, strict=False)
-            return cells_of_series(
-                narrow if narrow.null_count() == series.null_count() else series.cast(str)
-            )
+            fits = narrow.null_count() == series.null_count()
+            return cells_of_series(narrow if fits else series.cast(str))
         if type(dtype).__name__ == "Binary":
             return list(map(_cell, series))
         if not series.dtype.is_integer() and not series.dtype.is_float():
@@ -102,6 +101,7 @@ def cells_of_series(series: Any) -> Cells:
 
 
 def _cell(cell: Any) -> Any:
+    """Decode bytes, and turn pandas's missing values into None."""
     if isinstance(cell, bytes | bytearray):  # as HDF5 and SAS files give their text
         try:
             return cell.decode()
@@ -131,6 +131,7 @@ def _numbers(array: Any) -> Cells:
 
 
 def _library(data: Any) -> str:
+    """Name the library of a frame or series, or of its base class: pandas, polars or ""."""
     modules = (kind.__module__.partition(".")[0] for kind in type(data).__mro__)
     return next((module for module in modules if module in ("pandas", "polars")), "")
 

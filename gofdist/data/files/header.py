@@ -17,17 +17,19 @@ HEAD_ROWS = 100  # the header must be among these
 
 @dataclass(frozen=True)
 class Header:
+    """A row that may hold the columns' names. The greater its `merit`, the likelier."""
+
     position: int
-    found: int  # how many of the wanted names it holds
+    n_wanted: int  # how many of the wanted names it holds
     width: int
 
     @property
     def merit(self) -> tuple[int, bool]:
-        return self.found, self.width > 1
+        return self.n_wanted, self.width > 1
 
 
 def find_header(rows: Sequence[Row], wanted: Sequence[str], fixed: bool = False) -> Header:
-    """The row that holds most of the wanted names, or else the first that is as wide as the body.
+    """Find the row with most of the wanted names, or else the first as wide as the body.
 
     With `fixed`, it is the first row that is not blank.
     """
@@ -37,13 +39,13 @@ def find_header(rows: Sequence[Row], wanted: Sequence[str], fixed: bool = False)
     filled = [at for at, row in enumerate(rows[:HEAD_ROWS]) if not is_blank(row)]
     best = None
     for at in filled[:1] if fixed else filled:
-        found = len(keys.intersection(loose(cell) for cell in rows[at] if isinstance(cell, str)))
-        header = Header(at, found, _width(rows[at]))
+        n_held = len(keys.intersection(loose(cell) for cell in rows[at] if isinstance(cell, str)))
+        header = Header(at, n_held, _width(rows[at]))
         below = next((_width(rows[later]) for later in filled if later > at), 0)
         # A title can hold the names too, but its words seldom match the cells below in number.
-        if fixed or (keys and found == len(keys) and below - header.width in (0, 1)):
+        if fixed or (keys and n_held == len(keys) and below - header.width in (0, 1)):
             return header
-        if found and (best is None or found > best.found or found == len(keys)):
+        if n_held and (best is None or n_held > best.n_wanted or n_held == len(keys)):
             best = header
     if best is not None or not filled:
         return best or Header(0, 0, 0)
@@ -70,7 +72,7 @@ def _is_empty(cell: Any) -> bool:
 
 
 def _width(row: Row) -> int:
-    """The number of cells up to the last that is not empty."""
+    """Count the cells up to the last that is not empty."""
     width = len(row)
     while width and _is_empty(row[width - 1]):
         width -= 1
@@ -78,15 +80,13 @@ def _width(row: Row) -> int:
 
 
 def split_body(
-    header: Row,
-    rows: Sequence[Row],
-    numbers: Sequence[int],
-    *,
-    row_word: str,
-    delimiter: str,
-    warnings: list[str],
+    header: Row, rows: Sequence[Row], numbers: Sequence[int], delimiter: str, warnings: list[str]
 ) -> tuple[list[str], list[Row], list[int]]:
-    """The names, columns and row numbers of the rows below a header."""
+    """Return the names, columns and row numbers of the data, without filler rows and notes.
+
+    `numbers` are the rows' own, as the user counts them. A sheet's `delimiter` is empty.
+    """
+    row_word = "line" if delimiter else "row"
     names = header_names(header)
     kept = [at for at, row in enumerate(rows) if row and not _is_filler(row, header)]
     if len(kept) < len(rows):
@@ -94,7 +94,7 @@ def split_body(
         if full := [at for at in left_out if _width(rows[at]) == len(names) > 1]:
             warnings.append(
                 f"Left out as comments, rules or repeats of the header: {len(full):,} "
-                f"{row_word}{'s' * (len(full) > 1)}, from {row_word} {numbers[full[0]]}."
+                f"{row_word}{'s' if len(full) > 1 else ''}, from {row_word} {numbers[full[0]]}."
             )
     notes = []
     while len(kept) > 1 and len(names) > 1 and _is_note(rows[kept[-1]], rows[kept[0]]):
@@ -119,7 +119,7 @@ def split_body(
 
 
 def _is_filler(row: Row, header: Row) -> bool:
-    """A blank row, a comment, a rule, or the header again where files were joined."""
+    """Recognise a blank row, a comment, a rule, or the header again where files were joined."""
     first = row[0]
     if isinstance(first, str) and first[:1].isdigit():
         return False
@@ -133,13 +133,14 @@ def _is_filler(row: Row, header: Row) -> bool:
 
 
 def _is_note(row: Row, first_row: Row) -> bool:
+    """Recognise a row of one text, in a table whose first row has several cells."""
     cells = [cell for cell in row if not _is_empty(cell)]
     is_text = len(cells) == 1 and isinstance(cells[0], str) and not numerals.readings(cells[0])
     return is_text and sum(not _is_empty(cell) for cell in first_row) > 1
 
 
 def _has_row_names(rows: Sequence[Row], width: int, delimiter: str) -> bool:
-    """R's write.table gives the first column no place in the header."""
+    """Recognise the row names of R's write.table, which have no place in the header."""
     if set(map(len, rows)) != {width + 1} or all(_is_empty(row[-1]) for row in rows):
         return False
     firsts = [row[0].strip() for row in rows]
@@ -159,6 +160,10 @@ def _check_lengths(
     delimiter: str,
     warnings: list[str],
 ) -> None:
+    """Refuse lines with too many cells, and warn of those with too few.
+
+    `width` counts the header's names, and `full_width` its empty last cells too.
+    """
     short = []
     for row, number in zip(rows, numbers, strict=True):
         if len(row) > full_width and not is_blank(row[width:]):

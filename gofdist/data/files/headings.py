@@ -35,12 +35,15 @@ _CATEGORIES = frozenset(
 
 
 def is_percent(label: str) -> bool:
-    """'n (%)' names counts."""
+    """Tell whether a label names per cents. 'n (%)' does not: it names counts."""
     return _PERCENT.search(folded(label)) is not None and not _WITH_PERCENT.search(label)
 
 
 def is_statistic(label: str) -> bool:
-    """Per cents, or perhaps expected counts and the like; though 'As expected' is an outcome."""
+    """Tell whether a label may name per cents, expected counts, residuals or the like.
+
+    This alone proves nothing: 'As expected' is an outcome.
+    """
     return is_percent(label) or _STATISTIC.search(folded(label)) is not None
 
 
@@ -48,21 +51,27 @@ def is_count_word(label: str) -> bool:
     return _COUNT.fullmatch(label) is not None
 
 
+def names_figures(label: str) -> bool:
+    """Tell whether a label names a kind of figure, such as 'n' or '%', and not a category."""
+    return is_count_word(label) or is_statistic(label)
+
+
 def without_count_word(label: str) -> str:
     return _COUNT_AT_END.sub("", label) or label
 
 
 def is_stand_in(label: str) -> bool:
-    """Whether R or pandas made it up for want of a label."""
+    """Tell whether R or pandas made a label up, such as V1, for want of one."""
     return _NO_LABEL.fullmatch(label) is not None
 
 
 def is_total(label: str, labels: Sequence[str]) -> bool:
+    """Tell whether a label surely names a total, given all the labels of its side."""
     return is_total_word(label) or (label == "N" and "n" in labels)
 
 
 def may_be_total(label: str, labels: Sequence[str]) -> bool:
-    """Whether it is a word for everyone, such as 'All', 'N' or 'No. of patients'."""
+    """Tell whether a label is a word for everyone, such as 'All' or 'No. of patients'."""
     words = set(re.findall(r"\w+", re.sub(r"\(.*\)", "", folded(label)))) - _FILLERS
     if not words or not (words <= _EVERYONE or "total" in words) or labels.count(label) > 1:
         return False
@@ -74,9 +83,9 @@ def may_be_total(label: str, labels: Sequence[str]) -> bool:
 
 
 def categories(labels: Sequence[str]) -> list[bool]:
-    """Which surely name a category: a usual word, or one of a series such as 'Stage 2'."""
+    """Mark the labels that surely name a category: a usual word, or a series like 'Stage 2'."""
     names = list(map(folded, labels))
-    stems = [found[1] if (found := _NUMBERED.fullmatch(name)) else None for name in names]
+    stems = [match[1] if (match := _NUMBERED.fullmatch(name)) else None for name in names]
     return [
         name in _CATEGORIES or (stem is not None and stems.count(stem) > 1)
         for name, stem in zip(names, stems, strict=True)

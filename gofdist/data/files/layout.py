@@ -1,7 +1,7 @@
 """Where the counts and their labels are, among the cells of a typed or pasted cross-table."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -27,7 +27,7 @@ _MOST_PRINTED = 2_000  # lines; a longer file is a data set
 
 
 def cross_table_in(grid: Grid) -> Grid:
-    """Without blank rows, rules, comments, empty margins, and what programs print around it."""
+    """Cut away blank rows, rules, comments, empty margins, and what programs print around."""
     grid = [
         row
         for row in grid
@@ -40,7 +40,7 @@ def cross_table_in(grid: Grid) -> Grid:
     tests = (at for at, text in enumerate(texts) if _TESTS.search(text))
     stop = next((at for at in tests if len(counted) > 1 and at > counted[1]), len(grid))
     has_more = any(is_total_word(grid[at][0]) for at in counted if at > stop)
-    if has_more or (counted and sum(at > counted[0] for at in titles) and len(titles) > 1):
+    if has_more or (counted and len(titles) > 1 and titles[-1] > counted[0]):
         raise InputError(f"There is more than one table here. {_ONE_TABLE}")
     grid = grid[start:stop]
     wide = [row for row in grid if sum(map(bool, row)) > 1] or grid
@@ -50,7 +50,7 @@ def cross_table_in(grid: Grid) -> Grid:
 
 
 def counted_rows(grid: Grid) -> range:
-    """Rows above the counts are titles and a header, and rows below them are notes."""
+    """Find the rows of figures. Above them are titles and a header, and below them notes."""
     width = max((len(row) for row in grid if sum(map(is_figure, row)) > 1), default=2)
     counted = [at for at, row in enumerate(grid) if _is_body(row, width)]
     # The labels of columns may be figures too: per cents, or years above a second header.
@@ -63,6 +63,7 @@ def counted_rows(grid: Grid) -> range:
 
 
 def lines_of_grid(grid: Grid, labels: str, warnings: list[str]) -> Lines:
+    """Separate a table's figures from its labels. `labels` is one of LABELS."""
     if not (counted := counted_rows(grid)):
         raise InputError(
             "Found no rows of counts. Give each count a cell of its own; or, for a file with a row "
@@ -72,11 +73,12 @@ def lines_of_grid(grid: Grid, labels: str, warnings: list[str]) -> Lines:
     body = grid[counted.start : counted.stop]
     above = [row for row in grid[: counted.start] if any(row[1:]) and row[0] != "Table"]
     header = above[-1] if above and sum(map(bool, above[-1])) > 1 else None  # else a title
-    if (
-        _is_header(body, header, warnings)
-        if labels == "auto"
-        else labels in ("both", "columns") and (header is None or _is_header(body, header, []))
-    ):
+    if labels == "auto":
+        starts_with_header = _is_header(body, header, warnings)
+    else:
+        has_header = labels in ("both", "columns")
+        starts_with_header = has_header and (header is None or _is_header(body, header, []))
+    if starts_with_header:
         header, body = body[0], body[1:]
         above.append(header)
     width = len(body[0]) if body else 0
@@ -94,14 +96,15 @@ def lines_of_grid(grid: Grid, labels: str, warnings: list[str]) -> Lines:
     has_row_labels = labels in ("both", "rows") or (
         labels == "auto" and _has_row_labels(body, header, warnings)
     )
-    n_columns = width - has_row_labels
+    start = 1 if has_row_labels else 0
+    n_columns = width - start
     column_labels = header[-n_columns:] if header and len(header) >= n_columns > 0 else None
     row_labels = [row[0] for row in body] if has_row_labels else None
-    return Lines.of([row[has_row_labels:] for row in body], row_labels, column_labels)
+    return Lines.of([row[start:] for row in body], row_labels, column_labels)
 
 
 def _is_body(row: list[str], width: int) -> bool:
-    """Or meant to be, so that a gap in it is named. A title may hold a number among its words."""
+    """Tell whether a row is meant to hold figures, even with a gap, and is not a title."""
     figures = [at for at, cell in enumerate(row) if is_figure(cell)]
     # Up to three labels may come first: the variable, its level, and the word Count.
     n_labels = next((at for at in (3, 2) if len(figures) > 1 and at - 1 not in figures), 1)
@@ -113,36 +116,26 @@ def _is_body(row: list[str], width: int) -> bool:
 
 
 def _is_second_header(row: list[str], above: list[str]) -> bool:
-    """As 'n % n %' is, or the name of the rows' variable on a line of its own."""
+    """Recognise 'n % n %', or the name of the rows' variable on a line of its own."""
     cells = list(filter(None, row[1:]))
-    return all(map(_names_figures, cells)) and bool(cells or (row[0] and not above[0]))
-
-
-def _names_figures(cell: str) -> bool:
-    return headings.is_count_word(cell) or headings.is_statistic(cell)
+    return all(map(headings.names_figures, cells)) and bool(cells or (row[0] and not above[0]))
 
 
 def _with_one_label(grid: Grid, counted: range) -> Grid:
-    """SPSS puts the variable's name before the labels of rows, and 'Count' or '%' after them."""
+    """Merge the columns of labels that SPSS prints: variable, level, and 'Count' or '%'."""
     body = [row for row in grid[counted.start : counted.stop] if len(row) > 3]
     names = [row[0] for row in body if row[0] and not is_total_word(row[0])]
     if len(body) < 2:
         return grid
     has_gap = any(not row[1] and (not row[0] or is_total_word(row[0])) for row in grid if row[2:])
-    is_worded = not any(is_figure(row[1]) or _names_figures(row[1]) for row in body)
+    is_worded = not any(is_figure(row[1]) or headings.names_figures(row[1]) for row in body)
     if len(names) == 1 and (has_gap or is_worded) and sum(bool(row[1]) for row in body) > 1:
-        grid = [
-            [row[0] if is_total_word(row[0]) else row[1], *row[2:]] if row[2:] else row
-            for row in grid
-        ]
+        grid = _relabelled(grid, lambda one, two: one if is_total_word(one) else two)
     seconds = [row[1] for row in grid[counted.start : counted.stop] if row[2:] and row[1]]
-    if len(seconds) > 1 and all(map(_names_figures, seconds)):
-        return [
-            [row[0] if headings.is_count_word(row[1]) else " ".join(row[:2]).strip(), *row[2:]]
-            if row[2:]
-            else row
-            for row in grid
-        ]
+    if len(seconds) > 1 and all(map(headings.names_figures, seconds)):
+        return _relabelled(
+            grid, lambda one, two: one if headings.is_count_word(two) else f"{one} {two}".strip()
+        )
     if len(seconds) > 1 and all(re.search(r"^\W*[^\W\d]", cell) for cell in seconds):
         raise InputError(
             f"The rows have a second column of labels, such as {seconds[0]!r}. {_ONE_TABLE} For a "
@@ -151,8 +144,13 @@ def _with_one_label(grid: Grid, counted: range) -> Grid:
     return grid
 
 
+def _relabelled(grid: Grid, label: Callable[[str, str], str]) -> Grid:
+    """Make one label of the first two cells, in each row that has more."""
+    return [[label(row[0], row[1]), *row[2:]] if len(row) > 2 else row for row in grid]
+
+
 def _joined(upper: list[str], lower: list[str], width: int) -> list[str]:
-    """One label for each column, where a header has two rows."""
+    """Make one label for each column from the two rows of a header."""
     if lower[0] and len(lower) == width - 2 and upper and is_total_word(upper[-1]):
         return ["", *lower, upper[-1]]
     if not lower[0]:  # its last cells are empty, and may have been lost
@@ -175,7 +173,7 @@ def _joined(upper: list[str], lower: list[str], width: int) -> list[str]:
 
 
 def _is_scale(cells: Sequence[str]) -> bool:
-    """Whether numbers look like the names of categories: 0, 1, 2 or 1, 2, 3, or years."""
+    """Tell whether numbers look like the names of categories: 0, 1, 2 or 1, 2, 3, or years."""
     numbers = [value(cell) for cell in cells]
     return (numbers[0] in (0, 1) or 1900 < numbers[0] < 2100) and (np.diff(numbers) == 1).all()
 
@@ -185,7 +183,7 @@ def _rises(cells: Sequence[str]) -> bool:
 
 
 def _doubt_numbers(place: str, cells: Sequence[str], warnings: list[str]) -> None:
-    """Where nothing marks them as labels, though they run like years or doses."""
+    """Refuse unmarked numbers that run like years, and warn of those that run like doses."""
     if len(cells) > 1 and value(cells[0]) > 1900 and _is_scale(cells):
         raise InputError(
             f"The {place}, {' '.join(cells)[:60]!r}, may be years or counts. {_SAY_LABELS}"
@@ -195,14 +193,14 @@ def _doubt_numbers(place: str, cells: Sequence[str], warnings: list[str]) -> Non
 
 
 def _is_sum(body: Grid) -> bool:
-    """Whether the first row holds the totals of the others."""
+    """Tell whether the first row holds the totals of the others."""
     if len(set(map(len, body))) > 1:
         return False
     return 0 in sums(np.array([[value(cell) for cell in row[1:]] for row in body]))
 
 
 def _is_header(body: Grid, above: list[str] | None, warnings: list[str]) -> bool:
-    """Whether the first row of numbers holds the columns' labels."""
+    """Tell whether the first row of numbers holds labels. `above` is any header over it."""
     if len(body) < 2:
         return False
     (corner, *cells), below = body[0], body[1]
@@ -234,6 +232,7 @@ def _is_header(body: Grid, above: list[str] | None, warnings: list[str]) -> bool
 
 
 def _has_row_labels(body: Grid, header: list[str] | None, warnings: list[str]) -> bool:
+    """Tell whether the first column holds labels. Warns if doubtful, and refuses if unclear."""
     firsts = [row[0] for row in body if not is_total_word(row[0])]
     if not all(map(is_count, firsts)) or len(firsts) < len(body):
         return True

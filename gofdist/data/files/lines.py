@@ -1,6 +1,6 @@
 """The body of a cross-table, seen as its rows or as its columns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -14,6 +14,8 @@ from gofdist.data.files.headings import is_stand_in
 
 @dataclass(frozen=True)
 class Side:
+    """The labels of a table's rows, or of its columns."""
+
     word: str  # "row" or "column"
     labels: list[str]  # as given; empty where there is none
     names: list[str]  # distinct, for messages and results
@@ -32,8 +34,8 @@ class Lines:
     """A line is a row, or after `turned` a column, so that one rule serves both."""
 
     cells: Any  # an array of text, with one line in each of its rows
-    side: Side
-    across: Side
+    side: Side  # the lines' labels
+    across: Side  # the labels of the cells along a line
 
     @classmethod
     def of(cls, cells: Grid, rows: list[str] | None, columns: list[str] | None) -> Self:
@@ -46,10 +48,11 @@ class Lines:
 
     @cached_property
     def values(self) -> Floats:
-        """NaN where a cell holds no figure."""
+        """Each cell's first number, or NaN where it holds no figure."""
         return np.array([value(cell) for cell in self.cells.flat]).reshape(self.cells.shape)
 
-    def where(self, test: Any) -> Bools:
+    def where(self, test: Callable[[str], bool]) -> Bools:
+        """Mark the cells whose text passes a test."""
         return np.array([test(cell) for cell in self.cells.flat], bool).reshape(self.cells.shape)
 
     def turned(self) -> "Lines":
@@ -59,14 +62,13 @@ class Lines:
         if not places:
             return self
         kept = sorted(set(range(len(self))).difference(places))
-        labels, names = (
-            [texts[at] for at in kept] for texts in (self.side.labels, self.side.names)
-        )
+        labels = [self.side.labels[at] for at in kept]
+        names = [self.side.names[at] for at in kept]
         side = Side(self.side.word, labels, labels if _are_distinct(labels) else names)
         return Lines(self.cells[kept], side, self.across)
 
     def named(self, places: Sequence[int]) -> str:
-        """As in "columns 'N' and 4"."""
+        """Name some lines for a message, as in "columns 'N' and 4"."""
         labels, names = self.side.labels, self.side.names
         shown = [repr(names[at]) if labels[at] else names[at] for at in places]
         if len(shown) == 1:
@@ -80,5 +82,8 @@ def _are_distinct(labels: list[str]) -> bool:
 
 
 def odds_against_chance(figures: Floats) -> float:
-    """Roughly, against counts coming out as exactly these: each could have been any smaller one."""
+    """Estimate the odds against counts being exactly these, as the product of 1 + |figure|.
+
+    The idea is that each could as well have been any smaller count.
+    """
     return float(np.exp(min(np.nansum(np.log1p(np.abs(figures))), 100)))

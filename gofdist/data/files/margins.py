@@ -20,24 +20,25 @@ def without_totals(rows: Lines, totals: str, warnings: list[str]) -> Lines:
         return rows
     sides = rows, rows.turned()
     ends_in_sum = [len(lines) - 1 in sums(lines.values) for lines in sides]
-    found = []
+    dropped = []
     for lines in sides:
         places = _named_totals(lines, totals)
         if not places and all(ends_in_sum) and not lines.side.labels[-1]:
             places = [len(lines) - 1]
-        found.append(places)
-    for lines, places in zip(sides, found, strict=True):
+        dropped.append(places)
+    for lines, places in zip(sides, dropped, strict=True):
         # --totals drop means the last line, if that is a sum, before one that is so by chance.
         places += _unnamed_totals(lines, places, totals, any(ends_in_sum), warnings)
         if places:
             warnings.append(
                 f"Left out the totals in {lines.named(places)}. To keep them, give --totals keep."
             )
-    return rows.without(found[0]).turned().without(found[1]).turned()
+    total_rows, total_columns = dropped
+    return rows.without(total_rows).turned().without(total_columns).turned()
 
 
 def _named_totals(lines: Lines, totals: str) -> list[int]:
-    """A doubtful word, such as N, is believed only if the counts bear it out."""
+    """Find the lines labelled as totals. A doubtful word, such as N, must fit the counts."""
     labels, values, word = lines.side.labels, lines.values, lines.side.word
     are_sums = sums(values)
     places = []
@@ -62,13 +63,13 @@ def _named_totals(lines: Lines, totals: str) -> list[int]:
 def _unnamed_totals(
     lines: Lines, named: list[int], totals: str, ends_in_sum: bool, warnings: list[str]
 ) -> list[int]:
-    """Lines that are sums though no label says so. Only --totals drop leaves them out."""
+    """Find the sums that no label marks. --totals drop leaves them out; else refuse or warn."""
     places = [at for at in range(len(lines)) if at not in named]
     lines = lines.without(named)
     values, labels = lines.values, lines.side.labels
     are_sums, subtotals = sums(values), _subtotals(values)
     is_category = headings.categories(labels) if are_sums or subtotals else []
-    found = []
+    dropped = []
     for at in sorted({*are_sums, *subtotals}):
         odds = odds_against_chance(values[at])
         is_margin = at in are_sums and not named
@@ -87,16 +88,16 @@ def _unnamed_totals(
         is_notable = is_margin or (odds >= _STRIKING_ODDS and not is_category[at])
         if totals == "drop":
             if is_likely or (is_notable and (at == len(lines) - 1 or not ends_in_sum)):
-                found.append(places[at])
+                dropped.append(places[at])
         elif is_likely:
             raise InputError(f"{fact} Give --totals drop to leave it out, or --totals keep.")
         elif is_notable:
             warnings.append(f"{fact} It was kept; --totals drop leaves it out.")
-    return found
+    return dropped
 
 
 def sums(values: Floats) -> list[int]:
-    """The lines that are the sum of the others. A total may be given twice, or lack a corner."""
+    """Find the lines that are the sum of the others. A total may come twice, or lack a corner."""
     whole = values.sum(axis=0)
     is_known = ~np.isnan(whole)
     if len(values) < 3 or not whole[is_known].any():
@@ -108,7 +109,7 @@ def sums(values: Floats) -> list[int]:
 
 
 def _subtotals(values: Floats) -> list[int]:
-    """The lines that are the sum of two or more just before them, or just after."""
+    """Find the lines that are the sum of two or more just before them, or just after."""
     if len(values) > _MOST_WITH_SUBTOTALS:
         return []
     return [

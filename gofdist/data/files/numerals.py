@@ -26,7 +26,7 @@ _DASHES = str.maketrans("\u2212\u2013", "--")
 
 
 def readings(text: str) -> Readings:
-    """What a tidy cell could mean as a number. Empty if it is not one."""
+    """Read a tidy cell under each decimal mark that fits it. Empty if it is not a number."""
     if len(text) > 400:
         return {}
     text = text.translate(_DASHES).removeprefix("'")
@@ -39,22 +39,22 @@ def readings(text: str) -> Readings:
     }
 
 
-def is_ambiguous(found: Readings) -> bool:
-    return len(found) == 2 and found["."] != found[","]
+def is_ambiguous(values: Readings) -> bool:
+    return len(values) == 2 and values["."] != values[","]
 
 
 def proven_marks(cells: Iterable[str]) -> set[str]:
-    """The decimal marks that some cell needs, as 1,5 needs the comma."""
+    """Collect the decimal marks that some cell needs, as 1,5 needs the comma."""
     every = (readings(tidy(cell)) for cell in cells)
-    return {next(iter(found)) for found in every if len(found) == 1}
+    return {next(iter(values)) for values in every if len(values) == 1}
 
 
 def likely_mark(cells: Mapping[str, Readings], elsewhere: set[str], delimiter: str) -> str | None:
-    """The decimal mark of a column whose every mark could be either, as in 1,250.
+    """Guess the decimal mark of a column whose every mark could be either, as in 1,250.
 
     `elsewhere` holds the marks that other columns prove. None means that only the user can tell.
     """
-    unclear = [text for text, found in cells.items() if is_ambiguous(found)]
+    unclear = [text for text, values in cells.items() if is_ambiguous(values)]
     signs = {"," if "," in text else "." for text in unclear}
     if len(signs) > 1:
         return None

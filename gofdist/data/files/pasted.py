@@ -33,7 +33,8 @@ _SAMPLE = 200  # lines that decide the delimiter
 
 
 def grid_of_text(content: bytes, name: str, options: DataOptions) -> Grid:
-    content = as_utf8(content, name, options.encoding)[0]
+    """Split text into rows of cells, at delimiters, drawn bars or spaces. Rows may be ragged."""
+    content, _ = as_utf8(content, name, options.encoding)
     limits.require(f"lines in {name}", content.count(b"\n"), limits.ROWS)
     text = content.decode()
     if not text.isascii():
@@ -59,14 +60,14 @@ def grid_of_text(content: bytes, name: str, options: DataOptions) -> Grid:
 
 
 def _lost_cells(rows: Grid) -> bool:
-    """Copying from a page drops merged cells. Totals then show where the counts are."""
+    """Tell whether copying dropped merged cells, so that a row is longer than the totals."""
     counted = [row for row in rows if _n_figures([cell_text(cell) for cell in row]) > 1]
     last = next((at for at, row in enumerate(counted) if is_total_word(row[0])), 0)
     return any(len(row) > len(counted[last]) and row[-1].isdigit() for row in counted[:last])
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The one that sets counts apart, however many titles and notes there are."""
+    """Find the mark that sets counts apart, however many titles and notes there are."""
 
     def n_rows(mark: str) -> int:
         rows = (_barred(line) if mark == "|" else cells_of_line(line, mark) for line in lines)
@@ -85,7 +86,7 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _barred(line: str) -> list[str]:
-    """Stata has no bars between its counts."""
+    """Split a line at its bars, and between counts too, where Stata draws none."""
     first, *others = cells_of_line(line, "|")
     cells = [first]
     for cell in others:
@@ -96,6 +97,7 @@ def _barred(line: str) -> list[str]:
 
 
 def _between_bars(lines: list[str]) -> Grid:
+    """Split a table drawn with bars, as by Markdown, Stata, SAS or R's CrossTable."""
     ruled = [line.strip() for line, below in pairwise(lines) if _RULE.fullmatch(below)]
     lines = [line.strip() for line in lines if not _RULE.fullmatch(line)]
     rows: Grid = []
@@ -105,20 +107,20 @@ def _between_bars(lines: list[str]) -> Grid:
             for cells in map(_GAP.split, block):
                 rows.append(["", *cells] if is_figure(cells[0]) else cells)
             continue
-        start = all(line.startswith("|") for line in block)
+        start = 1 if all(line.startswith("|") for line in block) else 0
         stop = -1 if all(line.endswith("|") for line in block) else None
-        found = [_barred(line)[start:stop] for line in block]
-        width = max((len(row) for row in found if _n_figures(row) > 1), default=0)
-        for row in found:
+        block_rows = [_barred(line)[start:stop] for line in block]
+        width = max((len(row) for row in block_rows if _n_figures(row) > 1), default=0)
+        for row in block_rows:
             if len(row) > 2 and (not row[0] or _n_figures(row) > 1):
                 row[1:1] = [""] * (width - len(row))  # a label may span several columns
         # Markdown rules off its header, which shows that rising numbers in it are labels.
-        numbers = [value(cell) for cell in found[0][1:]]
+        numbers = [value(cell) for cell in block_rows[0][1:]]
         is_header = block[0] in ruled and len(block) > 2 and block[1] not in ruled
         rises = len(numbers) > 1 and all(a < b for a, b in pairwise(numbers))
-        if is_header and rises and not is_figure(found[0][0]):
-            found[0][0] = ""
-        rows += found
+        if is_header and rises and not is_figure(block_rows[0][0]):
+            block_rows[0][0] = ""
+        rows += block_rows
     return rows
 
 
@@ -128,14 +130,15 @@ def _words(line: str) -> list[str]:
 
 
 def _n_figures(words: list[str]) -> int:
-    """How many end the row. A lone per cent before counts, as in 'Saline 5% 9 6', is a label's."""
+    """Count the figures that end a row. The per cent in 'Saline 5% 9 6' is the label's."""
     figures = list(takewhile(is_figure, reversed(words)))
-    is_label = len(figures) > 2 and [*map(is_signed, figures)].count(True) == 1
-    return len(figures) - (is_label and is_signed(figures[-1]))
+    if len(figures) > 2 and sum(map(is_signed, figures)) == 1 and is_signed(figures[-1]):
+        return len(figures) - 1
+    return len(figures)
 
 
 def _between_spaces(lines: list[str]) -> Grid:
-    """The words before a row's figures are one label."""
+    """Split a table set with spaces, taking the words before a row's figures as one label."""
     rows = list(map(_words, lines))
     sizes = list(map(_n_figures, rows))
     header = _named_header(lines, rows, sizes)
@@ -153,7 +156,7 @@ def _between_spaces(lines: list[str]) -> Grid:
         rows[header][0] = ""
         known = max(min(len(rows[header]) - 1, *(sizes[at] for at in body)), 2)
     elif above >= 0 and len({len(lines[at].rstrip()) for at in body}) == 1:
-        n_columns = len(rows[above]) - (not lines[above][0].isspace())
+        n_columns = len(rows[above]) if lines[above][0].isspace() else len(rows[above]) - 1
         if all(labels.values()) and {sizes[at] for at in body} == {n_columns, n_columns + 1}:
             known = n_columns  # as with Placebo and Dose 10
     first = next((at for at in body if labels[at]), body[0])
@@ -175,7 +178,7 @@ def _between_spaces(lines: list[str]) -> Grid:
 
 
 def _headings_above(header: str, line: str, n_figures: int) -> list[str] | None:
-    """Headings that end where a line's figures do, which may be several words, or none."""
+    """Cut a header where a line's figures end, or return None if the two are not aligned."""
     ends = [word.end() for word in _WORD.finditer(line)]
     if len(ends) <= n_figures:
         return None
@@ -189,23 +192,20 @@ def _headings_above(header: str, line: str, n_figures: int) -> list[str] | None:
 
 
 def _numbered(labels: dict[int, str], firsts: dict[int, str]) -> list[int]:
-    """The rows whose first number is the end of their label, as in 'Group 1' and 'Age < 65'."""
-    uses = Counter(labels.values())
-    repeated = [
-        at
-        for at, label in labels.items()
-        if label
-        and uses[label] > 1
-        and not (headings.is_statistic(label) or headings.is_count_word(label))
-    ]
-    n_stems, n_numbers = (len({texts[at] for at in repeated}) for texts in (labels, firsts))
-    if n_stems > 1 and n_stems * n_numbers != len(repeated):
+    """Find the rows whose first number ends their label, as in 'Group 1' and 'Age < 65'."""
+    shared = {label for label, n in Counter(labels.values()).items() if label and n > 1}
+    stems = {label for label in shared if not headings.names_figures(label)}
+    repeated = [at for at, label in labels.items() if label in stems]
+    if len(stems) > 1 and len(stems) * len({firsts[at] for at in repeated}) != len(repeated):
         repeated = []
     return [at for at, label in labels.items() if at in repeated or _WANTS_NUMBER.search(label)]
 
 
 def _named_header(lines: list[str], rows: Grid, sizes: list[int]) -> int | None:
-    """The line in which R or pandas has a variable's name and then the columns' labels."""
+    """Find the line in which R or pandas prints a variable's name and the columns' labels.
+
+    `sizes` has the number of figures that end each row. The layouts are told by their indents.
+    """
     for at in range(min(len(lines), _SAMPLE) - 2):
         first, second, third = (len(line) - len(line.lstrip()) for line in lines[at : at + 3])
         if sizes[at + 2] < 2:

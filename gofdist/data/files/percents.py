@@ -23,15 +23,13 @@ def without_brackets(rows: Lines, warnings: list[str]) -> Lines:
     is_pair = rows.where(lambda cell: bool(parts(cell)[1]))
     if not is_pair.any():
         return rows
-    first, second = (
-        replace(rows, cells=np.frompyfunc(lambda cell, at=at: parts(cell)[at], 1, 1)(rows.cells))
-        for at in range(2)
-    )
+    before, after = np.frompyfunc(parts, 1, 2)(rows.cells)
+    first, second = replace(rows, cells=before), replace(rows, cells=after)
     # A cell that stands alone is a count, whichever part the others have theirs in.
-    swapped = replace(rows, cells=np.where(is_pair, second.cells, rows.cells))
-    outside = replace(rows, cells=np.where(is_pair, first.cells, ""))
+    swapped = replace(rows, cells=np.where(is_pair, after, rows.cells))
+    outside = replace(rows, cells=np.where(is_pair, before, ""))
     is_usual = _are_percents_of(second, first)
-    could_swap = all(map(str.isdigit, second.cells[is_pair]))
+    could_swap = all(map(str.isdigit, after[is_pair]))
     if could_swap and (
         outside.where(is_signed).any() or (not is_usual and _are_percents_of(outside, swapped))
     ):
@@ -78,8 +76,8 @@ def without_labelled(lines: Lines, totals: str, warnings: list[str]) -> Lines:
     """Leave out the lines whose label or fractions suggest per cents, if the counts bear it out."""
     labelled = [at for at, label in enumerate(lines.side.labels) if headings.is_percent(label)]
     suspects = {*labelled, *np.flatnonzero((lines.values % 1 > 0).any(axis=1)).tolist()}
-    if suspects and (found := _worked_out(lines, suspects, _slack(lines))):
-        return _left_out(lines, found, warnings)
+    if suspects and (places := _worked_out(lines, suspects, _slack(lines))):
+        return _left_out(lines, places, warnings)
     if not labelled or totals == "keep":
         return lines
     if len(labelled) == len(lines):
@@ -89,34 +87,35 @@ def without_labelled(lines: Lines, totals: str, warnings: list[str]) -> Lines:
 
 
 def without_unmarked(lines: Lines, totals: str, warnings: list[str]) -> Lines:
-    """Whole numbers that only arithmetic shows to be per cents may be so by chance."""
+    """Deal with whole numbers that only arithmetic shows to be per cents.
+
+    Counts may match by chance, so they are refused or left out only if the match is striking.
+    """
     if totals == "keep" or sums(lines.values):
         return lines
     slack = _slack(lines)
-    is_rounded = bool(found := _worked_out(lines, set(), slack * 0.501))
-    found = found or _worked_out(lines, set(), slack)
-    if not found:
+    rounded = _worked_out(lines, set(), slack * 0.501)
+    places = rounded or _worked_out(lines, set(), slack)
+    if not places:
         return lines
     labels = lines.side.labels
     is_category = headings.categories(labels)
+    n_expected = (len(lines) - 1) // 2 + (1 if len(places) == 1 else 0)
+    are_few = len(places) < n_expected and places != [len(lines) - 1]
+    are_categories = all(is_category[at] and labels.count(labels[at]) == 1 for at in places)
     # Each of these makes chance the likelier cause, so that more evidence is needed.
-    n_doubts = sum(
-        [
-            not is_rounded,
-            len(found) < (len(lines) - 1) // 2 + (len(found) == 1) and found != [len(lines) - 1],
-            all(is_category[at] and labels.count(labels[at]) == 1 for at in found),
-        ]
-    )
-    is_striking = odds_against_chance(lines.values[found]) >= _STRIKING_ODDS * 3_000**n_doubts
-    if not is_striking and not all(headings.is_statistic(labels[at]) for at in found):
+    n_doubts = sum([not rounded, are_few, are_categories])
+    is_striking = odds_against_chance(lines.values[places]) >= _STRIKING_ODDS * 3_000**n_doubts
+    if not is_striking and not all(headings.is_statistic(labels[at]) for at in places):
         return lines
     doubt = f"seem to be per cents, which the other {lines.side.word}s give"
-    return _settled(lines, found, doubt, totals, warnings)
+    return _settled(lines, places, doubt, totals, warnings)
 
 
 def _settled(
     lines: Lines, places: list[int], doubt: str, totals: str, warnings: list[str]
 ) -> Lines:
+    """Leave out doubtful lines if --totals says so, and else refuse the table."""
     if totals == "auto":
         raise InputError(
             f"The figures in {lines.named(places)} {doubt}. Give --totals drop to leave them out, "
@@ -126,37 +125,39 @@ def _settled(
 
 
 def doubt_hundreds(rows: Lines, title: str, warnings: list[str]) -> None:
-    """A table of nothing but per cents shows only by adding up to 100, as counts also may."""
+    """Refuse or warn of figures that add up to 100, the only sign of a table of per cents."""
     for _ in ("rows", "columns"):
         labels = rows.side.labels
         totals = [at for at, label in enumerate(labels) if headings.is_total(label, labels)]
         rows = rows.without(totals).turned()
     values = rows.values
-    is_hundred = [
+    by_row, by_column, in_all = (
         bool((np.abs(values.sum(axis) - 100) <= size / 2).all())
         for axis, size in ((1, values.shape[1]), (0, len(values)), (None, values.size))
-    ]
-    if min(values.shape) < 2 or not any(is_hundred):
+    )
+    if min(values.shape) < 2 or not (by_row or by_column or in_all):
         return
     if headings.is_percent(title) or rows.where(lambda cell: decimals(cell) == 2).all():
         raise InputError(f"{ONLY_PERCENTS} If these are counts, give --totals keep.")
-    if any(is_hundred[:2]):
-        word = "row" if is_hundred[0] else "column"
+    if by_row or by_column:
+        word = "row" if by_row else "column"
         warnings.append(
             f"Each {word} adds up to about 100. They were read as counts, not per cents."
         )
 
 
 def _is_all(has_mark: Bools, is_bare: Bools) -> bool:
+    """Tell whether some cells have a mark, and all the others could do without it."""
     return bool(has_mark.any() and (has_mark | is_bare).all())
 
 
 def _left_out(lines: Lines, places: list[int], warnings: list[str]) -> Lines:
+    """Drop lines of per cents with a warning, unless they show a total among the rest."""
     if not places:
         return lines
     counts = lines.without(places)
-    for at in places if len(counts) == 2 else []:
-        _refuse_total(counts, lines.values[at], _slack(lines)[at])
+    for at in places:
+        _refuse_total(counts, lines, at)
     is_unlabelled = any(lines.side.labels) and not any(lines.side.labels[at] for at in places)
     named = f"the {lines.side.word}s with no label" if is_unlabelled else lines.named(places)
     warnings.append(f"Left out the per cents or other statistics in {named}.")
@@ -164,16 +165,20 @@ def _left_out(lines: Lines, places: list[int], warnings: list[str]) -> Lines:
 
 
 def _refuse_share_of_total(counts: Lines, percents: Lines, is_pair: Bools) -> None:
+    """Apply `_refuse_total` to each row and column in which every count has a per cent."""
     for lines, shares, has_share in (
         (counts, percents, is_pair),
         (counts.turned(), percents.turned(), is_pair.T),
     ):
-        for at in np.flatnonzero(has_share.all(axis=1)) if len(lines) == 2 else []:
-            _refuse_total(lines, shares.values[at], _slack(shares)[at])
+        for at in np.flatnonzero(has_share.all(axis=1)).tolist():
+            _refuse_total(lines, shares, at)
 
 
-def _refuse_total(two: Lines, percents: Floats, slack: Floats) -> None:
-    """Per cents of one line in the other show that the other holds totals, whatever its label."""
+def _refuse_total(two: Lines, shares: Lines, at: int) -> None:
+    """Refuse two lines of counts if line `at` of `shares` gives one as per cents of the other."""
+    if len(two) != 2:
+        return
+    percents, slack = shares.values[at], _slack(shares)[at]
     ratios = _ratios(two.values)
     is_share = _matching(ratios, percents, slack) | _matching(ratios / 100, percents, slack / 10)
     if is_share.any() and not _matching(_percents(two.values), percents, slack).any():
@@ -184,7 +189,10 @@ def _refuse_total(two: Lines, percents: Floats, slack: Floats) -> None:
 
 
 def _worked_out(lines: Lines, no_counts: set[int], slack: Floats) -> list[int]:
-    """The lines of per cents, in the likeliest layout whose counts explain all the other lines."""
+    """Find the lines of per cents, in the likeliest layout whose counts explain all the rest.
+
+    `no_counts` are lines known not to be counts, and `slack` is each cell's allowed error.
+    """
     values = lines.values
     has_fraction = (values % 1 > 0).any()  # then proportions are looked for too
     best: list[int] = []
@@ -195,7 +203,7 @@ def _worked_out(lines: Lines, no_counts: set[int], slack: Floats) -> list[int]:
         percents = _percents(counts)
         if len(places) == 2:
             percents = np.vstack([percents, _ratios(counts)])
-        found = []
+        explained = []
         for at in sorted(set(range(len(lines))).difference(places)):
             line = values[at]
             if at not in no_counts and _matching(total, line, np.array(0.5)).any():
@@ -205,15 +213,15 @@ def _worked_out(lines: Lines, no_counts: set[int], slack: Floats) -> list[int]:
             )
             if not is_explained:
                 break
-            found.append(at)
+            explained.append(at)
         else:
-            if found and (odds := odds_against_chance(values[found])) > best_odds:
-                best, best_odds = found, odds
+            if explained and (odds := odds_against_chance(values[explained])) > best_odds:
+                best, best_odds = explained, odds
     return best
 
 
 def _layouts(size: int, no_counts: set[int]) -> Iterator[list[int]]:
-    """Where the counts may be: in a block, or at even steps, with other lines around them."""
+    """Yield the sets of lines that may be the counts: a block, or lines at even steps."""
     ends = {*range(_LONGEST_PERIOD), *range(size - _LONGEST_PERIOD - 1, size + 1)}
     ends |= {size // part + shift for part in (2, 3) for shift in (-1, 0, 1)}
     runs = {
@@ -228,7 +236,7 @@ def _layouts(size: int, no_counts: set[int]) -> Iterator[list[int]]:
 
 
 def _percents(counts: Floats) -> Floats:
-    """Each line of per cents that lines of counts, or their total, can give.
+    """Compute every line of per cents that lines of counts, or their total, can give.
 
     A sum along a line is twice too large if the line holds its own total.
     """
@@ -242,26 +250,26 @@ def _percents(counts: Floats) -> Floats:
 
 
 def _ratios(two: Floats) -> Floats:
-    """Each of two lines as per cents of the other, where that can be its total."""
+    """Give each of two lines as per cents of the other; infinite if that cannot be its total."""
     ratios = 100 * two / np.maximum(two[::-1], 0.5)
     return np.where((two <= two[::-1]).all(axis=1, keepdims=True), ratios, np.inf)
 
 
 def _slack(lines: Lines) -> Floats:
-    """A unit in each figure's last place, for per cents are also cut, or made to add up to 100."""
+    """Allow a unit in each figure's last place: per cents are also cut, or made to add to 100."""
     places = np.array([decimals(cell) for cell in lines.cells.flat]).reshape(lines.cells.shape)
     return 0.999 * 10.0 ** -np.minimum(places, 6)
 
 
 def _matching(candidates: Floats, line: Floats, slack: Floats) -> Bools:
-    """Which candidates the line could be. A gap in it matches anything."""
+    """Mark the candidates (one in each row) that the line could be. A gap matches anything."""
     is_known = ~np.isnan(line)
     is_near = (np.abs(candidates - line) < slack) | ~is_known
     return np.asarray(is_near.all(axis=1) & is_known.any())
 
 
 def _are_percents_of(percents: Lines, counts: Lines) -> bool:
-    """Cell by cell, of the rows, the columns or the whole, which may each include totals."""
+    """Tell whether figures are row, column or overall per cents of counts, with any totals."""
     values = counts.values
     rows, columns = (np.nansum(values, axis, keepdims=True) for axis in (1, 0))
     whole = rows.sum()

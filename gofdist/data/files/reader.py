@@ -3,11 +3,11 @@
 import io
 import os
 import sys
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from gofdist.data import limits
 from gofdist.data.files import datasets
@@ -35,7 +35,7 @@ _UNREAD = {".rds": "R", ".rda": "R", ".rdata": "R", ".json": "JSON", ".feather":
 
 
 def locate(data: object, folder: Path) -> str:
-    """The source that a job file in `folder` means by its key `data`."""
+    """Resolve the key `data` of a job file in `folder` to a path, "-" or an example."""
     if not isinstance(data, str) or not data.strip():
         raise InputError(f"data must be a file's path in quotes, not {data!r}.")
     if data == "-" or data.startswith(datasets.PREFIX):
@@ -53,45 +53,47 @@ def read_table(source: Any, options: DataOptions, wanted: Sequence[str] = ()) ->
     """
     if not isinstance(source, str | os.PathLike):
         return read_frame(source, options)
-    return _table_of(*_bytes_of(source), options, wanted)
+    return DataFile.read(source).table(options, wanted)
 
 
-def read_grid(
-    source: str | os.PathLike[str], options: DataOptions
-) -> tuple[list[list[Any]] | None, Callable[[], DataTable]]:
-    """A file's cells with no header looked for, or None if its format has one; and its table."""
-    content, name, notice = _bytes_of(source)
-    if (kind := _format(content, name)) is None:
-        grid: list[list[Any]] | None = grid_of_text(content, name, options)
-    else:
+@dataclass(frozen=True)
+class DataFile:
+    """A file's unpacked bytes, which are kept because standard input can be read only once."""
+
+    content: bytes
+    name: str  # for messages
+    notice: str | None  # a warning, if an example stood in for a missing file
+
+    @classmethod
+    def read(cls, source: str | os.PathLike[str]) -> Self:
+        name = os.fsdecode(source)
+        content, notice = _content(name)
+        name = "Standard input" if name == "-" else name
+        return cls(_unpacked(content, name), name, notice)
+
+    def table(self, options: DataOptions, wanted: Sequence[str] = ()) -> DataTable:
+        """Read it as named columns."""
+        if (kind := _format(self.content, self.name)) is None:
+            table = read_delimited(self.content, self.name, options, wanted)
+        else:
+            from gofdist.data.files.formats import read_format
+
+            table = read_format(kind, self.content, self.name, options, wanted)
+        if self.notice:
+            table.warnings.insert(0, self.notice)
+        return table
+
+    def grid(self, options: DataOptions) -> list[list[Any]] | None:
+        """Read it as rows of cells with no header. None if its format names the columns."""
+        if (kind := _format(self.content, self.name)) is None:
+            return grid_of_text(self.content, self.name, options)
         from gofdist.data.files.formats import grid_of_format
 
-        grid = grid_of_format(kind, content, name, options)
-    return grid, partial(_table_of, content, name, notice, options, ())
-
-
-def _bytes_of(source: str | os.PathLike[str]) -> tuple[bytes, str, str | None]:
-    name = os.fsdecode(source)
-    content, notice = _content(name)
-    name = "Standard input" if name == "-" else name
-    return _unpacked(content, name), name, notice
-
-
-def _table_of(
-    content: bytes, name: str, notice: str | None, options: DataOptions, wanted: Sequence[str]
-) -> DataTable:
-    if (kind := _format(content, name)) is None:
-        table = read_delimited(content, name, options, wanted)
-    else:
-        from gofdist.data.files.formats import read_format
-
-        table = read_format(kind, content, name, options, wanted)
-    if notice:
-        table.warnings.insert(0, notice)
-    return table
+        return grid_of_format(kind, self.content, self.name, options)
 
 
 def _content(name: str) -> tuple[bytes, str | None]:
+    """Return a source's bytes, and a warning if an example stood in for a missing file."""
     if name == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError("The data are to come from standard input, but nothing is piped in.")
@@ -131,7 +133,7 @@ def _unpacked(content: bytes, name: str) -> bytes:
 
 
 def _format(content: bytes, name: str) -> str | None:
-    """The format that a file's first bytes show, whatever it is called. None for text."""
+    """Name the format that a file's first bytes show, whatever it is called. None for text."""
     for signature, kind in _SIGNATURES.items():
         if content.startswith(signature):
             return kind

@@ -14,9 +14,19 @@ from gofdist.errors import InputError
 _WINDOWS_PATH = re.compile(r'^([ \t]*[\w-]+[ \t]*=[ \t]*)"([^"\n]*\\[^"\n]*)"', re.MULTILINE)
 _PATH_START = re.compile(r"[A-Za-z]:\\|\.\.?\\")
 _PATH_KEYS = ("data", "store")
+# Patterns in a line that cannot be read. The first that occurs gives the advice.
+_CURES = {
+    "[\u2018\u2019\u201c\u201d\u201e]": 'Replace the curly quotes with straight ones (").',
+    "[\xa0\u2009\u200b\u202f]": "The line holds a non-breaking or invisible space: type it again.",
+    r"\\": "Put text with backslashes in single quotes.",
+    r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
+    r"=\s*-?\d+,\d": "Write numbers with a decimal point and no thousands separator.",
+    r"=\s*[^\W\d]": "Put text in quotes.",
+}
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:
+    """Read a TOML file in any usual encoding, keeping the backslashes of Windows paths."""
     content, guessed = as_utf8(read_bytes(path, limits.TOML_BYTES), str(path))
     if guessed:
         logging.getLogger("gofdist").warning(
@@ -39,20 +49,8 @@ def _keep_backslashes(match: re.Match[str]) -> str:
 
 
 def _advice(text: str, error: Exception) -> str:
+    """Quote the line at fault, with the cure if the mistake is a usual one."""
     place = re.search(r"at line (\d+)", str(error))
     line = (text.split("\n")[int(place[1]) - 1] if place else text.rpartition("\n")[2]).strip(" ")
-    if re.search("[\u2018\u2019\u201c\u201d\u201e]", line):
-        cure = ' Replace the curly quotes with straight ones (").'
-    elif re.search("[\xa0\u2009\u200b\u202f]", line):
-        cure = " The line holds a non-breaking or invisible space: type it again."
-    elif "\\" in line:
-        cure = " Put text with backslashes in single quotes."
-    elif re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
-        cure = " Write true and false in lower case."
-    elif re.search(r"=\s*-?\d+,\d", line):
-        cure = " Write numbers with a decimal point and no thousands separator."
-    elif re.search(r"=\s*[^\W\d]", line):
-        cure = " Put text in quotes."
-    else:
-        cure = ""
+    cure = next((f" {cure}" for mistake, cure in _CURES.items() if re.search(mistake, line)), "")
     return f" The line is {line[:120]!r}.{cure}" if line else ""

@@ -28,7 +28,7 @@ def is_missing(text: str) -> bool:
 
 
 def disguised_numbers(words: Sequence[str]) -> str | None:
-    """What a column holds if its labels are really measurements, such as '5 mg' or '12%'."""
+    """Say what labels such as '5 mg' or '2020-01-31' really are. None for true labels."""
     if all(_DATE.match(word) for word in words):
         return "dates or times"
     shapes = {_DIGITS.sub("\0", word.casefold()) for word in words}

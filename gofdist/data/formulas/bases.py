@@ -1,6 +1,8 @@
 """Terms whose columns depend on all of a covariate's values: splines, `poly`, `scale` and `cut`.
 
-Each spans what R's function of the same name does.
+Each spans what R's function of the same name does, and takes its options under R's names. It is
+evaluated at `x`, and returns a row for each value. `every` holds all the covariate's values in
+sorted order, and fixes the knots, the breaks or the scale.
 """
 
 import inspect
@@ -22,6 +24,7 @@ _MOST_DF = 100
 
 
 def _numbers(name: str, value: Any) -> Floats:
+    """Check that an option is a short list of numbers, and sort it."""
     numbers = np.atleast_1d(value)
     if numbers.dtype.kind not in "fi" or not 0 < len(numbers) <= _MOST_DF or numbers.ndim > 1:
         raise InputError(f"{name} must be 1 to {_MOST_DF} numbers, as in c(20, 30, 40).")
@@ -31,10 +34,11 @@ def _numbers(name: str, value: Any) -> Floats:
 def _knots(
     every: Floats, count: int, knots: Any, boundary_knots: Any
 ) -> tuple[Floats, float, float]:
-    """The inner knots, by default at quantiles, and the two outer ones."""
+    """Return the inner knots, by default `count` quantiles, and the two outer ones."""
     ends = (every[0], every[-1]) if boundary_knots is None else boundary_knots
-    low, *between, high = np.resize(ends := _numbers("Boundary.knots", ends), max(2, len(ends)))
-    if between or not -np.inf < low < high < np.inf:
+    ends = _numbers("Boundary.knots", ends)
+    low, high = ends[0], ends[-1]
+    if len(ends) != 2 or not -np.inf < low < high < np.inf:
         raise InputError("It needs a covariate that varies, and two different boundary knots.")
     if knots is not None:
         inner = _numbers("knots", knots)
@@ -45,7 +49,8 @@ def _knots(
     if not len(within):
         raise InputError("No value lies between its boundary knots.")
     inner = np.quantile(within, np.linspace(0, 1, count + 2)[1:-1])
-    for end, rest in ((low, inner[inner > low][:1]), (high, inner[inner < high][-1:])):
+    # Each end, with the knots that are not on it, nearest first.
+    for end, rest in ((low, inner[inner > low]), (high, inner[inner < high][::-1])):
         if (inner == end).any():  # ties put a knot on the boundary, so it moves a little inside
             if not len(rest):
                 raise InputError(
@@ -56,6 +61,7 @@ def _knots(
 
 
 def _b_splines(inner: Floats, low: float, high: float, degree: int) -> Any:
+    """Make a function that evaluates every B-spline on these knots but the first."""
     from scipy.interpolate import BSpline
 
     knots = np.concatenate([[low] * (degree + 1), inner, [high] * (degree + 1)])
@@ -65,11 +71,12 @@ def _b_splines(inner: Floats, low: float, high: float, degree: int) -> Any:
 def ns(
     x: Floats, every: Floats, df: Any = 1, knots: Any = None, boundary_knots: Any = None
 ) -> Floats:
-    """Cubic between the knots, and straight beyond the outer ones."""
+    """Make a natural spline: cubic between the knots, and straight beyond the outer ones."""
     count = validate.whole_number("df", df, 1, _MOST_DF) - 1
     inner, low, high = _knots(every, count, knots, boundary_knots)
     splines, nearest = _b_splines(inner, low, high, 3), np.clip(x, low, high)
-    straight = np.linalg.qr(splines([low, high], 2).T, mode="complete")[0][:, 2:]
+    rotation, _ = np.linalg.qr(splines([low, high], 2).T, mode="complete")
+    straight = rotation[:, 2:]  # the combinations with no second derivative at either end
     return (splines(nearest) + (x - nearest)[:, None] * splines(nearest, 1)) @ straight
 
 
@@ -81,13 +88,14 @@ def bs(
     degree: Any = 3,
     boundary_knots: Any = None,
 ) -> Floats:
+    """Make B-splines, without the one that an intercept would repeat."""
     degree = validate.whole_number("degree", degree, 1, 10)
     count = 0 if df is None else validate.whole_number("df", df, degree, _MOST_DF) - degree
     return _b_splines(*_knots(every, count, knots, boundary_knots), degree)(x)
 
 
 def rcs(x: Floats, every: Floats, knots: Any = 5) -> Floats:
-    """Harrell's restricted cubic spline: x, and a truncated cube for each knot but the last two."""
+    """Make Harrell's restricted cubic spline: x, and a cube for each knot but the last two."""
     if np.ndim(knots) == 0:
         knots = _harrell_knots(every, validate.whole_number("The number of knots", knots, 3, 20))
     knots = np.unique(_numbers("knots", knots))
@@ -97,7 +105,7 @@ def rcs(x: Floats, every: Floats, knots: Any = 5) -> Floats:
 
 
 def restricted_cubes(x: Floats, knots: Floats) -> Floats:
-    """With 1 and x, these span the natural cubic splines on the knots."""
+    """Make the len(knots) - 2 columns that, with 1 and x, span the natural cubic splines."""
     cubes = np.maximum(x[:, None] - knots, 0)
     cubes *= cubes * cubes
     share = (knots[-1] - knots[:-2]) / (knots[-1] - knots[-2])
@@ -106,10 +114,11 @@ def restricted_cubes(x: Floats, knots: Floats) -> Floats:
 
 
 def _harrell_knots(every: Floats, count: int) -> Floats:
+    """Place `count` knots as R's Hmisc::rcspline.eval does."""
     distinct, counts = np.unique(every, return_counts=True)
     if len(distinct) - 2 <= count:
         return distinct[1:-1] if len(distinct) > 2 else distinct
-    outer = 0.1 if count == 3 else 0.05 if count < 7 else 0.025
+    outer = {3: 0.1, 4: 0.05, 5: 0.05, 6: 0.05}.get(count, 0.025)  # the first knot's quantile
     # A heap of ties at an end, and nowhere else, gets a knot on the next value.
     heaps = counts >= 0.05 * len(every)
     first, last = heaps[[0, -1]] & ~heaps[1:-1].any()
@@ -122,14 +131,15 @@ def _harrell_knots(every: Floats, count: int) -> Floats:
     if len(np.unique(knots)) < min(count, 3):
         knots = np.quantile(rest, np.linspace(outer, 1 - outer, 2 * count))
     if 5 <= len(rest) < 100:  # the outer knots go to the fifth value from each end
-        knots[0], knots[count - 1] = (
-            knots[0] if first else rest[4],
-            knots[count - 1] if last else rest[-5],
-        )
+        if not first:
+            knots[0] = rest[4]
+        if not last:
+            knots[count - 1] = rest[-5]
     return np.append(fixed, knots)
 
 
 def poly(x: Floats, every: Floats, degree: Any = 1, raw: Any = False) -> Floats:
+    """Make polynomials that are orthonormal over the data, or with `raw` the plain powers."""
     degree = validate.whole_number("degree", degree, 1, 20)
     if validate.true_or_false("raw", raw):
         return x[:, None] ** np.arange(1, degree + 1)
@@ -147,10 +157,8 @@ def poly(x: Floats, every: Floats, degree: Any = 1, raw: Any = False) -> Floats:
 
 
 def scale(x: Floats, every: Floats, center: Any = True, scale: Any = True) -> Floats:
-    """Each option is true, false, or the number to use."""
-    if not all(
-        isinstance(option, int | float) and np.isfinite(option) for option in (center, scale)
-    ):
+    """Centre and divide. Each option is true (mean, root mean square), false, or a number."""
+    if not all(isinstance(given, int | float) and np.isfinite(given) for given in (center, scale)):
         raise InputError("center and scale must each be TRUE, FALSE or one number.")
     origin = every.mean() if center is True else center
     spread = np.sqrt(((every - origin) ** 2).sum() / max(1, len(every) - 1))
@@ -165,7 +173,7 @@ def cut(
     include_lowest: Any = False,
     right: Any = True,
 ) -> Column:
-    """A value outside the breaks is missing. labels=FALSE gives each interval's number."""
+    """Make a factor of intervals, missing outside the breaks. labels=FALSE numbers them."""
     if np.ndim(breaks) == 0:
         count = validate.whole_number("The number of intervals", breaks, 2, _MOST_DF)
         breaks = np.linspace(every[0], every[-1], count + 1)
@@ -175,11 +183,10 @@ def cut(
         raise InputError("Its breaks must differ, and the covariate must vary.")
     right = validate.true_or_false("right", right)
     codes: Any = np.searchsorted(breaks, x, side="left" if right else "right") - 1.0
-    shown = next(
-        texts
-        for digits in range(3, 18)
-        if len(set(texts := [f"{edge:.{digits}g}" for edge in breaks])) == len(breaks)
-    )
+    for digits in range(3, 18):  # the fewest that tell the breaks apart
+        shown = [f"{edge:.{digits}g}" for edge in breaks]
+        if len(set(shown)) == len(breaks):
+            break
     spans = [f"({a},{b}]" if right else f"[{a},{b})" for a, b in itertools.pairwise(shown)]
     if validate.true_or_false("include.lowest", include_lowest):
         end = 0 if right else -1
@@ -205,7 +212,7 @@ class Basis:
 
     @classmethod
     def of(cls, call: Node, text: str) -> tuple["Basis", Node]:
-        """The basis, and its covariate."""
+        """Parse a call such as ns(age, 3) into the basis and the tree of its covariate."""
         names = ["x", *list(inspect.signature(BASES[call.value]).parameters)[2:]]
         keywords = tuple(("knots" if key == "parms" else key, node) for key, node in call.keywords)
         given = replace(call, keywords=keywords).arguments(names) or {}
@@ -216,7 +223,7 @@ class Basis:
         return cls(text, call.value, arguments), covariate
 
     def __call__(self, values: Floats, every: Floats) -> Column:
-        """The columns at `values`, with the knots and the scale that `every` value gives.
+        """Evaluate the columns at `values`, with the knots and the scale that `every` gives.
 
         Both are sorted first, so that the order of the rows changes no digit.
         """

@@ -25,6 +25,8 @@ INTERCEPT = "Intercept"
 
 @dataclass(frozen=True)
 class Block:
+    """Columns of one term, among which each row has at most one entry that is not zero."""
+
     term: str
     names: tuple[str, ...]
     places: Ints | None = None  # each row's column, or -1 for none; None if there is no factor
@@ -37,6 +39,8 @@ class Block:
 
 @dataclass(frozen=True)
 class Design:
+    """The design as its blocks, from left to right. `matrix` writes it out."""
+
     n_rows: int
     blocks: tuple[Block, ...]
     offset: Floats | None = None
@@ -46,7 +50,7 @@ class Design:
         return tuple(name for block in self.blocks for name in block.names)
 
     def keys(self) -> list[Any]:
-        """Arrays that are equal in two rows just when the design is. Patterns sort by them."""
+        """List arrays that are equal in two rows just when the design is, to pool and sort by."""
         keys: list[Any] = []
         for block in self.blocks:
             if block.places is not None and block.values is not None:
@@ -64,7 +68,7 @@ class Design:
         return replace(self, blocks=tuple(blocks))
 
     def matrix(self, rows: Ints | None = None) -> Floats:
-        """These rows, or all of them, in full."""
+        """Write out these rows, or all of them, as an array of rows x columns."""
         chosen = slice(None) if rows is None else rows
         shape = (self.n_rows if rows is None else len(rows), len(self.names))
         limits.require("cells in the design", shape[0] * shape[1], limits.DESIGN_CELLS)
@@ -76,20 +80,29 @@ class Design:
             else:
                 places = block.places[chosen]
                 present = np.flatnonzero(places >= 0)
-                own = values if block.values is None else values[present]
-                matrix[present, start + places[present]] = own + 0.0
+                entries = values if block.values is None else values[present]
+                matrix[present, start + places[present]] = entries + 0.0
             start += len(block.names)
         return matrix
 
 
-def simulated_design(formula: Formula, columns: Mapping[str, Any]) -> Design:
-    """The design of arrays of numbers of one length, with nothing dropped and nothing checked."""
-    given = {name: Column(np.asarray(array, dtype=np.float64)) for name, array in columns.items()}
-    variables = [evaluate_variable(variable, given) for variable in formula.variables]
-    return build_design(formula, variables, len(next(iter(given.values())).values))
+@dataclass(frozen=True)
+class _Multiplier:
+    """One of the things that a block multiplies: a column of numbers, or a factor."""
+
+    name: str
+    column: Column
+    omits_baseline: bool = False
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        """The labels that get a column."""
+        labels = self.column.labels or ()
+        return labels[1:] if self.omits_baseline else labels
 
 
 def evaluate_variable(variable: Variable, columns: Mapping[str, Column]) -> Column:
+    """Compute a variable from the data's columns, before any basis or coding as a factor."""
     expression = variable.expression
     used = {name: columns[name] for name in expression.variables if name in columns}
     is_plain = expression.is_name and not (variable.basis or variable.is_offset)
@@ -111,14 +124,14 @@ def build_design(
     n_rows: int,
     references: Mapping[str, Floats] | None = None,
 ) -> Design:
-    """The design, given the values of `formula.variables`.
+    """Build the design from the values of `formula.variables`.
 
     `references` has, by name, the values from which a basis takes its knots, if not from these.
     """
     pairs = list(zip(formula.variables, variables, strict=True))
     columns = [_coded(variable, column, references or {}) for variable, column in pairs]
     offsets = [column.values for variable, column in pairs if variable.is_offset]
-    factors = frozenset(at for at, each in enumerate(columns) if each.labels or each.is_truth)
+    factors = frozenset(at for at, column in enumerate(columns) if column.labels or column.is_truth)
     names = [variable.name for variable in formula.variables]
     blocks = [Block(INTERCEPT, (INTERCEPT,))] if formula.intercept else []
     width = len(blocks)
@@ -126,16 +139,17 @@ def build_design(
     for term, term_coding in zip(formula.terms, coded, strict=True):
         term_name = ":".join(names[position] for position in term)
         for members in term_coding:
-            choices = [_single_columns(names[at], columns[at], reduced) for at, reduced in members]
+            choices = [_multipliers(names[at], columns[at], omits) for at, omits in members]
             for chosen in itertools.product(*reversed(choices)):
                 parts = chosen[::-1]
-                width += math.prod(len(c.labels) - reduced for _, c, reduced in parts if c.labels)
+                width += math.prod(len(part.levels) for part in parts if part.column.labels)
                 limits.require("columns in the design", width, limits.DESIGN_COLUMNS)
                 blocks.append(_block(term_name, parts))
     return Design(n_rows, tuple(blocks), reduce(np.add, offsets) + 0.0 if offsets else None)
 
 
 def _coded(variable: Variable, column: Column, references: Mapping[str, Floats]) -> Column:
+    """Apply a variable's basis, and make it a factor if it is declared one or has labels."""
     if column.labels and (variable.basis or variable.is_offset):
         raise InputError(f"{variable.name} needs numbers, and that column holds labels.")
     if variable.basis is not None:
@@ -147,16 +161,17 @@ def _coded(variable: Variable, column: Column, references: Mapping[str, Floats])
     return _as_factor(variable, column) if variable.is_factor or column.labels else column
 
 
-def _single_columns(name: str, column: Column, reduced: bool) -> list[tuple[str, Column, bool]]:
-    """A basis gives several columns of numbers, and each gets blocks of its own."""
-    if column.is_truth and not reduced:  # without its baseline, it is the plain 0 or 1
+def _multipliers(name: str, column: Column, omits_baseline: bool) -> list[_Multiplier]:
+    """Split a variable into single columns, for each column of a basis gets its own blocks."""
+    if column.is_truth and not omits_baseline:  # without its baseline, it is the plain 0 or 1
         column = Column(column.values, tuple(TRUTH.values()))
     if column.values.ndim == 1:
-        return [(name, column, reduced)]
-    return [(f"{name}[{j}]", Column(part), False) for j, part in enumerate(column.values.T, 1)]
+        return [_Multiplier(name, column, omits_baseline)]
+    return [_Multiplier(f"{name}[{j}]", Column(part)) for j, part in enumerate(column.values.T, 1)]
 
 
 def _as_factor(variable: Variable, column: Column) -> Column:
+    """Make a factor with the order, the labels and the baseline that the formula asks for."""
     factor = column.as_factor()
     labels = factor.labels or ()
     limits.require(
@@ -184,7 +199,7 @@ def _as_factor(variable: Variable, column: Column) -> Column:
 
 
 def _listed_levels(variable: Variable, factor: Column) -> list[str]:
-    """The levels that the formula lists, as the data spell them."""
+    """Spell the levels that the formula lists as the data do. None may be left out."""
     labels, listed = factor.labels or (), []
     for level in map(label_of, variable.levels):
         place = factor.level(level)
@@ -198,6 +213,7 @@ def _listed_levels(variable: Variable, factor: Column) -> list[str]:
 
 
 def _baseline(variable: Variable, factor: Column, takes_place: bool) -> str:
+    """Find the baseline's label. With `takes_place`, a number is a position, from 1."""
     labels, wanted = factor.labels or (), label_of(variable.baseline)
     if takes_place and wanted.isdigit() and 1 <= int(wanted) <= len(labels):
         return labels[int(wanted) - 1]
@@ -207,16 +223,18 @@ def _baseline(variable: Variable, factor: Column, takes_place: bool) -> str:
     return labels[place]
 
 
-def _block(term: str, parts: Sequence[tuple[str, Column, bool]]) -> Block:
+def _block(term: str, parts: Sequence[_Multiplier]) -> Block:
+    """Multiply the numbers together, and give each combination of the factors' levels a column."""
     places: Any = None
     pieces, numbers, stride = [], [], 1
-    for name, column, reduced in parts:
-        if column.labels is None:
-            pieces.append([name])
-            numbers.append(column.values)
+    for part in parts:
+        if part.column.labels is None:
+            pieces.append([part.name])
+            numbers.append(part.column.values)
             continue
-        pieces.append([f"{name}[{'T.' * reduced}{label}]" for label in column.labels[reduced:]])
-        codes = column.values.astype(np.int64) - reduced
+        prefix, first_level = ("T.", 1) if part.omits_baseline else ("", 0)
+        pieces.append([f"{part.name}[{prefix}{label}]" for label in part.levels])
+        codes = part.column.values.astype(np.int64) - first_level
         if places is not None:
             codes = np.where((places < 0) | (codes < 0), -1, places + stride * codes)
         places, stride = codes, stride * len(pieces[-1])
@@ -245,7 +263,7 @@ def nearest_decimals(values: Floats) -> Floats:
 
 
 def _round(values: Floats, decimals: int) -> Floats:
-    """Halves go away from zero, as on paper, even where the nearest double falls just short."""
+    """Round halves away from zero, as on paper, even where the double falls just short."""
     with np.errstate(over="ignore"):
         scaled = np.abs(values) * 10.0**decimals
         whole = np.floor(scaled + np.minimum(scaled * 4e-16, 0.01) + 0.5)

@@ -42,9 +42,9 @@ _HABITS = {
 
 
 def function_advice(call: Node) -> str | None:
-    """None for a call that has nothing foreign about it."""
+    """Say what to write for another package's function. None if the call is not foreign."""
     given = (*call.operands, *(node for _, node in call.keywords))
-    x, z, *_ = *map(text_of, given), "x", "z"
+    x, z = [*map(text_of, given), "x", "z"][:2]  # with stand-ins for arguments that are lacking
     if call.is_call("as.numeric", "as.integer") and given and given[0].kind == "name":
         # R would number a factor's levels, where we would read its labels.
         return f"If {x} holds numbers, write {x}. To score its labels, use ifelse()."
@@ -53,11 +53,11 @@ def function_advice(call: Node) -> str | None:
     if call.is_call("round") and len(given) == 2:
         return f"Write I(round(({x}) * 10**{z}) / 10**{z})."
     advice = _BY_FUNCTION.get(call.value.removeprefix("np."))
-    return advice and advice.format(x=x, z=z)
+    return advice.format(x=x, z=z) if advice else None
 
 
 def stata_advice(terms: str) -> str | None:
-    """The terms as they are written here, if they have Stata's i.race, c.age or #."""
+    """Translate terms that have Stata's i.race, c.age or #. None if they have none of these."""
 
     def each_prefixed(match: re.Match[str]) -> str:
         return f"({' '.join(match[1] + name for name in match[2].split())})"
@@ -79,6 +79,6 @@ def stata_advice(terms: str) -> str | None:
 
 
 def syntax_advice(terms: str) -> str | None:
-    """For terms that cannot be read."""
+    """Say what to write for terms that cannot be read, if they show a known habit."""
     habits = (advice for pattern, advice in _HABITS.items() if re.search(pattern, terms))
     return stata_advice(terms) or next(habits, None)

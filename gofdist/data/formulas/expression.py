@@ -44,11 +44,11 @@ class Expression:
         return _labels(self.tree)
 
     def is_condition(self, truths: Collection[str]) -> bool:
-        """Whether R would call its values TRUE and FALSE, if it does so for these columns."""
+        """Tell whether R would call its values TRUE and FALSE, given the columns that are so."""
         return _is_condition(self.tree, truths)
 
     def evaluate(self, values: Mapping[str, Any]) -> Any:
-        """Floats in the broadcast shape of the values; NaN or infinite where undefined."""
+        """Compute floats in the values' broadcast shape, NaN or infinite where undefined."""
         for name in self.variables:
             if name not in values:
                 raise unknown_name(f"name in {self.text!r}:", name, values)
@@ -69,7 +69,7 @@ def expression_of(tree: Node, text: str) -> Expression:
 def parse_call(
     text: str, values: Mapping[str, Any] | None = None
 ) -> tuple[str, tuple[Any, ...], dict[str, Any]]:
-    """The name, arguments and keyword arguments of `name` or `name(1, key='a')`.
+    """Parse `name` or `name(1, key='a')` into the name, arguments and keyword arguments.
 
     Arguments are numbers, strings, Booleans, lists, or arithmetic on `values`. A bare word that
     is not in `values` is a string.
@@ -93,7 +93,7 @@ def parse_call(
 
 
 def parse_tree(text: str) -> tuple[Node, str]:
-    """The tree of a text, and the text with standard spacing."""
+    """Return the tree of a text, and the text in standard form."""
     if not isinstance(text, str):
         raise InputError(f"Expected text, not {text!r}.")
     limits.require("characters in an expression", len(text), limits.FORMULA_LENGTH)
@@ -102,7 +102,10 @@ def parse_tree(text: str) -> tuple[Node, str]:
 
 
 def constant_of(node: Node, text: str) -> Any:
-    """An argument that uses no column: one value, or a tuple of them, as from c() or seq()."""
+    """Evaluate an argument that uses no column: to one value, or a tuple from c() or seq().
+
+    `text` is the whole term, for messages.
+    """
     if node.kind == "constant":
         return node.value
     if node.kind == "name" and node.value in ("T", "F"):
@@ -119,11 +122,13 @@ def constant_of(node: Node, text: str) -> Any:
 
 
 def constants_of(node: Node, text: str) -> tuple[Any, ...]:
+    """Evaluate as `constant_of` does, but always to a tuple."""
     value = constant_of(node, text)
     return value if isinstance(value, tuple) else (value,)
 
 
 def _sequence(node: Node, text: str) -> tuple[float, ...]:
+    """Evaluate R's 1:3 or seq(from, to, by)."""
     given = {"by": Node("constant", 1)} | (node.arguments(["from", "to", "by"]) or {})
     numbers = {key: constant_of(value, text) for key, value in given.items()}
     if len(numbers) == 3 and all(type(number) in (int, float) for number in numbers.values()):
@@ -134,6 +139,7 @@ def _sequence(node: Node, text: str) -> tuple[float, ...]:
 
 
 def _checked_names(node: Node, text: str) -> list[str]:
+    """List the columns that a tree uses, refusing whatever is not arithmetic on them."""
     operands = node.operands
     if node.kind == "name":
         return [node.value]
@@ -145,12 +151,10 @@ def _checked_names(node: Node, text: str) -> list[str]:
     if node.kind == "call":
         if advice := function_advice(node):
             raise InputError(f"Cannot use {brief(text_of(node))}. {advice}")
-        arity = FUNCTIONS[function_named(node.value)][0]
+        arity, _ = FUNCTIONS[function_named(node.value)]
         if node.keywords or len(operands) != arity:
-            raise InputError(
-                f"In {brief(text)}, {node.value}() takes {arity} "
-                f"argument{'s' * (arity > 1)}, without names."
-            )
+            takes = "1 argument" if arity == 1 else f"{arity} arguments"
+            raise InputError(f"In {brief(text)}, {node.value}() takes {takes}, without names.")
     return [name for operand in operands for name in _checked_names(operand, text)]
 
 
@@ -181,7 +185,7 @@ def _evaluate(node: Node, values: Mapping[str, Any]) -> Any:
         wanted = [_evaluate(Node("constant", item), {}) for item in listed]
         return is_among(_evaluate(node.operands[0], values), wanted)
     if node.kind == "call":
-        function = FUNCTIONS[function_named(node.value)][1]
+        _, function = FUNCTIONS[function_named(node.value)]
     else:
         function = (PREFIXES if node.kind == "prefix" else OPERATORS)[node.value]
     return apply(function, [_evaluate(operand, values) for operand in node.operands])

@@ -8,12 +8,7 @@ from typing import Any, Literal
 from gofdist.data import limits
 from gofdist.data.formulas.bases import BASES, Basis
 from gofdist.data.formulas.dialects import syntax_advice
-from gofdist.data.formulas.expression import (
-    Expression,
-    constants_of,
-    expression_of,
-    parse_tree,
-)
+from gofdist.data.formulas.expression import Expression, constants_of, expression_of, parse_tree
 from gofdist.data.formulas.operations import CONDITIONS
 from gofdist.data.formulas.syntax import STRING, Node, brief, text_of, tree_of
 from gofdist.data.formulas.terms import Expansion, Term
@@ -42,6 +37,8 @@ class Variable:
 
 @dataclass(frozen=True)
 class Response:
+    """The left side: y, events/trials or cbind(events, failures), with a part for each."""
+
     form: str  # "binary", "trials" or "failures": what follows the events
     parts: tuple[Expression, ...]
 
@@ -52,6 +49,8 @@ class Response:
 
 @dataclass(frozen=True)
 class Formula:
+    """A parsed model. It holds no data."""
+
     text: str
     right: str  # the text of the terms
     response: Response
@@ -98,7 +97,7 @@ def _parse(text: str, others: tuple[str, ...]) -> Formula:
         raise
     leaves = _Leaves(right, others)
     expansion = Expansion(tree, leaves)
-    terms, found = expansion.terms, leaves.variables
+    terms, variables = expansion.terms, leaves.variables
     if expansion.crosses_nothing and (others or not leaves.has_dot):
         raise InputError(
             f"Cannot read the terms {brief(right)}. Each side of *, :, / and %in% needs a column. "
@@ -107,7 +106,7 @@ def _parse(text: str, others: tuple[str, ...]) -> Formula:
     limits.require("terms in the model", len(terms), limits.FORMULA_TERMS)
     order = max(map(len, terms), default=0)
     limits.require("variables in one interaction", order, limits.INTERACTION_ORDER)
-    offsets = [at for at, variable in enumerate(found) if variable.is_offset]
+    offsets = [at for at, variable in enumerate(variables) if variable.is_offset]
     for at in offsets:
         if [term for term in terms if at in term] != [(at,)]:
             raise InputError("An offset cannot be removed, or be in an interaction. Add it with +.")
@@ -120,19 +119,19 @@ def _parse(text: str, others: tuple[str, ...]) -> Formula:
         )
     used = list(dict.fromkeys(at for term in terms for at in term))
     # As in R, what is removed still costs the rows in which it is missing.
-    unused = [at for at in range(len(found)) if at not in used]
-    removed = [at for at in unused if found[at].name in found[at].expression.variables]
+    unused = [at for at in range(len(variables)) if at not in used]
+    removed = [at for at in unused if variables[at].name in variables[at].expression.variables]
     used += [at for at in unused if at not in removed]
     return Formula(
         text=text.strip(),
         right=right,
         response=response,
-        variables=tuple(found[at] for at in used),
+        variables=tuple(variables[at] for at in used),
         terms=tuple(tuple(map(used.index, term)) for term in terms if term[0] not in offsets),
         intercept=expansion.intercept,
-        columns=tuple(dict.fromkeys(n for at in used for n in found[at].expression.variables)),
+        columns=tuple(dict.fromkeys(n for at in used for n in variables[at].expression.variables)),
         named=tuple(dict.fromkeys(leaves.named)),
-        removed=tuple(found[at].name for at in removed),
+        removed=tuple(variables[at].name for at in removed),
         has_dot=leaves.has_dot,
         warnings=tuple(warnings),
     )
@@ -149,6 +148,7 @@ class _Leaves:
         self.has_dot = False
 
     def __call__(self, node: Node) -> list[Term]:
+        """Return the one term of a name or a call, or a dot's term for each other column."""
         if node.kind == "dot":
             limits.require("terms in the model", len(self.others), limits.FORMULA_TERMS)
             self.has_dot = True
@@ -175,6 +175,7 @@ class _Leaves:
 
 
 def _response(text: str) -> Response:
+    """Parse the left side of a model."""
     tree, standard = parse_tree(text)
     form = "binary"
     if tree.is_call("cbind"):
@@ -199,13 +200,15 @@ def _response(text: str) -> Response:
 
 
 def _variable(tree: Node) -> Variable:
+    """Parse a name or a call among the terms."""
     if tree.kind == "name":
         return Variable(tree.value, expression_of(tree, tree.value))
     standard = text_of(tree)
     if tree.is_call(*_FACTOR_FUNCTIONS, "relevel"):
         variable = _factor(tree, standard)
     elif tree.is_call(*BASES):
-        variable = _of_basis(tree, standard)
+        basis, covariate = Basis.of(tree, standard)
+        variable = Variable(standard, expression_of(covariate, standard), basis=basis)
     elif tree.is_call("offset") and len(tree.operands) == 1 and not tree.keywords:
         variable = Variable(standard, expression_of(tree.operands[0], standard), is_offset=True)
     else:
@@ -216,6 +219,7 @@ def _variable(tree: Node) -> Variable:
 
 
 def _factor(call: Node, standard: str) -> Variable:
+    """Parse a call of factor, C, as.factor or relevel. `standard` is its text."""
     names = ["x", "levels", "labels", "ref"] if call.value == "factor" else ["x", "ref"]
     given = call.arguments(names) or {}
     ref = given.pop("ref", Node("constant"))
@@ -230,10 +234,9 @@ def _factor(call: Node, standard: str) -> Variable:
         variable = replace(_variable(inner), name=standard, is_factor=True)
     else:
         listed = {key: constants_of(node, standard) for key, node in given.items()}
+        levels, labels = listed.get("levels", ()), listed.get("labels", ())
         expression = expression_of(inner, standard)
-        variable = Variable(
-            standard, expression, True, listed.get("levels", ()), listed.get("labels", ())
-        )
+        variable = Variable(standard, expression, is_factor=True, levels=levels, labels=labels)
     if ref.value is None:
         return variable
     if variable.baseline is not None:
@@ -241,8 +244,3 @@ def _factor(call: Node, standard: str) -> Variable:
     if call.value == "relevel" and type(ref.value) in (int, float):
         variable = replace(variable, relevels="column" if inner.kind == "name" else "factor")
     return replace(variable, baseline=ref.value)
-
-
-def _of_basis(call: Node, standard: str) -> Variable:
-    basis, covariate = Basis.of(call, standard)
-    return Variable(standard, expression_of(covariate, standard), basis=basis)

@@ -12,7 +12,7 @@ from gofdist.numerics.logistic import expit
 
 
 def _logical(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Gives 1 or 0, so that the result can be added and multiplied, and NaN for NaN."""
+    """Wrap a test so that it gives 1 or 0, which can be added and multiplied, or NaN for NaN."""
 
     def on_floats(*operands: Any) -> Any:
         undefined = reduce(np.logical_or, map(np.isnan, operands))
@@ -77,7 +77,7 @@ _R_NAMES |= {"qlogis": "logit", "plogis": "expit"}
 
 
 def function_named(name: str) -> str:
-    """The key in FUNCTIONS of a function that may be spelled as in R or NumPy."""
+    """Find the key in FUNCTIONS of a function that may be spelled as in R or NumPy."""
     key = _R_NAMES.get(name, name.removeprefix("np."))
     if key not in FUNCTIONS:
         raise unknown_name("function", name, FUNCTIONS)
@@ -85,6 +85,7 @@ def function_named(name: str) -> str:
 
 
 def apply(function: Callable[..., Any], operands: Sequence[Any]) -> Any:
+    """Apply an operation to arrays of numbers. Labels allow only == and !=."""
     if all(operand.dtype.kind == "f" for operand in operands):
         return np.asarray(function(*operands))
     is_equality = function in (OPERATORS["=="], OPERATORS["!="])
@@ -100,10 +101,10 @@ def apply(function: Callable[..., Any], operands: Sequence[Any]) -> Any:
         if not same.any():
             raise unknown_name("label", str(wanted), np.setdiff1d(labels, NO_LABEL).tolist())
     is_missing = (labels == NO_LABEL) | (wanted == NO_LABEL)
-    return np.where(is_missing, np.nan, same == (function is OPERATORS["=="]))
+    return np.where(is_missing, np.nan, same if function is OPERATORS["=="] else ~same)
 
 
 def is_among(values: Any, wanted: Sequence[Any]) -> Any:
-    """R's %in%, to which a missing value is one more that is not wanted."""
+    """Compute R's %in% as 1 or 0. A missing value gives 0."""
     matches = (apply(OPERATORS["=="], [values, item]) == 1 for item in wanted)
     return reduce(np.logical_or, matches, np.zeros(values.shape, dtype=bool)).astype(np.float64)

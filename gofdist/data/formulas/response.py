@@ -9,7 +9,6 @@ from gofdist.arrays import Bools, Floats, Ints
 from gofdist.data import limits
 from gofdist.data.column import Column, number_label
 from gofdist.data.formulas.design import nearest_decimals
-from gofdist.data.formulas.expression import Expression
 from gofdist.data.formulas.formula import Response
 from gofdist.data.formulas.syntax import quoted
 from gofdist.data.options import DataOptions
@@ -39,14 +38,13 @@ _SEVERAL = (
 def read_response(
     response: Response, columns: Mapping[str, Column], event: str | None, place: Place
 ) -> tuple[Ints, Ints, str | None]:
-    """Each row's events and trials, and the label that counts as the event if there is one."""
-    n_rows = len(columns[response.columns[0]].values)
-    parts = [_evaluate(part, columns, n_rows) for part in response.parts]
+    """Return each row's events and trials, and the label that is the event, if any."""
+    parts = _evaluate(response, columns)
     names = [part.text for part in response.parts]
     if response.form == "binary":
         _refuse(~np.isfinite(parts[0].values), parts[0].values, names[0], place, "")
         events, label = _binary(parts[0], names[0], event, place)
-        return events, np.ones(n_rows, dtype=np.int64), label
+        return events, np.ones_like(events), label
     if event is not None:
         raise InputError(
             "--event is for a response with one row per subject, not for counts. Leave it out: "
@@ -75,24 +73,24 @@ def read_response(
 def read_counts(
     response: Response, columns: Mapping[str, Column], options: DataOptions, place: Place
 ) -> tuple[Ints, tuple[str, ...], Ints]:
-    """For the other families: rows x outcomes, the outcomes' names, and each row's frequency."""
-    n_rows = len(columns[response.columns[0]].values)
-    parts = [_evaluate(part, columns, n_rows) for part in response.parts]
+    """Read a Poisson or multinomial response.
+
+    Returns the counts (rows x outcomes), the outcomes' names, and each row's frequency.
+    """
+    parts = _evaluate(response, columns)
+    n_rows = len(parts[0].values)
     names = tuple(part.text for part in response.parts)
     if options.event is not None:
         raise InputError(f"--event is for two outcomes, and not for the {options.family} family.")
-    weights = options.weights
-    frequencies = (
-        _frequencies(columns[weights], weights, place) if weights else np.ones(n_rows, np.int64)
-    )
+    frequencies = np.ones(n_rows, np.int64)
+    if options.weights:
+        frequencies = _frequencies(columns[options.weights], options.weights, place)
     if options.family == POISSON and response.form != "binary":
         raise InputError(
             "A Poisson response is one count. For a rate, write count ~ x + offset(log(exposure))."
         )
     if options.family == POISSON or response.form == "failures":
-        counts = [
-            whole_counts(own.values, name, place) for own, name in zip(parts, names, strict=True)
-        ]
+        counts = [whole_counts(part.values, names[at], place) for at, part in enumerate(parts)]
         return np.column_stack(counts), names, frequencies
     if response.form == "trials":
         events, trials, _ = read_response(response, columns, None, place)
@@ -106,17 +104,18 @@ def read_counts(
 
 def as_proportions(
     response: Response, columns: Mapping[str, Column], weights: str | None, place: Place
-) -> tuple[Ints, Ints, None] | None:
-    """R's form, where the weights are the trials. None if the response is not of that form."""
+) -> tuple[Ints, Ints] | None:
+    """Return events and trials from R's proportions with weights. None for any other form."""
     if weights is None or response.form != "binary":
         return None
-    column = _evaluate(response.parts[0], columns, len(columns[weights].values))
+    (column,) = _evaluate(response, columns)
     shares = column.values
     if column.labels or not ((shares >= 0) & (shares <= 1)).all() or not (shares % 1).any():
         return None
     trials = _frequencies(columns[weights], weights, place)
     events = np.rint(shares * trials)
-    unit = 10.0 ** -next((d for d in range(1, 9) if (shares.round(d) == shares).all()), 9)
+    decimals = next((d for d in range(1, 9) if (shares.round(d) == shares).all()), 9)
+    unit = 10.0**-decimals
     gaps = np.abs(shares * trials - events)
     # Rounding may explain a gap, if only one count rounds to the share.
     is_told = (gaps <= 1e-6) | ((gaps <= 0.5001 * unit * trials) & (gaps < 1 - 0.5 * unit * trials))
@@ -125,7 +124,7 @@ def as_proportions(
         "of events. Give the counts, as events/trials."
     )
     _refuse(~is_told, shares, response.parts[0].text, place, cure)
-    return events.astype(np.int64), trials, None
+    return events.astype(np.int64), trials
 
 
 def _frequencies(weights: Column, name: str, place: Place) -> Ints:
@@ -142,12 +141,14 @@ def _frequencies(weights: Column, name: str, place: Place) -> Ints:
 def weighted(
     events: Ints, trials: Ints, weights: Column, name: str, place: Place
 ) -> tuple[Ints, Ints]:
+    """Multiply events and trials by frequency weights, which must be whole numbers."""
     frequencies = _frequencies(weights, name, place)
     limits.require("subjects", int(weights.values @ trials), limits.SUBJECTS)
     return events * frequencies, trials * frequencies
 
 
 def whole_counts(values: Floats, name: str, place: Place) -> Ints:
+    """Convert to integers, refusing what is negative, huge or not within 1e-9 of whole."""
     whole = np.rint(values)
     if not ((whole == values) & (whole >= 0) & (whole <= limits.SUBJECTS)).all():
         _refuse(~(np.abs(values) <= limits.SUBJECTS), values, name, place, "That is not a count.")
@@ -158,22 +159,30 @@ def whole_counts(values: Floats, name: str, place: Place) -> Ints:
 
 
 def _refuse(bad: Bools, values: Floats, name: str, place: Place, cure: str) -> None:
+    """Raise an error that names the first bad row and its value, if there is one."""
     if bad.any():
         row = int(np.argmax(bad))
         value = number_label(float(values[row]))
         raise InputError(f"In {place(row)}, {name} is {value}. {cure}".strip())
 
 
-def _evaluate(part: Expression, columns: Mapping[str, Column], n_rows: int) -> Column:
-    if part.is_name:
-        return columns[part.tree.value]
-    values = part.evaluate({name: columns[name].shown() for name in part.variables})
-    if values.dtype.kind != "f":
-        raise InputError(f"The response {part.text} must give numbers.")
-    return Column(nearest_decimals(np.broadcast_to(values, n_rows)))
+def _evaluate(response: Response, columns: Mapping[str, Column]) -> list[Column]:
+    """Compute each part of the response, with a value in every row."""
+    n_rows = len(columns[response.columns[0]].values)
+    parts = []
+    for part in response.parts:
+        if part.is_name:
+            parts.append(columns[part.tree.value])
+            continue
+        values = part.evaluate({name: columns[name].shown() for name in part.variables})
+        if values.dtype.kind != "f":
+            raise InputError(f"The response {part.text} must give numbers.")
+        parts.append(Column(nearest_decimals(np.broadcast_to(values, n_rows))))
+    return parts
 
 
 def _binary(column: Column, name: str, event: str | None, place: Place) -> tuple[Ints, str | None]:
+    """Code two outcomes as 1 for the event and 0, and return the event's label if it has one."""
     values = column.values
     if event is None and column.labels is None and ((values == 0) | (values == 1)).all():
         return values.astype(np.int64), column.code_names.get(1.0)
@@ -198,14 +207,14 @@ def _binary(column: Column, name: str, event: str | None, place: Place) -> tuple
             f"the rest, write {test} ~ ...; name a code for no answer with --missing. " + _SEVERAL
         )
     if event is None:
-        found = {label.casefold() for label in labels}
-        event = next((pair[1] for pair in _PAIRS if found <= set(pair)), None)
+        present = {label.casefold() for label in labels}
+        event = next((yes for no, yes in _PAIRS if present <= {no, yes}), None)
         if event is None:
             raise InputError(
                 f"The response {name} holds {listed}. Say which is the event with --event, "
                 f"as in --event {labels[-1]!r}."
             )
-        if event not in found:
+        if event not in present:
             return np.zeros(len(values), dtype=np.int64), event
     level = factor.level(event)
     if level is None:
@@ -221,11 +230,12 @@ def _binary(column: Column, name: str, event: str | None, place: Place) -> tuple
 
 
 def _condition(factor: Column, name: str, event: str) -> str:
-    """A response that does what was meant by an event such as 3, '2,3', '>=2' or 'y==1'."""
+    """Write the response that was meant by an event such as 3, '2,3', '>=2' or 'y==1'."""
     labels = factor.labels or ()
     operator, rest = "==", event
     if comparison := _COMPARISON.search(event):
-        operator, rest = "==" if comparison[1] == "=" else comparison[1], comparison[2].strip()
+        operator = "==" if comparison[1] == "=" else comparison[1]
+        rest = comparison[2].strip()
     is_numeric = all(re.fullmatch(_NUMBER, label) for label in labels)
     if is_numeric and comparison and re.fullmatch(_NUMBER, rest):
         return f"I({quoted(name)} {operator} {rest})"

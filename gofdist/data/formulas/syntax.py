@@ -28,7 +28,9 @@ _CONSTANTS |= dict.fromkeys(("TRUE", "True", "true"), True)
 _CONSTANTS |= dict.fromkeys(("FALSE", "False", "false"), False)
 
 # The higher the number, the more tightly an operator binds.
-_COMPARISON, _SUM, _POWER = 4, 5, 10
+_COMPARISON = 4
+_SUM = 5
+_POWER = 10
 _PREFIX = {"not": 3, "+": 9, "-": 9}
 _INFIX = {"or": 1, "and": 2, "+": _SUM, "-": _SUM, "*": 6, "/": 6, "%": 6, ":": 8, "**": _POWER}
 _INFIX |= dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), _COMPARISON)
@@ -53,7 +55,7 @@ class Node:
         return self.kind == "infix" and self.value in operators
 
     def arguments(self, names: list[str]) -> dict[str, "Node"] | None:
-        """A call's arguments by name, or None if they do not fit.
+        """Match a call's arguments to `names`, or return None if they do not fit.
 
         As in R, those without a name take the places that the others leave.
         """
@@ -87,6 +89,7 @@ class _Parser:
         self.tokens = [*map(_token, matches), ""][::-1]  # the next is last, and "" is the end
 
     def accept(self, symbol: str) -> bool:
+        """Consume the next token if it is this symbol, and say whether it was."""
         if is_next := self.tokens[-1] == symbol:
             self.tokens.pop()
         return is_next
@@ -96,7 +99,7 @@ class _Parser:
             raise SyntaxError
 
     def operation(self, least: int, depth: int) -> Node:
-        """An operand, with all that follows it through operators that bind at least so tightly."""
+        """Read an operand, and all that follows through operators that bind at least `least`."""
         left = self.operand(depth + 1)
         while isinstance(symbol := self.tokens[-1], str) and _INFIX.get(symbol, -1) >= least:
             self.tokens.pop()
@@ -130,7 +133,7 @@ class _Parser:
         return self.items("list", token, _CLOSING[token], depth)
 
     def items(self, kind: str, value: str, closing: str, depth: int) -> Node:
-        """What stands between commas, up to the closing bracket."""
+        """Read what stands between commas, up to the closing bracket."""
         operands: list[Node] = []
         keywords: dict[str, Node] = {}
         while not self.accept(closing):
@@ -148,7 +151,7 @@ class _Parser:
 
 
 def _token(match: re.Match[str]) -> Node | str:
-    """An operand, or else an operator or a mark."""
+    """Make a Node of an operand, and a string in standard spelling of anything else."""
     kind, word = match.lastgroup, match["number"] or match[0]
     if kind == "other":
         problem = "is never closed" if word in "'\"`" else "is not allowed"
@@ -167,6 +170,7 @@ def _token(match: re.Match[str]) -> Node | str:
 
 
 def _binding(node: Node) -> int:
+    """Say how tightly a node's outermost operation binds."""
     if node.kind == "infix":
         return _INFIX[node.value]
     if node.kind == "prefix":
@@ -178,9 +182,9 @@ def _binding(node: Node) -> int:
 
 
 def text_of(node: Node, least: int = 0, depth: int = 0) -> str:
-    """The standard form, in brackets if it binds less tightly than `least`.
+    """Write a tree in standard form, in brackets if it binds less tightly than `least`.
 
-    Coefficients are named by it, in results and in stores, so it must not change.
+    Coefficients are named by this text, in results and in stores, so it must not change.
     """
     limits.require("operations inside one another", depth, limits.NESTING)
     level, operands = _binding(node), node.operands
@@ -201,7 +205,7 @@ def text_of(node: Node, least: int = 0, depth: int = 0) -> str:
             operands = (*operands[0].operands, *operands[1:])
         limits.require("operations inside one another", len(operands), limits.NESTING)
         # As Python prints them, each further condition is bracketed a little sooner.
-        parts = (inner(each, min(level + at, _SUM)) for at, each in enumerate(operands, 1))
+        parts = (inner(part, min(level + at, _SUM)) for at, part in enumerate(operands, 1))
         text = f" {node.value} ".join(parts)
     elif node.kind == "infix":
         left = inner(operands[0], level + 1 if level in (_COMPARISON, _POWER) else level)
@@ -215,10 +219,11 @@ def text_of(node: Node, least: int = 0, depth: int = 0) -> str:
 
 
 def quoted(name: str) -> str:
-    """A column's name as a formula must spell it."""
+    """Spell a column's name as a formula must: in backticks, unless it is plain."""
     is_plain = re.fullmatch(NAME, name) and name not in _CONSTANTS and name not in _SPELLINGS
     return name if is_plain else f"`{name}`"
 
 
 def brief(text: str) -> str:
+    """Quote a text for a message, cut short if it is long."""
     return repr(text if len(text) <= 120 else text[:117] + "...")

@@ -26,6 +26,7 @@ class Expansion:
         self.terms = sorted(self._terms(tree, is_removed=False).values(), key=len)
 
     def _terms(self, node: Node, is_removed: bool) -> Terms:
+        """Expand a tree. `is_removed` says that it is subtracted, which reverses a 0 or a 1."""
         joins = []
         while node.is_infix(*_JOINS):  # a loop, since a long sum is a deep tree
             joins.append(node)
@@ -56,6 +57,7 @@ class Expansion:
 
 
 def _joined(left: Terms, operator: str, right: Terms) -> Terms:
+    """Apply one of R's operators on terms: +, -, *, :, / or %in%."""
     if operator == "+":
         return _extended(left, right.values())
     if operator == "-":
@@ -70,6 +72,7 @@ def _joined(left: Terms, operator: str, right: Terms) -> Terms:
 
 
 def _power(terms: Terms, node: Node) -> Terms:
+    """Expand (a + b + c)^k to every interaction of up to k of its terms."""
     base, power = node.operands[0], node.operands[1].value
     is_whole = type(power) in (int, float) and power >= 1 and power % 1 == 0
     if not is_whole or base.kind in ("name", "call") or (base.kind != "dot" and len(terms) == 1):
@@ -84,22 +87,22 @@ def _power(terms: Terms, node: Node) -> Terms:
 
 
 def _extended(terms: Terms, more: Iterable[Term]) -> Terms:
-    """With those of `more` that are new, in which a variable counts once."""
-    found = dict(terms)
+    """Add those of `more` that are new. A variable counts once in a term."""
+    extended = dict(terms)
     for term in more:
-        if (key := frozenset(term)) not in found:
-            found[key] = tuple(dict.fromkeys(term))
-        if len(found) > 2 * limits.FORMULA_TERMS:  # some may yet be removed
+        if (key := frozenset(term)) not in extended:
+            extended[key] = tuple(dict.fromkeys(term))
+        if len(extended) > 2 * limits.FORMULA_TERMS:  # some may yet be removed
             raise InputError(
                 f"The model expands to too many terms: the limit is {limits.FORMULA_TERMS:,}. "
                 "Cross fewer variables."
             )
-    return found
+    return extended
 
 
 @lru_cache(maxsize=256)
 def coding(terms: tuple[Term, ...], factors: frozenset[int], intercept: bool) -> list[list[Part]]:
-    """Each term's parts. Together they span what R's columns do, and none repeats another.
+    """Split each term into parts that together span what R's columns do, with no repeats.
 
     R lets a factor omit its baseline if the rest of the term lies within an earlier term. A factor
     that keeps it also spans the term without that factor. So a term spans some pieces, in each of
@@ -125,14 +128,14 @@ def coding(terms: tuple[Term, ...], factors: frozenset[int], intercept: bool) ->
 
 
 def _merged(parts: list[Part]) -> list[Part]:
-    """A part and the same with a factor that omits its baseline are one, with all the levels."""
+    """Join parts that differ by one factor without its baseline, giving it all its levels."""
     merged: list[Part] = []
     for part in sorted(parts, key=len):
         for other in merged:
             extra = set(part) - set(other)
             if len(part) == len(other) + 1 and [omits for _, omits in extra] == [True]:
                 whole = tuple((at, omits and (at, omits) not in extra) for at, omits in part)
-                merged = _merged([*(each for each in merged if each != other), whole])
+                merged = _merged([*(kept for kept in merged if kept != other), whole])
                 break
         else:
             merged.append(part)

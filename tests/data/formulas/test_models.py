@@ -12,7 +12,8 @@ import polars as pl
 import pytest
 
 from gofdist import InputError, load_dataset
-from gofdist.data.formulas.design import simulated_design
+from gofdist.data.column import Column
+from gofdist.data.formulas.design import build_design, evaluate_variable
 from gofdist.data.formulas.formula import parse_formula
 from gofdist.data.options import DataOptions
 from gofdist.data.patterns import Patterns
@@ -201,7 +202,10 @@ def test_long_and_short_data_sort_alike():
 
 def test_simulated_columns_get_the_design_and_order_of_prepare():
     frame, model = mixed_frame(8), "y ~ factor(k) + x * z + log(z)"
-    design = simulated_design(parse_formula(model), {name: frame[name] for name in "xzk"})
+    formula = parse_formula(model)
+    columns = {name: Column(np.asarray(frame[name], float)) for name in "xzk"}
+    variables = [evaluate_variable(variable, columns) for variable in formula.variables]
+    design = build_design(formula, variables, len(frame))
     first = group_rows(design.keys(), len(frame)).first_rows
     np.testing.assert_array_equal(design.matrix()[first], prepare(frame, model).design)
 
