@@ -73,7 +73,7 @@ class Column:
         return np.where(np.isnan(self.values), -1, self.values).astype(np.int64)
 
     def as_factor(self) -> "Column":
-        """Make a factor of just the values that occur. None may be missing."""
+        """Make a factor of just the values that occur. The column must have no gaps."""
         if self.labels is None:
             numbers, codes = np.unique(self.values, return_inverse=True)
             labels = tuple(map(number_label, numbers.tolist()))

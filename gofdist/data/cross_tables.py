@@ -33,7 +33,7 @@ def cross_table(
         raise InputError(f"For a file with a row for each subject, {NAME_THEM}, and not one.")
     named = [*validate.names("rows", rows), *validate.names("columns", columns)]
     if named or options.weights:
-        wanted = [*named, *filter(None, [options.weights])]
+        wanted = [*named, options.weights] if options.weights else named
         return tabulated(read_table(source, options, wanted), named, options)
     cells = None  # for a source whose columns already have names
     if isinstance(source, str | os.PathLike):
@@ -70,6 +70,8 @@ def _is_labelled_by_index(frame: Any) -> bool:
 
 
 def _of_frame(frame: Any, options: DataOptions) -> CrossTable:
+    """Read a pandas frame whose index labels the rows."""
+
     def label(key: Any) -> str:
         return " ".join(map(cell_text, key if isinstance(key, tuple) else [key])).strip()
 
@@ -86,6 +88,7 @@ def _of_frame(frame: Any, options: DataOptions) -> CrossTable:
 
 
 def _of_array(source: Any, labels: str, options: DataOptions) -> CrossTable:
+    """Read an array or nested lists, as bare counts unless words or `labels` say otherwise."""
     rows = source.tolist() if hasattr(source, "tolist") else source
     if not isinstance(rows, Sequence) or not all(
         isinstance(row, Sequence | np.ndarray) and not isinstance(row, str) for row in rows

@@ -282,6 +282,7 @@ def complete_rows(columns: Mapping[str, Column], warnings: list[str]) -> Bools |
 def _require_finite(
     variable: Variable, column: Column, columns: Mapping[str, Column], place: Place
 ) -> None:
+    """Refuse a variable that is infinite or undefined in a row, quoting that row's values."""
     finite = np.isfinite(column.values)
     if finite.all():
         return

@@ -150,6 +150,7 @@ class _CellReader:
         self._drop(lambda text: text in given if given else is_missing(text))
 
     def read(self) -> Column:
+        """Make numbers if every cell that is not missing is one, and else labels."""
         is_truth = not self.numbers and all(text.lower() in _TRUTH for text in self.texts.values())
         if self.role == "numbers":
             self.texts = {cell: _TRUTH.get(text.lower(), text) for cell, text in self.texts.items()}

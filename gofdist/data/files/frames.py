@@ -13,6 +13,7 @@ from gofdist.errors import InputError
 
 
 def read_frame(data: Any, options: DataOptions) -> DataTable:
+    """Wrap a frame, a mapping or a structured array. A column is converted when first used."""
     library = _library(data)
     if library == "polars" and hasattr(data, "collect"):
         data = data.collect()

@@ -38,7 +38,7 @@ def find_header(rows: Sequence[Row], wanted: Sequence[str], fixed: bool = False)
         return Header(0, len(keys), _width(rows[0]))
     filled = [at for at, row in enumerate(rows[:HEAD_ROWS]) if not is_blank(row)]
     best = None
-    for at in filled[:1] if fixed else filled:
+    for at in filled:
         n_held = len(keys.intersection(loose(cell) for cell in rows[at] if isinstance(cell, str)))
         header = Header(at, n_held, _width(rows[at]))
         below = next((_width(rows[later]) for later in filled if later > at), 0)

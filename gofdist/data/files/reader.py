@@ -118,6 +118,7 @@ def _content(name: str) -> tuple[bytes, str | None]:
 
 
 def _unpacked(content: bytes, name: str) -> bytes:
+    """Undo gzip, xz or bzip2 compression, up to the limit on a file's size."""
     for signature, module in _COMPRESSIONS.items():
         if content.startswith(signature):
             unpacked = io.BytesIO()

@@ -199,7 +199,7 @@ def _as_factor(variable: Variable, column: Column) -> Column:
 
 
 def _listed_levels(variable: Variable, factor: Column) -> list[str]:
-    """Spell the levels that the formula lists as the data do. None may be left out."""
+    """Spell the levels that the formula lists as the data do, refusing an incomplete list."""
     labels, listed = factor.labels or (), []
     for level in map(label_of, variable.levels):
         place = factor.level(level)

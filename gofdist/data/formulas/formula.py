@@ -159,10 +159,8 @@ class _Leaves:
             node = Node("call", "I", (node,))
         if node.kind not in ("name", "call"):
             advice = syntax_advice(self.text) if node.is_infix("or", "%") else None
-            raise InputError(
-                f"Cannot read the terms {brief(self.text)}. "
-                + (advice or "Join them with + * or :, and put arithmetic inside I().")
-            )
+            advice = advice or "Join them with + * or :, and put arithmetic inside I()."
+            raise InputError(f"Cannot read the terms {brief(self.text)}. {advice}")
         variable = _variable(node)
         self.named += variable.expression.variables
         return [self._term(variable)]

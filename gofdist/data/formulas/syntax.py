@@ -116,6 +116,7 @@ class _Parser:
         return left
 
     def operand(self, depth: int) -> Node:
+        """Read a constant, a name, a call, a prefix with its operand, or something in brackets."""
         token = self.tokens.pop()
         if depth > 2 * limits.NESTING:
             raise SyntaxError

@@ -16,7 +16,7 @@ from gofdist.data.column import Column
 from gofdist.data.formulas.design import build_design, evaluate_variable
 from gofdist.data.formulas.formula import parse_formula
 from gofdist.data.options import DataOptions
-from gofdist.data.patterns import Patterns
+from gofdist.data.patterns import Patterns, is_aliasing_warning
 from gofdist.data.pooling import group_rows, independent_columns
 from gofdist.data.prepare import prepare
 
@@ -266,6 +266,13 @@ def test_aliased_columns_are_named_and_dropped():
     assert patterns.columns == ("Intercept", "x", "I(x ** 2)")
     assert patterns.terms == {"Intercept": (0,), "x": (1,), "I(x ** 2)": (2,)}
     assert patterns.warnings[0].endswith("c, double, one.")
+    assert is_aliasing_warning(patterns.warnings[0])
+
+
+def test_a_warning_about_a_column_called_aliased_is_of_another_kind():
+    (warning,) = prepare(GROUPED | {"aliased": [1, 2, None, 4, 5]}, "e/n ~ aliased").warnings
+    assert "aliased" in warning
+    assert not is_aliasing_warning(warning)
 
 
 @pytest.mark.parametrize(("shift", "unit"), [(1e12, 1), (0, 1e-200), (0, 1e200), (2000, 1)])
