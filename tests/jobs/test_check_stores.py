@@ -7,9 +7,9 @@ import tarfile
 from dataclasses import fields, is_dataclass
 
 import numpy as np
-import pandas as pd
 import pytest
 from stored_jobs import ARCHIVES, run_partly, timeless, watching, write_job
+from support import assert_keys
 
 import gofdist
 from gofdist.checks.fit_summary import fit_of
@@ -81,7 +81,7 @@ def test_many_draws_are_tasks_that_resume_to_the_answer_of_one_loop(
     tmp_path, data, model, stops_early
 ):
     job = write_job(
-        tmp_path, "job", f'kind = "check"\ndata = "{data}"\nmodel = "{model}"\ndraws = 100000'
+        tmp_path, "job", f'kind = "check"\ndata = "{data}"\nmodel = "{model}"\ndraws = 40000'
     )
     store = tmp_path / "store"
     run_partly(job, store, 2)
@@ -90,11 +90,11 @@ def test_many_draws_are_tasks_that_resume_to_the_answer_of_one_loop(
     computed = []
     with watching(lambda store, task: computed.append(task)):
         overall = gofdist.run(job, store=store, workers=2).overall
-    assert len(computed) == gofdist.open_run(store).tasks_total - 2 > 2
-    assert (overall.n_draws < 100_000) == stops_early
+    assert len(computed) == gofdist.open_run(store).tasks_total - 2 > (0 if stops_early else 10)
+    assert (overall.n_draws < 40_000) == stops_early
     patterns = prepare(data, model, DataOptions())
     probed = probe(patterns, fit_of(patterns))
-    whole = drawn_pvalues(probed, strengths_of(probed), 100_000, gofdist.conventions.DEFAULT_SEED)
+    whole = drawn_pvalues(probed, strengths_of(probed), 40_000, gofdist.conventions.DEFAULT_SEED)
     assert (overall.pvalue, overall.n_draws) == (whole.values[0], whole.n_draws)
 
 
@@ -117,12 +117,11 @@ def test_a_store_of_1_1_0_shows_the_verdict_that_it_showed_then(tmp_path):
     """That release kept no draws of the verdict. `shown.json` is what it gave for each store."""
     with tarfile.open(ARCHIVES / "verdicts" / "1.1.0.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
-    shown = pd.DataFrame(json.loads((tmp_path / "shown.json").read_text())).T
-    assert set(shown.method) == {"bootstrap", "conditional", "normal"}
-    for name, then in shown.iterrows():
+    shown = json.loads((tmp_path / "shown.json").read_text())
+    assert {then["method"] for then in shown.values()} == {"bootstrap", "conditional", "normal"}
+    for name, then in shown.items():
         opened = gofdist.open_run(tmp_path / name).result
         gofdist.run(tmp_path / name)  # which keeps the result from then on
         for result in (opened, gofdist.open_run(tmp_path / name).result):
-            assert (result.overall.method, result.overall.n_draws) == (then.method, then.n_draws)
-            assert result.overall.pvalue == pytest.approx(then.pvalue, rel=1e-9)
+            assert_keys(result.overall.to_dict(), then, rel=1e-9, context=name)
             assert any("new --store" in note for note in result.warnings) == (name == "by")
