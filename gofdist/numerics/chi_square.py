@@ -8,6 +8,7 @@ from gofdist.numerics.compiled import kernel
 
 @kernel
 def _log_tail(value: float, df: float) -> float:
+    """log P(X >= value) for a chi-square X. It is 0 unless `value` and `df` are positive."""
     half, shape = value / 2, df / 2
     if not (half > 0 and shape > 0 and half < math.inf):
         return 0.0 if half <= 0 or shape <= 0 else -half
@@ -37,10 +38,11 @@ def _log_tail(value: float, df: float) -> float:
 
 @kernel
 def fill_log_tails(values: Floats, dfs: Floats) -> None:
+    """Overwrite each of `values` with the log of its upper tail, on its own degrees of freedom."""
     for i in range(len(values)):
         values[i] = _log_tail(values[i], dfs[i])
 
 
 def one_log_tail(value: float, df: float) -> float:
-    """For a single value, which is not worth compiling for."""
+    """The log of one upper tail, in plain Python: a single value is not worth compiling for."""
     return _log_tail.py_func(value, df)  # type: ignore[attr-defined]

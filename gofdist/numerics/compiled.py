@@ -1,4 +1,4 @@
-"""The one home of numba's options."""
+"""The decorators that declare a kernel, and the one home of numba's options."""
 
 import gc
 import logging
@@ -22,14 +22,18 @@ _SHOW_EVERY_SECONDS = 3.0
 
 
 class _Kernel(CPUDispatcher):
-    """What Python calls. Other kernels call its twin, which needs no code to unpack Python's
-    objects, and so compiles sooner."""
+    """A compiled function, as Python calls it.
+
+    Other kernels call its twin, which needs no code to unpack Python's objects, and so compiles
+    sooner.
+    """
 
     _cache: Any
     _options: dict[str, Any]
 
     @cached_property
     def _numba_type_(self) -> Any:
+        """The twin's type. numba asks for it when it meets this kernel within another."""
         options = self._options | {"no_cpython_wrapper": True}
         twin = _dispatcher(CPUDispatcher, self.py_func, options)
         # Or each whole-number constant passed from another kernel would compile a copy of its own.
@@ -42,6 +46,7 @@ class _Kernel(CPUDispatcher):
 
 
 def _dispatcher(kind: type, function: Any, options: dict[str, Any]) -> Any:
+    """A numba dispatcher of the class `kind`, with a `KernelCache` if any folder can hold one."""
     dispatcher = kind(function, targetoptions={**options, "nopython": True})
     dispatcher._options = options
     try:
@@ -64,6 +69,7 @@ def borrowing(function: Function) -> Function:
 
 
 def can_cache() -> bool:
+    """Whether there is a folder in which the package's compiled code can be kept."""
     return isinstance(cast(Any, kernel(can_cache))._cache, KernelCache)
 
 
@@ -78,19 +84,23 @@ class _Compiling(event.Listener):
     depth = 0  # of the compilations under way
     kind: str | None = None  # of the job in hand, until help has been called for it
     _began: float | None = None
-    _count, _show_at, _was_collecting = 0, 0.0, False
+    _count = 0  # of the kernels begun
+    _show_at = 0.0
+    _was_collecting = False
 
     def on_start(self, event: Any) -> None:
         self.depth += 1
-        if self.depth > 1 or not isinstance(started := event.data["dispatcher"], _Kernel):
+        started = event.data["dispatcher"]
+        if self.depth > 1 or not isinstance(started, _Kernel):
             return
         self._was_collecting = gc.isenabled()
         gc.disable()  # the compiler makes millions of objects, and little garbage
         self._show()
         if self.kind and isinstance(started._cache, KernelCache):
             entries, self.kind = signatures.listed().get(self.kind, []), None
-            own = signatures.entry_of(started, event.data["args"])
-            ahead.help_with(entries[entries.index(own) + 1 :] if own in entries else [])
+            current = signatures.entry_of(started, event.data["args"])
+            if current in entries:
+                ahead.help_with(entries[entries.index(current) + 1 :])
 
     def on_end(self, event: Any) -> None:
         self.depth -= 1

@@ -3,16 +3,20 @@
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+intrinsic: Any = extending.intrinsic  # untyped, since callers do not pass the `typing` argument
 
 
-def _count_ones(typing: Any, bits: Any) -> Any:
+@intrinsic
+def count_ones(typing: Any, bits: Any) -> Any:
+    """How many bits of a whole number are set."""
     return types.int64(types.int64), lambda context, builder, _, values: builder.ctpop(values[0])
 
 
-def _lowest_one(typing: Any, bits: Any) -> Any:
+@intrinsic
+def lowest_one(typing: Any, bits: Any) -> Any:
     """The place of the lowest bit that is set."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -21,7 +25,8 @@ def _lowest_one(typing: Any, bits: Any) -> Any:
     return types.int64(types.int64), generate
 
 
-def _prefetch(typing: Any, array: Any, place: Any) -> Any:
+@intrinsic
+def prefetch(typing: Any, array: Any, place: Any) -> Any:
     """Start to bring an item into the cache. It is a hint, and never fails."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
@@ -35,7 +40,8 @@ def _prefetch(typing: Any, array: Any, place: Any) -> Any:
     return types.void(array, types.int64), generate
 
 
-def _borrowed(typing: Any, array: Any) -> Any:
+@intrinsic
+def borrowed(typing: Any, array: Any) -> Any:
     """The same array, for use while its owner lives. No reference to it or its views is counted."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -44,9 +50,3 @@ def _borrowed(typing: Any, array: Any) -> Any:
         return view._getvalue()
 
     return array(array), generate
-
-
-borrowed: Any = intrinsic(_borrowed)
-count_ones: Any = intrinsic(_count_ones)
-lowest_one: Any = intrinsic(_lowest_one)
-prefetch: Any = intrinsic(_prefetch)

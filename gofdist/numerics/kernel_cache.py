@@ -34,7 +34,7 @@ def _digest(*parts: object) -> str:
 
 @cache
 def fingerprint(function: FunctionType) -> str:
-    """Of a function's code and of all that it takes from elsewhere, which numba compiles into it.
+    """A digest of a function's code, and of the constants and callees that numba compiles into it.
 
     It reads the loaded objects and not their files, which may have changed since they were loaded.
     """
@@ -46,6 +46,7 @@ def fingerprint(function: FunctionType) -> str:
 
 
 def _names(code: CodeType) -> Iterator[str]:
+    """The global and attribute names that the code uses, its nested functions included."""
     yield from code.co_names
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -53,7 +54,10 @@ def _names(code: CodeType) -> Iterator[str]:
 
 
 def _described(value: Any, names: list[str]) -> Any:
-    """`names` are those that the code may look up in a module."""
+    """A stand-in for `value` whose repr is the same in every process, and changes when it does.
+
+    `names` are those that the code may look up in a module.
+    """
     if isinstance(value, CodeType):
         constants = _described(value.co_consts, names)
         return value.co_code, value.co_names, value.co_varnames, value.co_argcount, constants
@@ -72,8 +76,8 @@ def _described(value: Any, names: list[str]) -> Any:
     if isinstance(value, FunctionType):
         return fingerprint(value)
     if isinstance(value, numba.types.Type) and type(value).__module__.startswith("gofdist"):
-        methods = [each for each in vars(type(value)).values() if isinstance(each, FunctionType)]
-        return str(value), [fingerprint(method) for method in methods]
+        parts = vars(type(value)).values()
+        return str(value), [fingerprint(part) for part in parts if isinstance(part, FunctionType)]
     if isinstance(value, type):
         defaults = getattr(value, "_field_defaults", None)
         return value.__module__, value.__qualname__, getattr(value, "_fields", None), defaults
@@ -82,7 +86,7 @@ def _described(value: Any, names: list[str]) -> Any:
 
 
 def _type_described(kind: Any) -> Any:
-    """numba's name for a named tuple leaves out its fields."""
+    """An argument's type, with the fields of any named tuple, which numba's name leaves out."""
     if isinstance(kind, numba.types.BaseTuple) and hasattr(kind, "types"):
         members = [_type_described(member) for member in kind.types]
         return _described(getattr(kind, "instance_class", tuple), []), members
@@ -90,13 +94,16 @@ def _type_described(kind: Any) -> Any:
 
 
 class KernelCache(caching.FunctionCache):
-    """A cache that is damaged, or on a full disk, costs a compilation and never the run."""
+    """One kernel's files. A damaged one, or a full disk, costs a compilation and never the run.
+
+    A file is named KERNEL-SOURCE-VARIANT.nbc, and starts with the SHA-256 of the rest of it.
+    """
 
     def __init__(self, function: Any, options: Mapping[str, Any]) -> None:
         super().__init__(function)
         self._options = options
-        self._kernel = f"{function.__module__.rpartition('.')[2]}.{function.__code__.co_name}"
-        self._kernel = self._kernel.replace("<", "").replace(">", "")
+        name = function.__code__.co_name.strip("<>")  # as in <lambda>
+        self._kernel = f"{function.__module__.rpartition('.')[2]}.{name}"
 
     @cached_property
     def _stem(self) -> str:

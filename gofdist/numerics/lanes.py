@@ -11,7 +11,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from gofdist.numerics.instructions import intrinsic
 
 LANES = 8
 _INDEX = ir.IntType(32)
@@ -29,6 +31,8 @@ _COMPARISONS = {"lt": "<", "ge": ">=", "ne": "!="}
 
 
 class Lanes(types.Type):
+    """numba's type for a vector of `count` whole numbers or floats."""
+
     def __init__(self, number: Any, count: int = LANES) -> None:
         self.number, self.count = number, count
         super().__init__(f"Lanes({number} x {count})")
@@ -38,15 +42,16 @@ class Lanes(types.Type):
         return ir.VectorType(element, self.count)
 
     def filled(self, context: Any, builder: Any, kind: Any, value: Any) -> Any:
+        """A value of the type `kind` as such a vector: a plain number goes into every lane."""
         if kind == self:
             return value
-        number = context.cast(builder, value, kind, self.number)
-        first = builder.insert_element(ir.Constant(self.vector(), None), number, _INDEX(0))
-        return _picked(builder, first, [0] * self.count)
+        return spread(builder, context.cast(builder, value, kind, self.number), self.count)
 
     def operate(self, name: str, builder: Any, first: Any, second: Any) -> Any:
+        """Emit the instruction of the operator `name`, on two such vectors."""
         if name in _ARITHMETIC:
-            instruction = _ARITHMETIC[name][self.number == types.float64]
+            for_whole, for_floats = _ARITHMETIC[name]
+            instruction = for_floats if self.number == types.float64 else for_whole
             return getattr(builder, instruction)(first, second)  # type: ignore[arg-type]
         bits = builder.icmp_signed(_COMPARISONS[name], first, second)
         return builder.zext(builder.bitcast(bits, ir.IntType(self.count)), ir.IntType(64))
@@ -59,14 +64,19 @@ class _InRegisters(models.PrimitiveModel):
 
 
 def _define(name: str) -> None:
+    """Teach numba the operator `name`, for lanes on either side of it or on both."""
+
     def result(first: Any, second: Any) -> Any:
-        lanes = next((kind for kind in (first, second) if isinstance(kind, Lanes)), None)
-        return lanes and (lanes if name in _ARITHMETIC else types.int64)
+        lanes = first if isinstance(first, Lanes) else second
+        if not isinstance(lanes, Lanes):
+            return None
+        return lanes if name in _ARITHMETIC else types.int64
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = next(kind for kind in signature.args if isinstance(kind, Lanes))
         given = zip(signature.args, values, strict=True)
-        return lanes.operate(name, builder, *(lanes.filled(context, builder, *g) for g in given))
+        first, second = (lanes.filled(context, builder, kind, value) for kind, value in given)
+        return lanes.operate(name, builder, first, second)
 
     type_callable(getattr(operator, name))(lambda context: result)
     for kinds in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
@@ -76,12 +86,20 @@ def _define(name: str) -> None:
 for _name in (*_ARITHMETIC, *_COMPARISONS):
     _define(_name)
 
-_WHOLE, _PAIRS = Lanes(types.int64), Lanes(types.float64, 2 * LANES)
+_WHOLE = Lanes(types.int64)
+_PAIRS = Lanes(types.float64, 2 * LANES)  # two floats in each lane
 
 
 def _picked(builder: Any, vector: Any, places: Any, other: Any = None) -> Any:
+    """A new vector of the numbers at `places`, which count through `vector` and then `other`."""
     mask = ir.Constant(ir.VectorType(_INDEX, len(places)), list(places))
     return builder.shuffle_vector(vector, vector if other is None else other, mask)
+
+
+def spread(builder: Any, number: Any, count: int) -> Any:
+    """A vector that holds `number` so many times."""
+    empty = ir.Constant(ir.VectorType(number.type, count), None)
+    return _picked(builder, builder.insert_element(empty, number, _INDEX(0)), [0] * count)
 
 
 def folded(builder: Any, sums: Any, count: int) -> Any:
@@ -92,11 +110,16 @@ def folded(builder: Any, sums: Any, count: int) -> Any:
 
 
 def _called(builder: Any, name: str, vector: Any) -> Any:
+    """Call the LLVM function `name`, which takes a vector and returns one of the same type."""
     kind = ir.FunctionType(vector.type, [vector.type])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [vector])
 
 
 def _address(context: Any, builder: Any, kind: Any, item: Any, of: Any) -> Any:
+    """A pointer, to the type `of`, for an `item` that is an array and a place in it.
+
+    An array of two dimensions must have two columns, and the place is then a row.
+    """
     array, place = item
     data = context.make_array(kind)(context, builder, array).data
     if kind.ndim == 2:
@@ -104,8 +127,9 @@ def _address(context: Any, builder: Any, kind: Any, item: Any, of: Any) -> Any:
     return builder.bitcast(builder.gep(data, [place]), of.as_pointer())
 
 
-def _read(typing: Any, array: Any, first: Any) -> Any:
-    """From an array of whole numbers, or from one whose rows are pairs of floats."""
+@intrinsic
+def read(typing: Any, array: Any, first: Any) -> Any:
+    """Eight whole numbers from `first` on, or eight rows of an array of pairs of floats."""
     lanes = _PAIRS if array.ndim == 2 else _WHOLE
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -114,7 +138,10 @@ def _read(typing: Any, array: Any, first: Any) -> Any:
     return lanes(array, types.intp), generate
 
 
-def _write(typing: Any, array: Any, first: Any, lanes: Any) -> Any:
+@intrinsic
+def write(typing: Any, array: Any, first: Any, lanes: Any) -> Any:
+    """Store lanes from `first` on, as `read` would find them."""
+
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address = _address(context, builder, array, values[:2], lanes.vector())
         builder.store(values[2], address, align=8)
@@ -122,8 +149,12 @@ def _write(typing: Any, array: Any, first: Any, lanes: Any) -> Any:
     return types.void(array, types.intp, lanes), generate
 
 
-def _read_records(typing: Any, records: Any, first: Any, backwards: Any) -> Any:
-    """Of records with a whole number and a pair of floats: the numbers, and the pairs."""
+@intrinsic(prefer_literal=True)
+def read_records(typing: Any, records: Any, first: Any, backwards: Any) -> Any:
+    """Read eight records of a whole number and two floats. Returns the numbers, and the pairs.
+
+    `backwards`, which must be a constant, reverses their order.
+    """
     both = types.Tuple([_WHOLE, _PAIRS])
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -142,7 +173,8 @@ def _read_records(typing: Any, records: Any, first: Any, backwards: Any) -> Any:
     return None
 
 
-def _gather(typing: Any, array: Any, places: Any, first: Any) -> Any:
+@intrinsic
+def gather(typing: Any, array: Any, places: Any, first: Any) -> Any:
     """The whole numbers at eight of `places`, or the pairs of the records there.
 
     By single loads, which most processors do faster than their own instruction for this.
@@ -168,7 +200,8 @@ def _gather(typing: Any, array: Any, places: Any, first: Any) -> Any:
     return lanes(array, places, types.intp), generate
 
 
-def _pairs_of(typing: Any, first: Any, second: Any) -> Any:
+@intrinsic
+def pairs_of(typing: Any, first: Any, second: Any) -> Any:
     """Eight of the same pair."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -181,7 +214,9 @@ def _pairs_of(typing: Any, first: Any, second: Any) -> Any:
     return _PAIRS(types.float64, types.float64), generate
 
 
-def _sum_of_pairs(typing: Any, pairs: Any) -> Any:
+@intrinsic
+def sum_of_pairs(typing: Any, pairs: Any) -> Any:
+    """The sum of the pairs' first numbers, and that of their second."""
     both = types.UniTuple(types.float64, 2)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -192,7 +227,8 @@ def _sum_of_pairs(typing: Any, pairs: Any) -> Any:
     return both(pairs), generate
 
 
-def _clip(typing: Any, lanes: Any, low: Any, high: Any) -> Any:
+@intrinsic
+def clip(typing: Any, lanes: Any, low: Any, high: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = values[0]
         for sign, limit in zip("<>", values[1:], strict=True):
@@ -203,18 +239,11 @@ def _clip(typing: Any, lanes: Any, low: Any, high: Any) -> Any:
     return _WHOLE(_WHOLE, types.int64, types.int64), generate
 
 
-def _count_ones(typing: Any, lanes: Any) -> Any:
+@intrinsic
+def count_ones(typing: Any, lanes: Any) -> Any:
+    """How many bits are set, in each lane."""
+
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _called(builder, f"llvm.ctpop.v{LANES}i64", values[0])
 
     return _WHOLE(_WHOLE), generate
-
-
-read: Any = intrinsic(_read)
-write: Any = intrinsic(_write)
-read_records: Any = intrinsic(prefer_literal=True)(_read_records)
-gather: Any = intrinsic(_gather)
-pairs_of: Any = intrinsic(_pairs_of)
-sum_of_pairs: Any = intrinsic(_sum_of_pairs)
-clip: Any = intrinsic(_clip)
-count_ones: Any = intrinsic(_count_ones)

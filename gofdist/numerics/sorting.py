@@ -8,7 +8,10 @@ from gofdist.numerics.compiled import kernel
 
 @kernel
 def stable_order(values: Floats) -> Ints:
-    """As `np.argsort(values, kind="stable")`, for values without NaN."""
+    """As `np.argsort(values, kind="stable")`, for values without NaN.
+
+    Values are dealt into buckets of equal width, and an insertion sort finishes the order.
+    """
     size = len(values)
     order, descents = np.empty(size, np.int64), False
     for i in range(size):
@@ -35,18 +38,18 @@ def stable_order(values: Floats) -> Ints:
         taken += free[i]
         free[i] = taken
     for i in range(size):
-        own = np.uint64(bucket[i])
-        order[np.uint64(free[own])] = i
-        free[own] += 1
+        slot = np.uint64(bucket[i])
+        order[np.uint64(free[slot])] = i
+        free[slot] += 1
 
     moves_left = 16 * size
     for i in range(1, size):
-        item, place = order[i], i
-        value = values[np.uint64(item)]
+        index, place = order[i], i
+        value = values[np.uint64(index)]
         while place > 0 and values[np.uint64(order[np.uint64(place - 1)])] > value:
             order[np.uint64(place)] = order[np.uint64(place - 1)]
             place -= 1
-        order[np.uint64(place)] = item
+        order[np.uint64(place)] = index
         moves_left -= i - place
         if moves_left < 0:  # the values crowd into a few buckets
             return _merge_sorted(values, order, bucket)
@@ -55,6 +58,7 @@ def stable_order(values: Floats) -> Ints:
 
 @kernel
 def _merge_sorted(values: Floats, order: Ints, spare: Ints) -> Ints:
+    """Finish `order` by a merge sort. It overwrites both `order` and `spare`, and returns one."""
     size, width = len(order), 1
     while width < size:
         for start in range(0, size, 2 * width):

@@ -18,13 +18,14 @@ VERSION = 1
 
 Words = NDArray[np.uint64]
 
-_GOLDEN, _FIRST_MIX, _SECOND_MIX = map(
-    np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
-)
+# SplitMix64's increment and its two multipliers.
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_FIRST_MIX = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND_MIX = np.uint64(0x94D049BB133111EB)
 
 
 def key_of(*parts: object) -> Words:
-    """The key of JSON values, such as a seed and the name of what is drawn."""
+    """Hash JSON values, such as a seed and the name of what is drawn, into a key of four words."""
     digest = hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).digest()
     return np.frombuffer(digest, dtype="<u8").astype(np.uint64)
 
@@ -36,7 +37,7 @@ def _rotate(word: np.uint64, bits: int) -> np.uint64:
 
 @kernel
 def open_stream(key: Words, position: int) -> Words:
-    """The state of one stream."""
+    """The starting state, four words, of the key's stream number `position`. Draws advance it."""
     state = np.empty(4, np.uint64)
     word = np.uint64(position) * _GOLDEN
     for i in range(4):
@@ -50,7 +51,7 @@ def open_stream(key: Words, position: int) -> Words:
 
 @inlined
 def _step(a: np.uint64, b: np.uint64, c: np.uint64, d: np.uint64) -> tuple[np.uint64, ...]:
-    """A word, and the next state."""
+    """One step of xoshiro256++. Returns a random word, and the four words of the next state."""
     e, f = c ^ a, d ^ b
     return _rotate(a + d, 23) + a, a ^ f, b ^ e, e ^ (b << np.uint64(17)), _rotate(f, 45)
 
@@ -63,7 +64,7 @@ def next_word(state: Words) -> np.uint64:
 
 @inlined
 def _fraction(word: np.uint64) -> float:
-    """Strictly between 0 and 1."""
+    """A word's top 52 bits, as a number strictly between 0 and 1."""
     return (np.int64(word >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
@@ -93,7 +94,7 @@ def fill_uniform_lanes(states: Words, out: Floats, n: int) -> None:
 
 @borrowing
 def normal(state: Words) -> float:
-    """Marsaglia's polar method."""
+    """A standard normal draw, by Marsaglia's polar method."""
     while True:
         x, y = 2 * uniform(state) - 1, 2 * uniform(state) - 1
         radius = x * x + y * y
@@ -103,7 +104,7 @@ def normal(state: Words) -> float:
 
 @kernel
 def fill_normal(key: Words, first: int, out: Floats) -> None:
-    """Each row from the stream of its own number."""
+    """Fill row i of `out` with standard normal draws from the key's stream `first + i`."""
     for row in range(len(out)):
         state = open_stream(key, first + row)
         for i in range(out.shape[1]):
@@ -111,6 +112,7 @@ def fill_normal(key: Words, first: int, out: Floats) -> None:
 
 
 def normals(key: Words, first: int, count: int, width: int) -> Floats:
+    """A new `count` x `width` array, filled as by `fill_normal`."""
     out = np.empty((count, width))
     fill_normal(key, first, out)
     return out
@@ -118,7 +120,7 @@ def normals(key: Words, first: int, count: int, width: int) -> Floats:
 
 @borrowing
 def gamma(state: Words, shape: float) -> float:
-    """Marsaglia and Tsang's method, with scale 1."""
+    """A gamma draw with scale 1, by Marsaglia and Tsang's method."""
     factor = 1.0
     if shape < 1:
         factor, shape = uniform(state) ** (1 / shape), shape + 1
@@ -133,7 +135,10 @@ def gamma(state: Words, shape: float) -> float:
 
 @borrowing
 def binomial(state: Words, trials: float, risk: float) -> float:
-    """Counts uniforms below the risk. Many are halved at a time, by drawing their median."""
+    """A binomial draw: the number of `trials` uniforms that fall below the risk.
+
+    While there are many, their median is drawn from its beta law, which settles half of them.
+    """
     events = 0.0
     while trials > 40:
         lower = np.floor(trials / 2) + 1

@@ -16,10 +16,11 @@ from numba.extending import intrinsic
 
 from gofdist.arrays import Floats, Ints
 from gofdist.numerics.compiled import borrowing, inlined, kernel
-from gofdist.numerics.lanes import folded
+from gofdist.numerics.lanes import folded, spread
 
 WIDE = 16  # numbers in a vector
-_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_LN2_HIGH = 0.6931471803691238  # log 2 to 32 bits, so that its whole multiples are exact
+_LN2_LOW = 1.9082149292705877e-10  # the rest of it
 _WHOLE = 2.0**52  # added to a small number, it rounds that to a whole one
 _ATANH_SERIES = tuple(2 / power for power in range(23, 0, -2))
 
@@ -94,29 +95,19 @@ def subtract_and_project(
         def vector_at(array: Any, place: Any) -> Any:
             return builder.bitcast(builder.gep(array.data, [place]), lanes.as_pointer())
 
-        def spread(value: Any) -> Any:
-            first = builder.insert_element(ir.Constant(lanes, None), value, ir.IntType(32)(0))
-            return builder.shuffle_vector(
-                first, first, ir.Constant(ir.VectorType(ir.IntType(32), WIDE), None)
-            )
-
         running = cgutils.alloca_once(builder, lanes)
-        with cgutils.for_range_slice(builder, length.type(0), sums.nitems, length.type(WIDE)) as (
-            first,
-            _,
-        ):
+        zero, wide = length.type(0), length.type(WIDE)
+        with cgutils.for_range_slice(builder, zero, sums.nitems, wide) as (first, _):
             amount = builder.load(vector_at(taken, first), align=8)
-            builder.store(spread(arguments[4]), running)
+            builder.store(spread(builder, arguments[4], WIDE), running)
             with cgutils.for_range(builder, height) as loop:
-                step, gain = (
-                    spread(builder.load(builder.gep(a.data, [loop.index]))) for a in (steps, gains)
-                )
+                step = spread(builder, builder.load(builder.gep(steps.data, [loop.index])), WIDE)
+                gain = spread(builder, builder.load(builder.gep(gains.data, [loop.index])), WIDE)
                 place = vector_at(table, builder.add(builder.mul(loop.index, length), first))
                 left = builder.fsub(builder.load(place, align=8), builder.fmul(amount, step))
                 builder.store(left, place, align=8)
-                builder.store(
-                    builder.fadd(builder.load(running), builder.fmul(gain, left)), running
-                )
+                total = builder.fadd(builder.load(running), builder.fmul(gain, left))
+                builder.store(total, running)
             builder.store(builder.load(running), vector_at(sums, first), align=8)
         return context.get_dummy_value()
 
@@ -180,7 +171,7 @@ def multiply(first: Floats, second: Floats, product: Floats) -> None:
 
 @kernel
 def filled(size: int, value: float) -> Floats:
-    """One compilation for what `np.zeros`, `np.ones` and `np.full` each compile anew."""
+    """As `np.full`: one compilation for what it, `np.zeros` and `np.ones` each compile anew."""
     values = np.empty(size)
     for i in range(size):
         values[i] = value
@@ -189,13 +180,14 @@ def filled(size: int, value: float) -> Floats:
 
 @borrowing
 def copy_into(target: Floats, source: Floats) -> None:
-    """`target[:] = source`, which takes seconds to compile."""
+    """As `target[:] = source`, which takes numba seconds to compile."""
     for i in range(len(target)):
         target[i] = source[i]
 
 
 @borrowing
 def take_into(target: Floats, source: Floats, places: Ints) -> None:
+    """As `target[:] = source[places]`."""
     for i in range(len(target)):
         target[i] = source[np.uint64(places[i])]
 
