@@ -18,14 +18,15 @@ from gofdist.exact.plans.sums import column_sums
 from gofdist.exact.tables.budget import TooLarge, require_installed
 from gofdist.exact.tables.scores import ONE
 from gofdist.formatting import number
+from gofdist.prices import enumeration as prices
 from gofdist.runtime.plan import Layout, Output, Results
 
-DEFAULT_WIDTH, DEFAULT_SHARE = 1e-3, 0.01
+DEFAULT_WIDTH = 1e-3
+DEFAULT_SHARE = 0.01  # of the p-value, if that is narrower
 _NEGLIGIBLE = 1e-12  # a width that `auto` spends no more of its budget on
 _FIRST_BINS = 16  # for each pattern
 _MOST_REFINEMENT = 100
 _FINEST_STEP = 2**12
-_WORTH_SPLITTING = 1.0  # seconds
 
 STEP = 0  # a task is its step, which one round shares, and its range of the cut
 
@@ -104,7 +105,8 @@ class BracketPlan(SurveyedPlan):
         return BracketTasks(self.scored, self.tasks)
 
     def goal(self, interval: list[float]) -> float:
-        least = _NEGLIGIBLE * (self.scope.seconds is not None)
+        """The width that is narrow enough, for a p-value in this interval."""
+        least = 0.0 if self.scope.seconds is None else _NEGLIGIBLE
         return self.scope.width or max(least, min(DEFAULT_WIDTH, DEFAULT_SHARE * interval[1]))
 
     def intervals(self, results: Results) -> list[list[float]]:
@@ -112,10 +114,12 @@ class BracketPlan(SurveyedPlan):
         known, sums, steps = [[0.0, 1.0]], results.read("sums"), self.tasks[:, STEP]
         for step in dict.fromkeys(steps.tolist()):
             total, least, most = column_sums(sums[(steps == step) & results.done])
-            if whole := bool(results.done[steps == step].all()):
+            whole = bool(results.done[steps == step].all())
+            if whole:
                 self.audit(total)
             low, high = self.interval_so_far(total, least, most, whole)
-            known.append([max(low, known[-1][0]), min(high, known[-1][1])])
+            known_low, known_high = known[-1]
+            known.append([max(low, known_low), min(high, known_high)])
         return known
 
     def grow(self, results: Results) -> "BracketPlan | None":
@@ -124,8 +128,9 @@ class BracketPlan(SurveyedPlan):
         if not self.n_tasks or widths[-1] <= self.goal(known[-1]) or _stalled(widths, 2):
             return None
         # The width is about proportional to the step.
-        finer = 1.1 * widths[-1] / self.goal(known[-1])
-        finer = max(finer, 8 if _stalled(widths, 1) else 1.5 if len(widths) > 2 else 1.25)
+        finer = max(1.1 * widths[-1] / self.goal(known[-1]), 1.5 if len(widths) > 2 else 1.25)
+        if _stalled(widths, 1):
+            finer = max(finer, 8)
         step = int(self.tasks[-1, STEP])
         wanted = max(_FINEST_STEP, int(step / min(finer, _MOST_REFINEMENT)))
         return self._with_round(wanted, coarsest=int(step / 1.2))
@@ -155,21 +160,21 @@ class BracketPlan(SurveyedPlan):
 
     def _split(self, step: int, seconds_left: float) -> tuple[Ints, Floats, int]:
         """Ranges of the cut share their inner layers, so they are split only while that pays."""
-        best = self._ranges(step, self.scope.tasks or 1)
-        while self.scope.tasks is None and len(best[1]) < 64:
-            _, costs, n_bytes = best
+        edges, costs, n_bytes = self._ranges(step, self.scope.tasks or 1)
+        short = max(prices.BRACKET_SPLIT_SECONDS, 20 * least_seconds(self.scored.network))
+        while self.scope.tasks is None and len(costs) < 64:
             crowded = n_bytes > self.scope.memory
-            long = costs.max() > max(_WORTH_SPLITTING, 20 * least_seconds(self.scored.network))
-            if not (crowded or long) or 1.5 * costs.sum() > seconds_left:
+            if not (crowded or costs.max() > short) or 1.5 * costs.sum() > seconds_left:
                 break
-            more = self._ranges(step, 2 * len(costs))
-            lighter = crowded and more[2] < 0.8 * n_bytes
-            if len(more[1]) == len(costs) or not (lighter or more[1].max() < 0.7 * costs.max()):
+            new_edges, new_costs, new_bytes = self._ranges(step, 2 * len(costs))
+            lighter = crowded and new_bytes < 0.8 * n_bytes
+            if len(new_costs) == len(costs) or not (lighter or new_costs.max() < 0.7 * costs.max()):
                 break
-            best = more
-        return best
+            edges, costs, n_bytes = new_edges, new_costs, new_bytes
+        return edges, costs, n_bytes
 
     def _ranges(self, step: int, n_parts: int) -> tuple[Ints, Floats, int]:
+        """Split the cut into ranges. Returns their edges, their seconds and the most bytes."""
         left = self.scored.network.cut[0]
         room = np.maximum(0, self.scored.ceilings[left] - self.scored.paths.least[left]) + 1.0
         reached = np.cumsum(room)

@@ -5,14 +5,14 @@ A pair of zeros comes first, so that every bin has one before it.
 """
 
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gofdist.arrays import Floats, Ints
 from gofdist.exact.fit_test.base_lists import Base
 from gofdist.exact.fit_test.meetings import EarlyCut, Side
-from gofdist.exact.network.layers import Arcs, Ids
+from gofdist.exact.network.layers import Ids, arcs_of
 from gofdist.exact.network.scored_network import ScoredNetwork
 from gofdist.exact.network.sorted_lists import END, Lists, Paths, gallop
 from gofdist.numerics.compiled import borrowing
@@ -24,15 +24,17 @@ _FEW_HALF_TABLES = 5e7  # in the tail or not; a rough count of so few will do
 class Counted(NamedTuple):
     """The meetings where some table lies outside the tail."""
 
-    places: Ints
+    places: Ints  # among the nodes of the cut, and then the early meetings
     least: Ints  # of their left halves
     slack: Ints  # by how much a table can exceed its meeting's least and stay outside the tail
-    left: Floats  # counts
-    right: Floats
+    counts: Floats  # side x meetings x counts
 
 
 class Census:
-    """Only nodes that are *alive*, with a path to them under their ceiling, have counts."""
+    """Counts carried from the base lists to the cut, in bins of `step` units of the statistic.
+
+    Only nodes that are *alive*, with a path to them under their ceiling, have a row of counts.
+    """
 
     def __init__(self, scored: ScoredNetwork, bases: list[Base]) -> None:
         self.scored, network = scored, scored.network
@@ -40,40 +42,53 @@ class Census:
         self._slots[1:] = scored.paths.least <= scored.ceilings
         np.add.accumulate(self._slots, out=self._slots)
         self._layers = [self._slots[starts].tolist() for starts in network.layer_starts]
-        widest = max(stop - first for own in self._layers for first, stop in pairwise(own))
+        widest = max(stop - first for half in self._layers for first, stop in pairwise(half))
         self._nodes = network.cut[:, scored.live]
         is_brief = network.paths[self._nodes].sum() < _FEW_HALF_TABLES
         self._n_bins = min(11 if is_brief else 47, max(4, int(_HISTOGRAM_BYTES / 16 / widest)))
         self._slack = scored.scores.high - scored.paths.least[self._nodes].sum(axis=0)
         self.step = max(1.0, float(self._slack.max()) / (self._n_bins - 1))
         self._before_cut, self._left = self._last_layers(bases[0])
-        self._right = self._last_layers(bases[1])[1]
+        _, self._right = self._last_layers(bases[1])
 
-    def at_cut(self, left: Floats | None = None) -> Counted:
-        """`left` stands for the counts of the left half's last layer."""
-        left, (own, others) = self._left if left is None else left, self._nodes
-        within = self._within(self._slack)
-        counts = left[self._rows(0, own)] * within, self._right[self._rows(1, others)] * within
-        return Counted(self.scored.live, self.scored.paths.least[own], self._slack, *counts)
+    def at_cut(self, last_layer: Floats | None = None) -> Counted:
+        """Count the meetings of the cut. A `last_layer` stands for the left half's counts there."""
+        last_layer = self._left if last_layer is None else last_layer
+        (left_nodes, right_nodes), within = self._nodes, self._within(self._slack)
+        left = last_layer[self._rows(0, left_nodes)] * within
+        right = self._right[self._rows(1, right_nodes)] * within
+        least = self.scored.paths.least[left_nodes]
+        return Counted(self.scored.live, least, self._slack, np.array([left, right]))
 
     def with_early(self, early: EarlyCut) -> Counted:
-        """The left lists must stop short of the cut."""
-        scored, (own, onward, floors) = self.scored, early.meetings
+        """Count the meetings of the cut and then the early ones, each without the other's tables.
+
+        The left lists must stop short of the cut.
+        """
+        scored, (before, onward, floors) = self.scored, early.meetings
         layer = slice(early.first_node, early.first_node + len(early.levels))
         least, high = scored.paths.least[layer], scored.scores.high
         low = self._before_cut * self._within(
             (early.levels - least)[least <= scored.ceilings[layer]]
         )
         late = self.at_cut(self._carried(0, len(self._layers[0]) - 2, low))
-        rows, slack = self._rows(0, own.roots["node"], back=1), high - own.least - onward.least
+        rows, slack = (
+            self._rows(0, before.roots["node"], back=1),
+            high - before.least - onward.least,
+        )
         left = self._before_cut[rows] * self._within(slack)
         left[:, ::2] = np.maximum(0, left - low[rows])[:, ::2]
         right = self._of_roots(onward, high - floors) * self._within(high - floors - onward.least)
         places = scored.network.cut.shape[1] + np.arange(len(floors))
-        both: Any = zip(late, (places, own.least, slack, left, right), strict=True)
-        return Counted(*(np.concatenate(parts) for parts in both))
+        return Counted(
+            places=np.append(late.places, places),
+            least=np.append(late.least, before.least),
+            slack=np.append(late.slack, slack),
+            counts=np.append(late.counts, [left, right], axis=1),
+        )
 
     def _last_layers(self, base: Base) -> tuple[Floats, Floats]:
+        """One half's counts at the layer before the cut, and at the cut."""
         inner = outer = self._zeros(base.side, base.depth)
         _count_lists(base.lists, self.step, outer)
         for depth in range(base.depth + 1, len(self._layers[base.side]) - 1):
@@ -85,20 +100,23 @@ class Census:
         return np.zeros((stop - first, 2 * (1 + self._n_bins)))
 
     def _carried(self, side: int, depth: int, inner: Floats) -> Floats:
+        """The counts at `depth`, from `inner`, those one layer before."""
         scored, outer = self.scored, self._zeros(side, depth)
         first = scored.network.layer_starts[side][depth]
         _carry_counts(scored.paths, scored.ceilings, self._slots, first, self.step, inner, outer)
         return outer
 
     def _of_roots(self, side: Side, rooms: Ints) -> Floats:
-        """In a network of two layers: the right half's last, and the meetings."""
+        """The right side's counts at the early meetings, up to their `rooms`.
+
+        They are carried through a network of two layers: the right half's last, and the meetings.
+        """
         sources, size = self._rows(1, side.roots["node"]), len(self._right)
         least = np.append(np.zeros(size, np.int64), side.least)
         least[sources] = self.scored.paths.least[side.roots["node"]]
         starts = np.append(np.zeros(size), side.starts)
         owners = np.arange(size, len(least)).repeat(np.diff(side.starts))
-        parts = starts[:-1], starts[1:], sources, owners - np.arange(len(owners))
-        arcs = Arcs(*(part.astype(np.int32) for part in parts))
+        arcs = arcs_of(starts[:-1], starts[1:], sources, origin=owners - np.arange(len(owners)))
         paths = self.scored.paths._replace(arcs=arcs, terms=side.roots["shift"].copy(), least=least)
         ceilings, slots = np.append(least[:size], rooms), np.arange(len(least), dtype=np.int32)
         counts = np.zeros((len(rooms), self._right.shape[1]))
@@ -106,7 +124,7 @@ class Census:
         return counts
 
     def _rows(self, side: int, nodes: Ints, back: int = 0) -> Ints:
-        """Of nodes that lie `back` layers before the cut."""
+        """The rows, in their layer's counts, of nodes that lie `back` layers before the cut."""
         return self._slots[nodes] - self._layers[side][-2 - back]
 
     def _within(self, rooms: Ints) -> Floats:
@@ -118,6 +136,7 @@ class Census:
 
 @borrowing
 def _count_lists(lists: Lists, step: float, counts: Floats) -> None:
+    """Fill a row of counts for each list that was made. A list is one strand, in its first bin."""
     starts, entries = lists.starts, lists.entries
     slot, last_bin = 0, counts.shape[1] // 2 - 2
     for place in range(len(starts) - 1):
@@ -136,7 +155,7 @@ def _count_lists(lists: Lists, step: float, counts: Floats) -> None:
 def _carry_counts(
     paths: Paths, ceilings: Ints, slots: Ids, node: int, step: float, inner: Floats, outer: Floats
 ) -> None:
-    """To the layer that begins at `node`.
+    """Fill `outer`, the counts of the layer that begins at `node`, from the layer before.
 
     A value between two bins is shared between them, so that rounding adds no drift.
     """

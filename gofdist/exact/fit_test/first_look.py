@@ -10,17 +10,19 @@ from gofdist.exact.fit_test.survey import Survey
 from gofdist.exact.plans.base import interval_words
 from gofdist.exact.plans.options import ExactOptions
 from gofdist.exact.plans.tallying import tally_plan
-from gofdist.exact.tables.budget import NODE_SECONDS
 from gofdist.exact.tables.plan_facts import Facts
 from gofdist.exact.tables.problem import Problem
+from gofdist.prices import enumeration as prices
 from gofdist.runtime.inline import run_inline
 
-LONG_SECONDS = 3.0  # of counted work, from which a first look is taken
-_LOOK_SECONDS, _DRAWS, _USEFUL_WIDTH = 0.4, 20_000, 0.02
+_DRAWS = 20_000
+_USEFUL_WIDTH = 0.02  # of a bracket; a wider one gives way to draws
 
 
 @dataclass
 class FirstLook:
+    """Logs a bracket or an estimate if it is wanted, and keeps them for the plan's facts."""
+
     problem: Problem
     options: ExactOptions
     is_wanted: bool
@@ -29,14 +31,16 @@ class FirstLook:
 
     def before_building(self, nodes: float) -> None:
         """A network that is far too large is given up at once, and so needs no first look."""
-        if self.is_wanted and nodes * NODE_SECONDS > LONG_SECONDS and nodes < self.options.memory:
+        is_long = nodes * prices.NODE_SECONDS > prices.LONG_RUN_SECONDS
+        if self.is_wanted and is_long and nodes < self.options.memory:
             self._draw()
 
-    def before_searching(self, survey: Survey) -> None:
-        if not self.is_wanted:
+    def before_searching(self, survey: Survey, seconds: float) -> None:
+        """If the search will take long, show a bracket, or draws if that is wide."""
+        if not (self.is_wanted and seconds > prices.LONG_RUN_SECONDS):
             return
         with suppress(InputError):
-            scope = Scope(None, self.options.memory, _LOOK_SECONDS, 1)
+            scope = Scope(None, self.options.memory, seconds=prices.LOOK_SECONDS, tasks=1)
             self.interval = run_inline(BracketPlan.make(survey, scope)).interval
         if self.interval is not None and self.interval[1] - self.interval[0] <= _USEFUL_WIDTH:
             _show(interval_words(self.interval, is_certain=True))
@@ -47,10 +51,11 @@ class FirstLook:
         facts.first_interval, facts.first_estimate = self.interval, self.estimate
 
     def _draw(self, survey: Survey | None = None) -> None:
-        options = ExactOptions(budget=2 * _LOOK_SECONDS, draws=_DRAWS, seed=self.options.seed)
+        options = ExactOptions(budget=2 * prices.LOOK_SECONDS, draws=_DRAWS, seed=self.options.seed)
         with suppress(InputError):
             source, tests = survey.walking() if survey else None, [self.problem.test or ""]
-            (drawn,) = run_inline(tally_plan(self.problem, tests, options, {}, source, False))
+            plan = tally_plan(self.problem, tests, options, {}, source, whole_network=False)
+            (drawn,) = run_inline(plan)
             if drawn.interval is not None:
                 self.estimate = interval_words(drawn.interval, is_certain=False)
                 _show(self.estimate)

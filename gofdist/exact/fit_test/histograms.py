@@ -16,13 +16,12 @@ from gofdist.exact.network.build import Network, least_sums
 from gofdist.exact.network.scored_network import ScoredNetwork
 from gofdist.exact.network.sorted_lists import Paths
 from gofdist.numerics.compiled import kernel
-
-_BIN_SECONDS, _PASS_SECONDS = 0.3e-9, 25e-9  # for each arc
+from gofdist.prices import enumeration as prices
 
 
 def least_seconds(network: Network) -> float:
     """What one range costs on even the coarsest grid."""
-    return network.n_arcs * _PASS_SECONDS
+    return network.n_arcs * prices.PASS_SECONDS
 
 
 class Windows(NamedTuple):
@@ -37,7 +36,7 @@ class Windows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Histograms:
-    """For one grid, and one range of the cut."""
+    """The histograms on a grid of this `step`, for the tables through one `part` of the cut."""
 
     scored: ScoredNetwork
     step: int
@@ -57,7 +56,7 @@ class Histograms:
         network = self.scored.network
         arcs_in = network.arcs.end - network.arcs.begin
         bins = float(self.windows.length.astype(float) @ (1 + arcs_in / 2))
-        return bins * _BIN_SECONDS + least_seconds(network)
+        return bins * prices.BIN_SECONDS + least_seconds(network)
 
     @property
     def n_bytes(self) -> int:
@@ -89,9 +88,8 @@ class Histograms:
         most_error = -least_sums(paths.arcs, -errors)[cut].sum(axis=0)
         tail_from = -(-(self.scored.scores.low - np.array([least_error, most_error])) // self.step)
         bases = tuple(int(windows.places[starts[-2]]) for starts in network.layer_starts)
-        return _tails(windows, cut.copy(), at_cut[0], at_cut[1], bases, lumps, tail_from).sum(
-            axis=1
-        )
+        left, right = at_cut
+        return _tails(windows, cut.copy(), left, right, bases, lumps, tail_from).sum(axis=1)
 
 
 @kernel
@@ -105,6 +103,7 @@ def _carry(
     new: Floats,
     lumps: Floats,
 ) -> None:
+    """Fill one layer's bins, `new`, and its lumps, from `old`: those of the layer at `inner`."""
     begin, end, parent, origin = paths.arcs
     weights, terms, mass, least = paths.weights, paths.terms, paths.mass, paths.least
     steps, first, length = windows.steps, windows.first, windows.length
@@ -156,6 +155,7 @@ def _tails(
     lumps: Floats,
     tail_from: Ints,
 ) -> Floats:
+    """For each node of the cut: its weight, and the least and the most of that in the tail."""
     sums = np.empty((3, cut.shape[1]))
     first, length, places = windows.first, windows.length, windows.places
     for place in range(cut.shape[1]):

@@ -31,6 +31,8 @@ INDEX_BYTES = ENTRY.itemsize + DIRECTORY_BYTES  # for each entry
 
 
 class Index(NamedTuple):
+    """A sorted list, its directory, and room to look up one block of other entries."""
+
     entries: Entries
     directory: Directory  # whose loose entries are first its own, and then each block in turn
     places: Ints  # of a block
@@ -49,7 +51,7 @@ def empty_index(capacity: int) -> Index:
 
 @inlined
 def fill_index(index: Index, size: int) -> tuple[Ruler, int]:
-    """From its `size` loose entries. Returns its ruler and its length."""
+    """Sort the index's first `size` loose entries into its list. Returns its ruler and length."""
     ruler, length = sort_into_list(index.directory, size, 0.0, size // 8, index.entries)
     if length < size:
         for i in range(length):

@@ -39,7 +39,6 @@ from gofdist.exact.network.sorted_lists import (
     take,
     weight_above,
 )
-from gofdist.exact.plans.sums import SUMS
 from gofdist.exact.tables.scores import Range
 from gofdist.numerics.compiled import borrowing, inlined
 
@@ -69,12 +68,14 @@ class Walk(NamedTuple):
     """Where the search for a side's strands goes on, and the batch that it last found."""
 
     root: int
-    level: int
-    size: int
-    lump: float
+    level: int  # of the stack
+    size: int  # the batch's strands
+    lump: float  # the weight that it passed over
 
 
 class Workspace(NamedTuple):
+    """The memory that one task reuses at all its meetings."""
+
     strands: Strands  # by side
     stacks: NDArray[Any]  # by side
     smaller: Index
@@ -88,22 +89,8 @@ def workspace(most_strands: int, depth: int) -> Workspace:
     )
 
 
-def join(
-    paths: Paths,
-    lists: tuple[Lists, Lists],
-    meetings: Meetings,
-    ties: Range,
-    share: Share,
-    work: Workspace,
-) -> NDArray[Any]:
-    """A record of `SUMS` for each meeting, over its tables within `share`."""
-    sums = np.zeros(len(meetings.floors), SUMS)
-    _join(paths, *lists, meetings, ties, share, work, sums)
-    return sums
-
-
 @borrowing
-def _join(
+def join(
     paths: Paths,
     left_lists: Lists,
     right_lists: Lists,
@@ -113,6 +100,7 @@ def _join(
     work: Workspace,
     sums: NDArray[Any],
 ) -> None:
+    """Add each meeting's tables within `share` to its record in `sums`, of the type `SUMS`."""
     lefts, rights, floors = meetings
     # Of the tasks that share a meeting, only the last adds what lies wholly in the tail.
     closing = share.ended == END
@@ -144,15 +132,15 @@ def _join(
 def _collect(
     paths: Paths, lists: Lists, roots: Roots, room: int, walk: Walk, work: Workspace, side: int
 ) -> Walk:
-    """The next batch of strands."""
+    """Fill one side's workspace with the next batch of the strands that can stay within `room`."""
     at, level, size, lump = walk.root, walk.level, 0, 0.0
     while at < len(roots) and size < work.strands.shape[1]:
         root, strands = roots[at], work.strands[side][size:]
-        own_room = min(room, root.cap - 1) - root.shift
+        root_room = min(room, root.cap - 1) - root.shift
         count, passed = 0, paths.mass[root.node]
-        if paths.least[root.node] <= own_room:
+        if paths.least[root.node] <= root_room:
             level, count, passed = collect_strands(
-                paths, lists, root.node, own_room, level, work.stacks[side], strands
+                paths, lists, root.node, root_room, level, work.stacks[side], strands
             )
         for r in range(count):
             strands[r].shift += root.shift
@@ -192,7 +180,11 @@ def _join_halves(
     index: Index,
     sums: Any,
 ) -> None:
-    """As the left slice moves up, the right values that need pairing move down."""
+    """Add to `sums` the pairs of two batches whose left value lies in `span`, slice by slice.
+
+    As the left slice moves up, the right values that need pairing move down. `closing` also adds
+    the left halves that are in the tail with any partner.
+    """
     capacity = SMALL_INDEX + INDEX_PER_STRAND * max(len(left.strands), len(right.strands))
     right_mass = right.lump
     for r in range(len(right.strands)):
@@ -210,12 +202,12 @@ def _join_halves(
             few, many = (left, right) if is_left else (right, left)
             # Right halves below these are outside the tail even with the slice's greatest value.
             rising, falling = Move(reached, True, 0), Move(ties.low + 1 - reached, False, margin)
-            own, other = (rising, falling) if is_left else (falling, rising)
+            few_move, many_move = (rising, falling) if is_left else (falling, rising)
             strands = few.strands
             for r in range(len(strands)):
                 strands[r].earlier_mark = strands[r].mark
             n_done, size, few_weight, few_count = take(
-                few.entries, strands, 0, own, capacity, index.directory.loose
+                few.entries, strands, 0, few_move, capacity, index.directory.loose
             )
             foreseen = (size + 1) * (len(strands) + 1) / (n_done + 1)
             change = min(3.0, max(0.1, 0.7 * capacity / foreseen))
@@ -224,7 +216,7 @@ def _join_halves(
                 break
             for r in range(n_done + 1):
                 strands[r].mark = strands[r].earlier_mark
-        many_weight, many_count = _stream(many, other, index, size, ties, sums)
+        many_weight, many_count = _stream(many, many_move, index, size, ties, sums)
         weight, n_after = (few_weight, few_count) if is_left else (many_weight, many_count)
         sums.constant += weight * right_mass
         sums.tail += weight * (right.lump + too_large)

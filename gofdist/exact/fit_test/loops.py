@@ -1,6 +1,6 @@
 """`--method loops`: Tang's nested loops, which need no memory. A task is a range of outer loops."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
@@ -13,36 +13,33 @@ from gofdist.exact.plans.base import EnumerationPlan, exact_answer
 from gofdist.exact.plans.result import table_count
 from gofdist.exact.plans.sums import Sums
 from gofdist.exact.tables.bounds import Bounds, bounds_along, independent_rows
-from gofdist.exact.tables.budget import BEYOND_REACH, task_count
+from gofdist.exact.tables.budget import task_count
 from gofdist.exact.tables.plan_facts import Facts
 from gofdist.exact.tables.problem import Problem
-from gofdist.exact.tables.scores import BEYOND, Range
+from gofdist.exact.tables.scores import BEYOND, Range, Scores
 from gofdist.exact.tables.space import Space
 from gofdist.numerics.compiled import kernel
+from gofdist.prices import enumeration as prices
 from gofdist.runtime.plan import Layout
 
-_FORM_SECONDS, _TURN_SECONDS = 2e-9, 10e-9
-_FEW_OUTER, _MOST_OUTER = 4000, 5_000_000  # turns, and turns times forms
+_FEW_OUTER = 4000  # turns of the outer loops, which are listed at first
+_MOST_OUTER = 5_000_000  # numbers that the planner holds at a time, roughly
 _PAST_THE_END = 2**62
 
 
 @dataclass(frozen=True, eq=False)
 class LoopTasks:
-    values: Ints
-    least: Ints
-    most: Ints
-    trials: Ints
+    bounds: Bounds
+    trials: Ints  # these two are in the order of the loops
     first_cells: Ints
-    weights: Floats
-    terms: Ints
-    ties: Range
+    scores: Scores
     ranges: Ints  # the outer counts at which each task starts, and a last row past the end
 
     def __call__(self, task: int) -> dict[str, Floats]:
-        bounds = self.values, self.least, self.most, self.trials
-        cells = self.first_cells, self.weights, self.terms
+        limits = self.bounds.values, self.bounds.least, self.bounds.most, self.trials
+        cells = self.first_cells, self.scores.weights, self.scores.terms
         start, stop = self.ranges[task : task + 2]
-        return {"sums": np.array(_run_loops(*bounds, *cells, self.ties, start, stop))}
+        return {"sums": np.array(_run_loops(*limits, *cells, self.scores.ties, start, stop))}
 
 
 @dataclass(eq=False)
@@ -50,15 +47,18 @@ class LoopsPlan(EnumerationPlan):
     method = "loops"
     row_width = len(Sums._fields) + 3  # the tables, the tied tables, and turns of the outer loops
 
-    order: Ints
+    order: Ints  # of the patterns, from the outermost loop in
     bounds: Bounds
     ranges: Ints
-    n_outer: int
+    n_outer: int  # turns of the outer loops, which the tasks must add up to
     task_costs: Floats
 
     @classmethod
-    def make(cls, problem: Problem, tasks: int | None, most_seconds: float = BEYOND_REACH) -> Self:
-        """A plan that takes over `most_seconds` is good only for its estimate of the time."""
+    def make(cls, problem: Problem, tasks: int | None, most_seconds: float) -> Self:
+        """List enough turns of the outer loops to split them into tasks of equal cost.
+
+        A plan that takes over `most_seconds` is good only for its estimate of the time.
+        """
         space = problem.space
         order = _solving_order(space)
         bounds, trials = bounds_along(space, order), space.trials[order]
@@ -75,7 +75,7 @@ class LoopsPlan(EnumerationPlan):
         starts = np.unique(np.minimum(np.searchsorted(reached, goals), len(outer) - 1))
         ranges = np.vstack([outer[starts], np.full(outer.shape[1], _PAST_THE_END)])
         costs = np.add.reduceat(costs, starts)
-        return cls(problem, Facts(), order, bounds, ranges, len(outer), costs)
+        return cls(problem, Facts(), order, bounds, ranges, n_outer=len(outer), task_costs=costs)
 
     @classmethod
     def restore(cls, patterns: Patterns, layout: Layout) -> Self:
@@ -83,7 +83,7 @@ class LoopsPlan(EnumerationPlan):
         return cls(
             **cls.stored_fields(patterns, layout),
             order=arrays["order"],
-            bounds=Bounds(*(arrays[name] for name in ("forms", "values", "least", "most"))),
+            bounds=Bounds(**{field.name: arrays[field.name] for field in fields(Bounds)}),
             ranges=arrays["ranges"],
             n_outer=settings["n_outer"],
             task_costs=arrays["costs"],
@@ -99,18 +99,9 @@ class LoopsPlan(EnumerationPlan):
         return self.task_costs
 
     def task_function(self) -> LoopTasks:
-        space, scores, bounds = self.problem.space, self.problem.scores, self.bounds
-        return LoopTasks(
-            bounds.values,
-            bounds.least,
-            bounds.most,
-            space.trials[self.order],
-            space.first_cell[self.order],
-            scores.weights,
-            scores.terms,
-            scores.ties,
-            self.ranges,
-        )
+        space = self.problem.space
+        trials, first_cells = space.trials[self.order], space.first_cell[self.order]
+        return LoopTasks(self.bounds, trials, first_cells, self.problem.scores, self.ranges)
 
     def answer(self, sums: Sums, *others: float) -> dict[str, Any]:
         n_tables, n_tied, n_outer = others
@@ -123,7 +114,7 @@ class LoopsPlan(EnumerationPlan):
 
 
 def _solving_order(space: Space) -> Ints:
-    """The counts of the last patterns are solved for, so the largest that can be go there."""
+    """The order of the loops. X'y fixes the last counts, so the largest patterns go there."""
     if space.blocked:
         return np.arange(space.size)
     by_size = np.argsort(-space.trials, kind="stable")
@@ -159,7 +150,7 @@ def _outer_turns(bounds: Bounds, trials: Ints, wanted: int) -> tuple[Ints, Ints]
 
 
 def _probe(bounds: Bounds, trials: Ints, depth: int, sums: Ints) -> Floats:
-    """The cost under each outer turn, by Knuth's estimate from a few random descents."""
+    """The seconds under each outer turn, by Knuth's estimate from a few random descents."""
     n_outer, generator = len(sums), np.random.default_rng(0)
     repeats = 1 + min(7, _MOST_OUTER // max(1, sums.size * len(trials)))
     sums = np.tile(sums, (repeats, 1))
@@ -168,13 +159,12 @@ def _probe(bounds: Bounds, trials: Ints, depth: int, sums: Ints) -> Floats:
         low, length = _turns(bounds, trials, level, sums)
         product = np.minimum(product * length, 1e200)
         turns += product
-        if not 0 < product.mean() * _TURN_SECONDS < BEYOND_REACH:
+        if not 0 < product.mean() * prices.TURN_SECONDS < prices.BEYOND_REACH:
             break
         counts = (low + (generator.random(len(low)) * length).astype(np.int64)) * (length > 0)
         sums += counts[:, None] * bounds.values[level]
-    return turns.reshape(repeats, n_outer).mean(axis=0) * (
-        _TURN_SECONDS + _FORM_SECONDS * sums.shape[1]
-    )
+    turn_seconds = prices.TURN_SECONDS + prices.FORM_SECONDS * sums.shape[1]
+    return turns.reshape(repeats, n_outer).mean(axis=0) * turn_seconds
 
 
 @kernel
@@ -190,6 +180,10 @@ def _run_loops(
     start: Ints,
     stop: Ints,
 ) -> tuple[Any, ...]:
+    """Visit the tables whose outer counts are from `start` up to, and not including, `stop`.
+
+    Returns the fields of `Sums`; and the numbers of tables, of tied tables and of outer turns.
+    """
     size, n_forms = values.shape
     sums, lost = np.zeros(3), np.zeros(3)  # the weight of all tables, of the tail, of the ties
     n_less = n_tables = n_tied = n_outer = 0

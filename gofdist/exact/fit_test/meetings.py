@@ -22,11 +22,14 @@ from gofdist.exact.network.sorted_lists import END, Paths
 # another meeting.
 ROOT = np.dtype([("node", "i8"), ("shift", "i8"), ("scale", "f8"), ("cap", "i8")])
 Roots = NDArray[Any]
-WHOLE_LEVEL = 64
+WHOLE_LEVEL = 64  # the level of an early cut that lies at each node's ceiling
 
 
 class Side(NamedTuple):
-    """Meeting i has the roots `starts[i]` to `starts[i + 1]`."""
+    """The left or the right halves of some meetings.
+
+    Meeting i has the roots `starts[i]` to `starts[i + 1]`, whose least value is `least[i]`.
+    """
 
     starts: Ints
     roots: Roots
@@ -34,13 +37,17 @@ class Side(NamedTuple):
 
     @classmethod
     def of_nodes(cls, nodes: Ints, paths: Paths) -> Self:
-        return cls(np.arange(len(nodes) + 1), _roots(nodes, 0, 1.0, END), paths.least[nodes])
+        """One meeting for each node, with all the half-tables that end there."""
+        roots = _roots(nodes, shifts=0, scales=1.0)
+        return cls(np.arange(len(nodes) + 1), roots, paths.least[nodes])
 
     def part(self, start: int, stop: int) -> "Side":
         return Side(self.starts[start : stop + 1], self.roots, self.least[start:stop])
 
 
 class Meetings(NamedTuple):
+    """Places where left and right half-tables are to be joined."""
+
     left: Side
     right: Side
     floors: Ints  # left halves under these are left to other meetings
@@ -48,11 +55,14 @@ class Meetings(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class EarlyCut:
-    """A table meets here if its left half reaches its node's level, and its next arc is *near*:
-    some table that goes on by it from that level is not certainly in the tail."""
+    """The meetings one pattern before the cut.
+
+    A table meets here if its left half reaches its node's level, and its next arc is *near*: some
+    table that goes on by it from that level is not certainly in the tail.
+    """
 
     level: int  # of every node: so many parts in WHOLE_LEVEL of the way up to its ceiling
-    first_node: int
+    first_node: int  # of the layer before the cut
     levels: Ints  # of the nodes of the layer
     meetings: Meetings  # in the order of their first arcs, by place in the cut and then by count
 
@@ -71,7 +81,7 @@ class EarlyCut:
         near = near[np.argsort(firsts[owners], kind="stable")]
         starts = np.flatnonzero(np.diff(nodes[near], prepend=-1, append=-1))
         cells, nodes = cells[near], nodes[near[starts[:-1]]]
-        roots = _roots(right[places[near]], paths.terms[cells], paths.weights[cells], END)
+        roots = _roots(right[places[near]], paths.terms[cells], paths.weights[cells])
         onward = Side(starts, roots, np.minimum.reduceat(rests[near], starts[:-1]))
         meetings = Meetings(Side.of_nodes(nodes, paths), onward, levels[nodes - first])
         return cls(level, first, levels, meetings)
@@ -88,7 +98,7 @@ class EarlyCut:
 def meetings_between(
     paths: Paths, cut: Ints, high: int, early: EarlyCut | None, start: int, stop: int
 ) -> Iterator[tuple[Meetings, float]]:
-    """Places run over the cut's nodes, and then the early ones.
+    """The meetings at places `start` to `stop`, which count the cut's nodes and then early ones.
 
     With the meetings comes the weight of the nodes that lie wholly in the tail, and need none.
     """
@@ -96,19 +106,21 @@ def meetings_between(
     if start < size:
         nodes = cut[:, start:stop]
         is_live = paths.least[nodes].sum(axis=0) <= high
-        left, right = nodes[:, is_live]
-        others = Side.of_nodes(right, paths)
-        own = (
-            early.rest_of(left, high - others.least, paths) if early else Side.of_nodes(left, paths)
-        )
+        left_nodes, right_nodes = nodes[:, is_live]
+        right = Side.of_nodes(right_nodes, paths)
+        if early:
+            left = early.rest_of(left_nodes, high - right.least, paths)
+        else:
+            left = Side.of_nodes(left_nodes, paths)
         settled = paths.mass[nodes[:, ~is_live]].prod(axis=0).sum()
-        yield Meetings(own, others, own.least), float(settled)
+        yield Meetings(left, right, floors=left.least), float(settled)
     if early and stop > size:
-        (own, others, floors), start, stop = early.meetings, max(0, start - size), stop - size
-        yield Meetings(own.part(start, stop), others.part(start, stop), floors[start:stop]), 0.0
+        left, right, floors = early.meetings
+        start, stop = max(0, start - size), stop - size
+        yield Meetings(left.part(start, stop), right.part(start, stop), floors[start:stop]), 0.0
 
 
-def _roots(nodes: Ints, shifts: Any, scales: Any, caps: Any) -> Roots:
+def _roots(nodes: Ints, shifts: Any, scales: Any, caps: Any = END) -> Roots:
     roots = np.empty(len(nodes), ROOT)
     roots["node"], roots["shift"], roots["scale"], roots["cap"] = nodes, shifts, scales, caps
     return roots
@@ -118,5 +130,5 @@ def _arcs_into(arcs: Arcs, nodes: Ints) -> tuple[Ints, Ints, Ints, Ints]:
     """Where each node's arcs start; and each arc's place in `nodes`, its parent and its cell."""
     sizes = arcs.end[nodes] - arcs.begin[nodes]
     starts, places = np.append(0, sizes.cumsum()), np.arange(len(nodes)).repeat(sizes)
-    own = np.arange(len(places)) + (arcs.begin[nodes] - starts[:-1])[places]
-    return starts, places, arcs.parent[own].astype(np.int64), nodes[places] - arcs.origin[own]
+    into = np.arange(len(places)) + (arcs.begin[nodes] - starts[:-1])[places]
+    return starts, places, arcs.parent[into].astype(np.int64), nodes[places] - arcs.origin[into]

@@ -20,18 +20,19 @@ from gofdist.exact.plans.options import DEFAULT_BUDGET, DRAWING, ExactOptions
 from gofdist.exact.plans.result import ExactResult
 from gofdist.exact.plans.tally import TallyPlan
 from gofdist.exact.plans.tallying import how_to_submit, tally_plan
-from gofdist.exact.tables.budget import BEYOND_REACH, Allowance, TooLarge
+from gofdist.exact.tables.budget import Allowance, TooLarge
 from gofdist.exact.tables.problem import Problem, require_unsaturated, residual_freedom
 from gofdist.formatting import duration
 from gofdist.numerics.chi_square import one_log_tail
+from gofdist.prices import enumeration as prices
 from gofdist.runtime.inline import MemoryResults, compute_inline
 from gofdist.runtime.plan import Layout
 
 ExactPlan = ConditionalPlan[ExactResult]
 
-_TIE_DRAWS = 4000
+_TIE_DRAWS = 4000  # to estimate the share of tables that tie
 _OVERWHELMING = 1e-8  # a p-value under this is not worth more than a moment, unless more is allowed
-_MOMENT, _FEW_DRAWS = 1.0, 2000
+_FEW_DRAWS = 2000  # beside the bound on such a p-value
 
 
 def exact_plan(
@@ -40,6 +41,11 @@ def exact_plan(
     functions: Mapping[str, Statistic] | None = None,
     shows_first_look: bool = False,
 ) -> ExactPlan:
+    """The plan of the method that the options ask for, or that `auto` chooses.
+
+    `functions` are the user's own statistics, by name. `shows_first_look` logs a quick answer while
+    a long run is planned.
+    """
     require_unsaturated(patterns)
     functions = functions or {}
     test = options.test if options.test in functions else standard_name(options.test)
@@ -52,10 +58,10 @@ def exact_plan(
     if options.method == "loops":
         return _loops(problem, options)
     if options.method == "bracket":
-        survey = Survey.of(problem, Allowance(options.memory))
-        return BracketPlan.make(survey, Scope(options.width, options.memory, None, options.tasks))
+        scope = Scope(options.width, options.memory, seconds=None, tasks=options.tasks)
+        return BracketPlan.make(Survey.of(problem, Allowance(options.memory)), scope)
     survey = Survey.of(problem, Allowance(options.memory), look.before_building)
-    plan = NetworkPlan.make(survey, options.tasks, look=look)
+    plan = NetworkPlan.make(survey, options.tasks, prices.BEYOND_REACH, look)
     _require_within_reach(plan)
     return plan
 
@@ -63,6 +69,7 @@ def exact_plan(
 def restore_exact_plan(
     patterns: Patterns, layout: Layout, functions: Mapping[str, Statistic]
 ) -> ExactPlan:
+    """The plan that a store's layout describes. No choice is made again."""
     method = layout.settings["method"]
     if method == "tally":
         return Mapped(TallyPlan.restore(patterns, layout, functions), _only)
@@ -75,33 +82,38 @@ def _only(answers: list[ExactResult]) -> ExactResult:
 
 
 def _loops(problem: Problem, options: ExactOptions) -> LoopsPlan:
-    plan = LoopsPlan.make(problem, options.tasks)
+    plan = LoopsPlan.make(problem, options.tasks, prices.BEYOND_REACH)
     _require_within_reach(plan)
     with suppress(TooLarge):  # the network is wanted only for the audit and the interval so far
-        allowance = Allowance(options.memory, max(0.5, plan.core_seconds / 10))
-        plan.facts = Survey.of(problem, allowance).facts()
+        seconds = max(prices.AUDIT_SECONDS, plan.core_seconds / prices.AUDIT_DIVISOR)
+        plan.facts = Survey.of(problem, Allowance(options.memory, seconds)).facts()
     return plan
 
 
 def _require_within_reach(plan: ConditionalPlan[Any]) -> None:
-    if plan.core_seconds > BEYOND_REACH:
+    if plan.core_seconds > prices.BEYOND_REACH:
         raise TooLarge(
-            f"--method {plan.method} would take over {duration(BEYOND_REACH)} of core time",
+            f"--method {plan.method} would take over {duration(prices.BEYOND_REACH)} of core time",
             "Use --method auto, which falls back on a guaranteed interval or on sampling.",
         )
 
 
 def _if_overwhelming(problem: Problem, options: ExactOptions) -> ExactPlan | None:
-    """The exact p-value of a gross misfit if a moment gives it, and else a bound."""
+    """For a gross misfit: the exact p-value if a moment gives it, and else a bound.
+
+    None if the bound does not show one, or the options ask for more. A network built here has only
+    a moment's allowance, which also sizes its lists, so `_automatic` starts afresh.
+    """
     assert problem.test is not None
     # No bound is this small unless the chi-square tail is, which costs nothing to try.
     if one_log_tail(problem.observed, residual_freedom(problem.patterns)) > math.log(_OVERWHELMING):
         return None
     if options.budget > DEFAULT_BUDGET or options.width is not None or options.draws is not None:
         return None
-    moment, source = min(_MOMENT, options.budget), None
+    moment, source = min(prices.MISFIT_SECONDS, options.budget), None
     with suppress(TooLarge):
-        survey = Survey.of(problem, Allowance(options.memory, moment / 2))
+        allowance = Allowance(options.memory, moment / prices.MISFIT_NETWORK_DIVISOR)
+        survey = Survey.of(problem, allowance)
         exact = NetworkPlan.make(survey, options.tasks, moment)
         if exact.core_seconds <= moment:
             return exact
@@ -110,7 +122,8 @@ def _if_overwhelming(problem: Problem, options: ExactOptions) -> ExactPlan | Non
         plan = tally_plan(problem, [problem.test], replace(options, draws=_FEW_DRAWS), {}, source)
     except TooLarge:
         return None
-    if (bound := plan.computed_bound(problem.test)) > _OVERWHELMING:
+    bound = plan.computed_bound(problem.test)
+    if bound > _OVERWHELMING:
         return None
     plan.facts.notes.clear()  # of more draws, which would not help
     if bound >= SMALLEST_PVALUE:
@@ -119,63 +132,73 @@ def _if_overwhelming(problem: Problem, options: ExactOptions) -> ExactPlan | Non
 
 
 def _automatic(problem: Problem, options: ExactOptions, look: FirstLook) -> ExactPlan:
-    """Exact if that fits the budget, else a bracket, else draws."""
+    """The exact plan if that fits the budget; else a bracket, or else draws."""
     assert problem.test is not None
     budget = options.budget
-    allowance = Allowance(options.memory, budget / 3)
+    allowance = Allowance(options.memory, budget / prices.NETWORK_DIVISOR)
     try:
         survey = Survey.of(problem, allowance, look.before_building)
     except TooLarge as refusal:
-        loops = LoopsPlan.make(problem, options.tasks, budget / 4)
-        if loops.core_seconds <= budget / 4:  # its estimate is the roughest
-            return loops
-        note = f"This is not the exact p-value: {refusal.reason}. " + (
-            how_to_submit("loops", loops.core_seconds)
-            if loops.core_seconds < BEYOND_REACH
-            else "The exact run needs a larger --memory or --budget, and may be out of reach."
-        )
-        left = replace(options, budget=budget - min(allowance.spent_seconds, budget / 3))
-        plan = tally_plan(problem, [problem.test], left, {}, whole_network=False)
-        plan.facts.setup_seconds += allowance.spent_seconds
-    else:
-        exact = NetworkPlan.make(survey, options.tasks, budget, look)
-        if exact.core_seconds <= budget:
-            return exact
-        note = "This is not the exact p-value. " + how_to_submit("network", exact.core_seconds)
-        left = replace(options, budget=max(budget / 3, budget - exact.facts.setup_seconds))
-        source = survey.walking()
-        if (bracket := _bracket_if_better(survey, source, left)) is not None:
-            bracket.facts.notes.append(note)
-            return bracket
-        plan = tally_plan(problem, [problem.test], left, {}, source)
-    plan.facts.notes.append(note)
+        return _without_network(problem, options, refusal.reason, allowance.spent_seconds)
+    exact = NetworkPlan.make(survey, options.tasks, budget, look)
+    if exact.core_seconds <= budget:
+        return exact
+    seconds_left = max(budget / prices.FALLBACK_DIVISOR, budget - exact.facts.setup_seconds)
+    left, source = replace(options, budget=seconds_left), survey.walking()
+    plan: ExactPlan | None = _bracket_if_better(survey, source, left)
+    plan = plan or Mapped(tally_plan(problem, [problem.test], left, {}, source), _only)
+    advice = how_to_submit("network", exact.core_seconds)
+    plan.facts.notes.append(f"This is not the exact p-value. {advice}")
+    return plan
+
+
+def _without_network(
+    problem: Problem, options: ExactOptions, reason: str, seconds_spent: float
+) -> ExactPlan:
+    """The loops if they fit the budget, else draws. The network was refused for `reason`."""
+    assert problem.test is not None
+    budget, most_seconds = options.budget, options.budget / prices.LOOPS_DIVISOR
+    loops = LoopsPlan.make(problem, options.tasks, most_seconds)
+    if loops.core_seconds <= most_seconds:
+        return loops
+    advice = "The exact run needs a larger --memory or --budget, and may be out of reach."
+    if loops.core_seconds < prices.BEYOND_REACH:
+        advice = how_to_submit("loops", loops.core_seconds)
+    left = replace(options, budget=budget - min(seconds_spent, budget / prices.NETWORK_DIVISOR))
+    plan = tally_plan(problem, [problem.test], left, {}, whole_network=False)
+    plan.facts.setup_seconds += seconds_spent
+    plan.facts.notes.append(f"This is not the exact p-value: {reason}. {advice}")
     return Mapped(plan, _only)
 
 
 def _bracket_if_better(survey: Survey, source: Source, options: ExactOptions) -> BracketPlan | None:
     """A bracket, if it can reach its goal or be far narrower than the draws' interval."""
+    scope = Scope(options.width, options.memory, seconds=options.budget, tasks=options.tasks)
     try:
-        plan = BracketPlan.make(
-            survey, Scope(options.width, options.memory, options.budget / 8, None)
-        )
+        seconds = options.budget / prices.PILOT_BRACKET_DIVISOR
+        plan = BracketPlan.make(survey, replace(scope, seconds=seconds, tasks=None))
     except TooLarge:
         return None
     pilot = MemoryResults(plan)
     compute_inline(plan, pilot)
     low, high = interval = plan.intervals(pilot)[-1]
-    finer = min(options.budget / 2 / plan.costs.sum(), options.memory / plan.histogram_bytes)
+    seconds = options.budget / prices.BRACKET_DIVISOR
+    finer = min(seconds / plan.costs.sum(), options.memory / plan.histogram_bytes)
     middle, draws = (low + high) / 2, options.draws or USUAL_DRAWS
     drawn_width = 5.2 * math.sqrt(middle * (1 - middle) / draws) + 5 / draws
     enough = max(plan.goal(interval), drawn_width / 4)
     if (high - low) / max(1, finer) > enough or _tied_share(survey.problem, source) > enough:
         return None
-    plan = replace(plan, scope=Scope(options.width, options.memory, options.budget, options.tasks))
+    plan = replace(plan, scope=scope)
     plan.later_seconds = float(plan.costs.sum()) * min(finer, (high - low) / plan.goal(interval))
     return plan
 
 
 def _tied_share(problem: Problem, source: Source) -> float:
-    """No grid is fine enough to place a tie, so their weight is a floor on a bracket's width."""
+    """The chance of a tie with the observed table, from draws, less one standard error.
+
+    No grid is fine enough to place a tie, so this is a floor on a bracket's width.
+    """
     scores, tied = problem.scores, 0
     for batch in source.tables("ties").batches(0, _TIE_DRAWS):
         sums = scores.terms[batch.cells].sum(axis=1, dtype=float)

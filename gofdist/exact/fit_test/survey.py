@@ -20,6 +20,8 @@ from gofdist.runtime.plan import Layout
 
 @dataclass(frozen=True, eq=False)
 class Survey:
+    """The scored network of a problem, with its route and what building it took."""
+
     problem: Problem
     route: Route
     scored: ScoredNetwork
@@ -29,7 +31,7 @@ class Survey:
     def of(
         cls, problem: Problem, allowance: Allowance, foresee: Callable[[float], None] | None = None
     ) -> Self:
-        """`foresee` is told how many nodes are about to be built."""
+        """Choose a route and build on it. `foresee` is first told how many nodes to expect."""
         route = choose_route(problem.space, problem.observed)
         if foresee is not None:
             foresee(route.nodes)
@@ -37,16 +39,17 @@ class Survey:
         return cls(problem, route, ScoredNetwork(network, problem.scores), allowance)
 
     def walking(self) -> Source:
+        """A source that draws tables by walking this network."""
         return Source.walking(self.problem, self.route, self.scored.network, self.allowance)
 
     def facts(self) -> Facts:
-        problem = self.problem
+        problem, scored = self.problem, self.scored
+        most_extreme = scored.network.weight_of_greatest(problem.weights, problem.terms)
         return Facts(
-            constant=self.scored.constant,
-            n_tables=self.scored.network.n_tables,
-            no_information=self.scored.no_information,
-            least_pvalue=self.scored.network.weight_of_greatest(problem.weights, problem.terms)
-            / self.scored.constant,
+            constant=scored.constant,
+            n_tables=scored.network.n_tables,
+            no_information=scored.no_information,
+            least_pvalue=most_extreme / scored.constant,
             memory_bytes=self.allowance.peak_bytes,
             setup_seconds=self.allowance.spent_seconds,
         )

@@ -25,7 +25,7 @@ class Network:
     """
 
     arcs: Arcs
-    layer_starts: tuple[list[int], list[int]]  # by half, and one past the last layer
+    layer_starts: tuple[list[int], list[int]]  # by half: each layer's first node, and one past
     cut: Ints  # 2 x nodes, in the lexicographic order of their states
     n_cells: int
     n_arcs: int
@@ -36,7 +36,7 @@ class Network:
 
     @cached_property
     def most_arcs(self) -> int:
-        """Into any one node."""
+        """The greatest number of arcs into one node."""
         return int((self.arcs.end - self.arcs.begin).max())
 
     @cached_property
@@ -50,17 +50,21 @@ class Network:
             return float(self.through_cut(self.paths).sum())
 
     def through_cut(self, sums: Floats) -> Floats:
+        """For each node of the cut, the product of its two halves' `sums`, which are by node."""
         return sums[self.cut[0]] * sums[self.cut[1]]
 
     def least_to_come(self, least: Ints, terms: Ints, part: slice = slice(None)) -> Ints:
-        """For each node, the least sum that completes a table through `part` of the cut."""
+        """For each node, the least sum of terms that completes a table through `part` of the cut.
+
+        `least` is the result of `least_sums` for the same terms.
+        """
         rest = np.full(self.n_nodes, BEYOND)
         rest[self.cut[:, part]] = least[self.cut[::-1, part]]
         _spread_least(self.arcs, terms, rest)
         return rest
 
     def weight_of_greatest(self, weights: Floats, terms: Floats) -> float:
-        """Of the tables with the greatest sum of terms."""
+        """The total weight of the tables that tie for the greatest sum of terms."""
         greatest, mass = np.empty((2, self.n_nodes))
         _greatest_sums(self.arcs, weights, terms, greatest, mass)
         sums = greatest[self.cut].sum(axis=0)
@@ -68,6 +72,7 @@ class Network:
         return float(self.through_cut(mass)[at_top].sum())
 
     def all_tables_tie(self, scores: Scores, least: Ints) -> bool:
+        """Whether every table ties with the observed one. `least` is as for `least_to_come`."""
         if least[self.cut].sum(axis=0).min() < scores.low:
             return False
         greatest = -least_sums(self.arcs, -scores.terms)
@@ -75,6 +80,10 @@ class Network:
 
 
 def build_network(space: Space, route: Route, allowance: Allowance) -> Network:
+    """Build both halves, and match their last layers: two states meet if they add up to X'y.
+
+    Raises `TooLarge` as soon as a layer would exceed the allowance.
+    """
     numbering = Numbering()
     allowance.foresee(route.nodes)
     thorough = not 0 < route.nodes < _TINY_NETWORK
@@ -87,14 +96,17 @@ def build_network(space: Space, route: Route, allowance: Allowance) -> Network:
             starts[-1].append(numbering.node)
             n_arcs += layer.n_arcs
         states.append(layer.states)
-    by_state, groups = matched_rows(states[0], space.target - states[1])
+    (left_starts, right_starts), (left_states, right_states) = starts, states
+    by_state, groups = matched_rows(left_states, space.target - right_states)
     shared = groups[:-1][np.diff(groups) == 2]
-    left, right = by_state[shared], by_state[shared + 1] - len(states[0])
-    cut = np.array([starts[0][-2] + left, starts[1][-2] + right])
-    return Network(joined(parts), (starts[0], starts[1]), cut, int(space.first_cell[-1]), n_arcs)
+    left, right = by_state[shared], by_state[shared + 1] - len(left_states)
+    cut = np.array([left_starts[-2] + left, right_starts[-2] + right])
+    n_cells = int(space.first_cell[-1])
+    return Network(joined(parts), (left_starts, right_starts), cut, n_cells, n_arcs)
 
 
 def joined(parts: Iterable[Arcs]) -> Arcs:
+    """The arcs of consecutive layers, as one set."""
     return Arcs(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
 
@@ -143,6 +155,7 @@ def _greatest_sums(
 
 @kernel
 def _spread_least(arcs: Arcs, terms: Ints, rest: Ints) -> None:
+    """Carry `rest`, the least sum still to come, from the cut back to both ends."""
     begin, end, parent, origin = arcs
     for node in range(len(begin) - 1, -1, -1):
         beyond = rest[node]

@@ -23,12 +23,14 @@ DIRECTORY_BYTES = 24 + _STRETCHES // 4  # for each entry
 
 
 class Directory(NamedTuple):
+    """Entries to be sorted, and the words that say where each value belongs."""
+
     loose: Loose
     words: Ints
 
 
 class Ruler(NamedTuple):
-    """How values are cut into stretches."""
+    """How values are cut into stretches: a value's is `(value - origin) >> shift`."""
 
     origin: int
     shift: int
@@ -36,6 +38,7 @@ class Ruler(NamedTuple):
 
 
 def empty_directory(size: int) -> Directory:
+    """Room for `size` loose entries."""
     return Directory(loose_entries(size), np.empty(size * _STRETCHES // 32 + 16, np.int64))
 
 
@@ -60,9 +63,9 @@ def mark_stretches(directory: Directory, size: int) -> Ruler:
         words[np.uint64(stretch >> 5)] = word + (1 << PLACE_SHIFT) | carried
     before = 0
     for at in range((last >> 5) + 1):
-        own = words[at] >> PLACE_SHIFT << PLACE_SHIFT
-        words[at] += before - own
-        before += own
+        in_word = words[at] >> PLACE_SHIFT << PLACE_SHIFT
+        words[at] += before - in_word
+        before += in_word
     return Ruler(origin, shift, last)
 
 
@@ -72,8 +75,10 @@ def sort_into_list(
 ) -> tuple[Ruler, int]:
     """Make one list of `size` loose entries. Returns the ruler, and the length less END.
 
-    Equal values are merged, which leaves gaps. Up to `most_gaps` stay, as entries of no weight.
-    If there are more, the list is closed up, and the directory's words are out of date.
+    `lump` is the weight of what was left out of the list, which its closing entry takes.
+
+    Equal values are merged, which leaves gaps. Up to `most_gaps` stay, as entries of no weight. If
+    there are more, the list is closed up, and the directory's words are out of date.
     """
     ruler = mark_stretches(directory, size)
     if _place_entries(directory, ruler, size, out) > most_gaps:
@@ -90,7 +95,11 @@ def sort_into_list(
 
 @borrowing
 def _place_entries(directory: Directory, ruler: Ruler, size: int, out: Entries) -> int:
-    """Where a place is taken, the greater value moves on. Returns how many may be gaps."""
+    """Put each loose entry where the directory says. Returns how many places may be gaps.
+
+    Where a place is taken, the greater value moves on. `above` and `below` are left as each entry's
+    weight and count, not yet summed.
+    """
     (values, amounts), words = directory
     for i in range(size):
         out[i].value, out[i].above, out[i].below = END, 0.0, 0.0
@@ -103,11 +112,8 @@ def _place_entries(directory: Directory, ruler: Ruler, size: int, out: Entries) 
         while out[np.uint64(place)].value != END:
             held = out[np.uint64(place)]
             if abs(held.value - value) <= _ROUNDING:
-                value, weight, count = (
-                    min(value, held.value),
-                    weight + held.above,
-                    count + held.below,
-                )
+                value = min(value, held.value)
+                weight, count = weight + held.above, count + held.below
                 n_gaps += 1
                 break
             if held.value > value:
@@ -125,7 +131,7 @@ def _place_entries(directory: Directory, ruler: Ruler, size: int, out: Entries) 
 
 @borrowing
 def _close_gaps(entries: Entries, size: int) -> int:
-    """And merge equal neighbours. Returns how many entries remain."""
+    """Close up the gaps in placed entries, and merge equal neighbours. Returns how many remain."""
     kept, latest = 0, -END
     for i in range(size):
         value, weight, count = entries[i].value, entries[i].above, entries[i].below
@@ -141,6 +147,7 @@ def _close_gaps(entries: Entries, size: int) -> int:
 
 @borrowing
 def _shell_sort(loose: Loose, entries: Entries) -> None:
+    """Copy the loose entries into `entries`, and sort them there, however their values crowd."""
     for i in range(len(entries)):
         entries[i].value = loose.values[i]
         entries[i].above, entries[i].below = loose.amounts[i, 0], loose.amounts[i, 1]

@@ -59,7 +59,7 @@ _CHILDREN = np.dtype([("first", "i8"), ("last", "i8"), ("number", "i8")])
 @dataclass(frozen=True, eq=False)
 class Layer:
     arcs: Arcs
-    states: Ints  # the next layer overwrites these
+    states: Ints  # nodes x columns; the next layer overwrites these
     n_arcs: int
 
 
@@ -81,9 +81,10 @@ def layers_along(
     carried: Ints | None = None,
     thorough: bool = True,
 ) -> Iterator[Layer]:
-    """The root and the first `depth` layers. Each is counted, and may be refused, beforehand.
+    """Yield the root, and a layer for each of the first `depth` patterns of `order`.
 
-    States end with the sums of the `carried` columns, on which there is no condition.
+    Each is charged to the allowance, which may refuse it, before it is made. States end with the
+    sums of the `carried` columns, on which there is no condition.
     """
     matrix = space.matrix if carried is None else np.hstack([space.matrix, carried])
     states = np.zeros((1, matrix.shape[1]), np.int64)
@@ -99,16 +100,16 @@ def layers_along(
         row, trials = matrix[pattern], int(space.trials[pattern])
         first_cell = int(space.first_cell[pattern])
         if row[pivots[pattern]]:
-            lines = _lines(states, row, pivots[pattern])
+            positions = np.empty(len(states), np.int64)
+            _to_lines(states, positions, row, pivots[pattern])
+            lines = Lines(states, positions, _sorted_order(states, positions))
             window = Window(bounds.forms, bounds.values[k], bounds.least[k], bounds.most[k])
             children = np.empty(len(states), _CHILDREN)
             n_nodes, n_arcs, n_bounds = _measure(lines, trials, window, children)
             allowance.spend(n_nodes, n_arcs, matrix.shape[1], n_bounds)
-            by_node, by_parent = (
-                np.empty((2, n_nodes), np.int32),
-                np.empty((2, len(states)), np.int32),
-            )
-            arcs = Arcs(*by_node, *by_parent)
+            begin, end = np.empty((2, n_nodes), np.int32)
+            parent, origin = np.empty((2, len(states)), np.int32)
+            arcs = Arcs(begin, end, parent, origin)
             states = np.empty((n_nodes, matrix.shape[1]), np.int64)
             _fill(lines, children, row, numbering.node, numbering.parent, first_cell, arcs, states)
         else:
@@ -121,12 +122,17 @@ def layers_along(
 
 
 def _standing_arcs(n_nodes: int, trials: int, first_cell: int, numbering: Numbering) -> Arcs:
-    """A row of zeros leaves each state where it is, whatever the count."""
+    """The arcs of a pattern whose row is all zeros: each count leaves each state where it is."""
     nodes = numbering.node + np.arange(n_nodes)
     begin = numbering.parent + (trials + 1) * np.arange(n_nodes)
     origin = nodes[:, None] - (first_cell + np.arange(trials + 1))
-    parts = begin, begin + trials + 1, np.repeat(nodes - n_nodes, trials + 1), origin.ravel()
-    return Arcs(*(part.astype(np.int32) for part in parts))
+    parent = np.repeat(nodes - n_nodes, trials + 1)
+    return arcs_of(begin, begin + trials + 1, parent, origin.ravel())
+
+
+def arcs_of(begin: Ints, end: Ints, parent: Ints, origin: Ints) -> Arcs:
+    """Arcs from arrays of any type of number."""
+    return Arcs(*(array.astype(np.int32) for array in (begin, end, parent, origin)))
 
 
 def row_order(rows: Ints) -> Ints:
@@ -135,7 +141,11 @@ def row_order(rows: Ints) -> Ints:
 
 
 def matched_rows(first: Ints, second: Ints) -> tuple[Ints, Ints]:
-    """The order of the rows of both, with `first` leading among equals; and where rows change."""
+    """Sort the rows of two arrays together, with those of `first` leading among equals.
+
+    Returns their order, in which those of `second` are numbered after those of `first`; and the
+    places in it where each run of equal rows starts, and then its length.
+    """
     both = np.concatenate([first, second])
     order = _sorted_order(both, np.repeat([0, 1], [len(first), len(second)]))
     changes = np.zeros(len(order) + 1, bool)
@@ -146,14 +156,8 @@ def matched_rows(first: Ints, second: Ints) -> tuple[Ints, Ints]:
     return order, np.flatnonzero(changes)
 
 
-def _lines(states: Ints, row: Ints, pivot: int) -> Lines:
-    """The states are overwritten by their base points."""
-    positions = np.empty(len(states), np.int64)
-    _to_lines(states, positions, row, pivot)
-    return Lines(states, positions, _sorted_order(states, positions))
-
-
 def _sorted_order(rows: Ints, last: Ints) -> Ints:
+    """The lexicographic order of the rows, with ties broken by `last`."""
     keys = np.empty(len(rows), np.int64)
     bits, room = len(rows).bit_length(), _pack(rows, last, keys)
     if room + bits * math.log(2) < _ROOM:  # sorting is far quicker than finding the order
@@ -176,17 +180,21 @@ def _sorted_order(rows: Ints, last: Ints) -> Ints:
 
 @kernel
 def _to_lines(states: Ints, positions: Ints, row: Ints, pivot: int) -> None:
+    """Fill in each state's position along `row`, and overwrite the state by its base point."""
     step = row[pivot]
     for i in range(len(states)):
-        own = states[i, pivot]
-        positions[i] = position = own * step if abs(step) == 1 else own // step
+        coordinate = states[i, pivot]
+        positions[i] = position = coordinate * step if abs(step) == 1 else coordinate // step
         for j in range(len(row)):
             states[i, j] -= position * row[j]
 
 
 @kernel
 def _pack(rows: Ints, last: Ints, keys: Ints) -> float:
-    """Each row, followed by `last`, as one number in mixed radix. Returns their range's log."""
+    """Write each row and its `last` as one key, in mixed radix. Returns the log of their range.
+
+    The keys are of no use if that range overflows.
+    """
     size, width = rows.shape
     least, span, room = np.empty(width + 1, np.int64), np.empty(width + 1, np.int64), 0.0
     for j in range(width + 1):
@@ -259,11 +267,11 @@ def _measure(
                     low, high = narrow(low, high, slopes[f], least[f] - at, most[f] - at)
         reached = -(2**62)
         for k in range(start, stop):
-            own, position = children[np.uint64(k)], positions[np.uint64(order[np.uint64(k)])]
+            brood, position = children[np.uint64(k)], positions[np.uint64(order[np.uint64(k)])]
             first, last = max(zero + low, position), min(zero + high, position + trials)
-            own.first, own.last = first, last
+            brood.first, brood.last = first, last
             if first <= last:
-                own.number = n_nodes - max(0, reached + 1 - first)
+                brood.number = n_nodes - max(0, reached + 1 - first)
                 n_nodes += last - max(reached, first - 1)
                 n_arcs += last + 1 - first
                 reached = last
@@ -286,12 +294,8 @@ def _fill(
     begin, end, parent, origin = arcs
     n_made = n_parents = 0
     for k in range(len(order)):
-        state, first, last, child = (
-            order[k],
-            children[k].first,
-            children[k].last,
-            children[k].number,
-        )
+        state, child = order[k], children[k].number
+        first, last = children[k].first, children[k].last
         prefetch(bases, order[min(k + _AHEAD, len(order) - 1)] * bases.shape[1])
         if first > last:
             continue

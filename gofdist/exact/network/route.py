@@ -7,19 +7,17 @@ import numpy as np
 
 from gofdist.arrays import Floats, Ints
 from gofdist.exact.network.route_costs import (
-    NODE_COST,
-    SLACK,
+    Estimate,
     Scratch,
     Shapes,
     best_cut,
+    half_widths,
     scratch_for,
-    volumes,
 )
 from gofdist.exact.tables.space import Space
 from gofdist.numerics.compiled import borrowing
+from gofdist.prices import enumeration as prices
 
-_MOST_EFFORT = 3e7  # that the search for an order may take
-_SHARE_OF_WORK = 0.008
 _FEW_NODES = 150_000  # by a test's estimate, which is too high for so few to repay a search
 
 
@@ -34,7 +32,10 @@ class Route:
 
 
 def choose_route(space: Space, threshold: float | None = None) -> Route:
-    """`threshold` is the observed statistic, when half-tables below it will be listed."""
+    """A route on which the whole network is cheap to build, and to search.
+
+    `threshold` is the observed statistic, if the half-tables below it will be listed.
+    """
     if space.blocked or space.size < 2:
         return Route(_block_order(space, space.matrix), space.size // 2)
     near = np.zeros(space.size)
@@ -47,29 +48,31 @@ def choose_route(space: Space, threshold: float | None = None) -> Route:
 
 
 def choose_carrying_route(space: Space, carried: Ints, one_way: bool) -> Route:
-    """For a network whose states also hold `carried` sums. `one_way` puts the cut at the end."""
+    """A route for states that also hold `carried` sums. `one_way` puts the cut at the end."""
+    states = np.hstack([space.matrix, carried])
     if space.blocked or space.size < 2:
-        return Route(_block_order(space, np.hstack([space.matrix, carried])), space.size)
-    return _search(space, np.hstack([space.matrix, carried]), np.zeros(space.size), one_way)
+        return Route(_block_order(space, states), space.size)
+    return _search(space, states, np.zeros(space.size), one_way)
 
 
 def layer_widths(space: Space, carried: Ints, route: Route) -> list[float]:
-    """In the order of building. They are far too low, but all by much the same factor."""
+    """Estimate the nodes of each layer, in the order of building; or nothing, with blocks.
+
+    The estimates are far too low, but all by much the same factor.
+    """
     if space.blocked or space.size < 2:
         return []
-    states, widths = np.hstack([space.matrix, carried]).astype(float), count_widths(space)
-    own, rest = np.empty((2, 3, space.size + 1))
-    nodes, work = np.zeros(0), scratch_for(*states.shape).work
-    for side, depth in enumerate((route.cut, space.size - route.cut)):
-        volumes(states, widths, route.order, side, 1.0, work, own)
-        volumes(space.matrix.astype(float), widths, route.order, 1 - side, 1.0, work, rest)
-        shares = np.minimum(1, SLACK * rest[0, ::-1] / rest[0, -1])
-        nodes = np.append(nodes, (own[1] * shares)[1 : depth + 1])
-    return nodes.tolist()
+    rows, states = space.matrix.astype(float), np.hstack([space.matrix, carried]).astype(float)
+    widths = count_widths(space)
+    left, right = (half_widths(states, rows, widths, route.order, side) for side in range(2))
+    return left[: route.cut].tolist() + right[: space.size - route.cut].tolist()
 
 
 def _block_order(space: Space, states: Ints) -> Ints:
-    """Blocks in which the last columns do not vary come first, which keeps those layers narrow."""
+    """An order that keeps each block together.
+
+    Blocks in which the last columns do not vary come first, which keeps those layers narrow.
+    """
     if not space.blocked:
         return np.arange(space.size)
     starts = space.block_starts
@@ -87,34 +90,39 @@ def count_widths(space: Space) -> Floats:
 
 
 def _search(space: Space, states: Ints, near: Floats, one_way: bool) -> Route:
-    columns = list(space.matrix.T)
-    last = [space.trials] if near.any() else []  # else ties keep the data's order, which is better
-    keys = (columns[j:] + columns[:j] + last for j in range(min(len(columns), 12)))
-    starts = [np.lexsort(own[::-1]) for own in keys]
+    """Anneal the order, starting from the patterns sorted by each column and by their trials."""
+    columns, is_listing = list(space.matrix.T), bool(near.any())
+    last = [space.trials] if is_listing else []  # else ties keep the data's order, which is better
+    rotations = (columns[j:] + columns[:j] + last for j in range(min(len(columns), 12)))
+    starts = [np.lexsort(keys[::-1]) for keys in rotations]
     starts.append(np.argsort(space.trials, kind="stable"))
     firsts: dict[tuple[int, ...], int] = {}
     alike = zip(*(column.tolist() for column in (*columns, space.trials)), strict=True)
-    kinds = np.array([firsts.setdefault(key, at) for at, key in enumerate(alike)])
-    estimate = np.array([np.inf, space.size // 2, np.inf, False])  # as `best_cut` gives it
     shapes = Shapes(
-        states.astype(float), space.matrix.astype(float), count_widths(space), near, kinds
+        states=states.astype(float),
+        rows=space.matrix.astype(float),
+        widths=count_widths(space),
+        near=near,
+        kinds=np.array([firsts.setdefault(key, at) for at, key in enumerate(alike)]),
+        is_listing=is_listing,
     )
     orders = np.array([starts[0]] * 3 + starts)
-    _anneal(shapes, orders, one_way, scratch_for(*states.shape), estimate)
-    order = orders[0].copy()
-    return Route(order, int(estimate[1]), float(estimate[2]), bool(estimate[3]))
+    best = _anneal(shapes, orders, one_way, scratch_for(*states.shape))
+    return Route(orders[0].copy(), best.cut, best.nodes, best.suits_early_cut)
 
 
 @borrowing
-def _anneal(shapes: Shapes, orders: Ints, one_way: bool, room: Scratch, estimate: Floats) -> None:
+def _anneal(shapes: Shapes, orders: Ints, one_way: bool, room: Scratch) -> Estimate:
     """From the best start, swap patterns and move or reverse stretches, while that is worth it.
 
-    The rows of `orders` are the best so far, two to work in, and the starts.
+    The rows of `orders` are the best order, two to work in, and the starts. Returns the estimate of
+    the best. The moves come from a fixed linear congruential generator.
     """
-    (size, width), is_listing = shapes.states.shape, shapes.near[0] > 0
+    (size, width), is_listing = shapes.states.shape, shapes.is_listing
     effort_each = 5.0 * size * (width + 2) * (1 + width / 8)
     best, current, trial, starts, current_cost = orders[0], orders[1], orders[2], orders[3:], np.inf
     draw, step, allowed = 1, 0, np.inf
+    least = Estimate(np.inf, size // 2, np.inf, False)
     while step < len(starts) or step * effort_each < allowed:
         draw = (draw * 2862933555777941757 + 3037000493) & 0x7FFFFFFFFFFFFFFF
         first = (draw >> 45) % size
@@ -127,14 +135,15 @@ def _anneal(shapes: Shapes, orders: Ints, one_way: bool, room: Scratch, estimate
             for k in range(0, length, length - 1 if is_swap else 1):
                 source = (k + turn) % length if turn and not is_swap else length - 1 - k
                 trial[first + k] = current[first + source]
-        cost, cut, nodes, is_early = best_cut(shapes, trial, one_way, room)
+        estimate = best_cut(shapes, trial, one_way, room)
         leeway = 0.05 * max(0.0, 1 - 1.3 * step * effort_each / allowed) * (step >= len(starts))
-        if step == 0 or cost < current_cost * (1 + leeway):
-            current, trial, current_cost = trial, current, cost
-        if cost < estimate[0]:
+        if step == 0 or estimate.cost < current_cost * (1 + leeway):
+            current, trial, current_cost = trial, current, estimate.cost
+        if estimate.cost < least.cost:
             for k in range(size):
                 best[k] = current[k]
-            estimate[0], estimate[1], estimate[2], estimate[3] = cost, cut, nodes, is_early
-        work = estimate[0] - NODE_COST * min(estimate[2], _FEW_NODES) * is_listing
-        allowed = min(_MOST_EFFORT, _SHARE_OF_WORK * work)
+            least = estimate
+        work = least.cost - prices.ROUTE_NODE_COST * min(least.nodes, _FEW_NODES) * is_listing
+        allowed = min(prices.ROUTE_SEARCH_MOST, prices.ROUTE_SEARCH_SHARE * work)
         step += 1
+    return least

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from gofdist.arrays import Floats, Ints
+from gofdist.arrays import Ints
 from gofdist.exact.network.build import Network, least_sums, path_sums
 from gofdist.exact.network.sorted_lists import Paths
 from gofdist.exact.tables.scores import Scores
@@ -11,13 +11,16 @@ from gofdist.exact.tables.scores import Scores
 
 @dataclass(frozen=True, eq=False)
 class ScoredNetwork:
+    """The sums over a network that depend on the statistic, each worked out when first needed."""
+
     network: Network
     scores: Scores
 
     @cached_property
     def paths(self) -> Paths:
         arcs, weights, terms = self.network.arcs, self.scores.weights, self.scores.terms
-        return Paths(arcs, weights, terms, path_sums(arcs, weights), least_sums(arcs, terms))
+        mass, least = path_sums(arcs, weights), least_sums(arcs, terms)
+        return Paths(arcs, weights, terms, mass, least)
 
     @cached_property
     def ceilings(self) -> Ints:
@@ -30,14 +33,11 @@ class ScoredNetwork:
         return (self.paths.least[self.network.cut].sum(axis=0) <= self.scores.high).nonzero()[0]
 
     @cached_property
-    def cut_mass(self) -> Floats:
-        return self.network.through_cut(self.paths.mass)
-
-    @cached_property
     def constant(self) -> float:
         """The normalising constant."""
-        return float(self.cut_mass.sum())
+        return float(self.network.through_cut(self.paths.mass).sum())
 
     @cached_property
     def no_information(self) -> bool:
+        """Whether every table ties with the observed one."""
         return self.network.all_tables_tie(self.scores, self.paths.least)

@@ -34,6 +34,7 @@ STRAND = np.dtype(
 )
 Strands = NDArray[Any]
 
+# A level of the stack in `collect_strands`: a node, its next arc, and the path's sum and weight.
 STEP = np.dtype([("node", "i8"), ("arc", "i8"), ("sum", "i8"), ("scale", "f8")])
 _AHEAD = 6  # strands, whose entries are asked of memory before they are needed
 WALK_OVER = -1  # the level of a walk that has ended, or not begun
@@ -50,10 +51,11 @@ class Loose(NamedTuple):
     """Entries taken from strands, in no order."""
 
     values: Ints
-    amounts: Floats  # each one's own weight and count
+    amounts: Floats  # entries x 2: each one's weight, and its count of partial tables
 
 
 def loose_entries(size: int) -> Loose:
+    """Room for `size` entries, and for the lanes that are written past the last."""
     return Loose(np.empty(size + 2 * LANES, np.int64), np.empty((size + 2 * LANES, 2)))
 
 
@@ -64,7 +66,12 @@ class Paths(NamedTuple):
     weights: Floats  # by cell
     terms: Ints
     mass: Floats  # by node: the weight of the paths from its end
-    least: Ints
+    least: Ints  # and their least sum of terms
+
+    @property
+    def n_bytes(self) -> int:
+        arrays = *self.arcs, self.weights, self.terms, self.mass, self.least
+        return sum(array.nbytes for array in arrays)
 
 
 class Lists(NamedTuple):
@@ -82,7 +89,7 @@ class Lists(NamedTuple):
 
 @inlined
 def first_at_least(entries: Entries, start: int, stop: int, bound: int) -> int:
-    """By bisection; `stop` if there is none."""
+    """Bisect for the first entry from `start` whose value is at least `bound`; or else `stop`."""
     length = stop - start
     while length > 0:
         half = length >> 1
@@ -142,7 +149,10 @@ def collect_strands(
 
 @inlined
 def gallop(entries: Entries, start: int, stop: int, bound: int, growth: int) -> int:
-    """As `first_at_least`, where that is usually near `start`. Entry `stop` is END."""
+    """As `first_at_least`, where that is usually near `start`. Entry `stop` must be END.
+
+    Steps grow by the factor `growth` until they pass the bound.
+    """
     high, step = start, 1
     while entries[np.uint64(high)].value < bound:
         start, high, step = high + 1, min(high + step, stop), growth * step
@@ -166,7 +176,7 @@ def seek(entries: Entries, strands: Strands, bound: int, step: int) -> Marks:
 
 @borrowing
 def weight_above(entries: Entries, strands: Strands) -> float:
-    """From the marks on, in the strands that have no cap."""
+    """The weight from the marks on, summed over the strands that have no cap."""
     weight = 0.0
     for r in range(len(strands)):
         strand = strands[r]
@@ -208,14 +218,14 @@ def take(
             for i in (0, 3, 6):  # as far into the next strand as this one has come
                 prefetch(entries, mark + ahead + i)
             if move.upwards:
-                own, sums = lanes.read_records(entries, mark, False)
+                listed, sums = lanes.read_records(entries, mark, False)
                 _, next_sums = lanes.read_records(entries, mark + 1, False)
-                passed = own >= wanted
+                passed = listed >= wanted
             else:
-                own, sums = lanes.read_records(entries, mark - LANES, True)
+                listed, sums = lanes.read_records(entries, mark - LANES, True)
                 _, next_sums = lanes.read_records(entries, mark - LANES + 1, True)
-                passed = (own < wanted) | (own >= END)
-            lanes.write(values, size, own + shift)
+                passed = (listed < wanted) | (listed >= END)
+            lanes.write(values, size, listed + shift)
             lanes.write(amounts, size, (next_sums - sums) * factors)
             size, mark = size + LANES, mark + step
         too_far = LANES - lowest_one(passed | 1 << LANES)

@@ -19,11 +19,10 @@ LARGEST_SUM = 2**59  # sums of whole numbers stay this far inside int64
 
 @dataclass(frozen=True)
 class WholeColumn:
-    """A column as `origin + unit * values`."""
+    """A column as `unit * values`, plus a constant if it was allowed to shift."""
 
     values: Ints
     unit: float
-    origin: float = 0.0
 
 
 def whole_column(column: Floats, may_shift: bool) -> WholeColumn | None:
@@ -31,14 +30,15 @@ def whole_column(column: Floats, may_shift: bool) -> WholeColumn | None:
     read = _as_decimals(column)
     if read is None:
         origin = float(column.min()) if may_shift else 0.0
-        return _as_steps(column - origin, origin, float(np.abs(column).max()))
+        return _as_steps(column - origin, float(np.abs(column).max()))
     values, unit = read
     middle = int(np.sort(values)[len(values) // 2]) if may_shift else 0
     factor = int(np.gcd.reduce(values - middle)) or 1
-    return WholeColumn((values - middle) // factor, unit * factor, unit * middle)
+    return WholeColumn((values - middle) // factor, unit * factor)
 
 
 def _as_decimals(column: Floats) -> tuple[Ints, float] | None:
+    """The column as whole numbers and a power of ten, or None if it has too many digits."""
     largest = float(np.abs(column).max())
     if largest < 2**53 and (column == np.rint(column)).all():
         return column.astype(np.int64), 1.0
@@ -53,11 +53,14 @@ def _as_decimals(column: Floats) -> tuple[Ints, float] | None:
     return None
 
 
-def _as_steps(column: Floats, origin: float, magnitude: float) -> WholeColumn | None:
-    """Multiples of one step, as thirds are, or the logs of doubling doses."""
+def _as_steps(column: Floats, magnitude: float) -> WholeColumn | None:
+    """The column as multiples of one step, as thirds are, or the logs of doubling doses.
+
+    None if that takes too many steps. `magnitude` is its greatest size before any shift.
+    """
     reach = float(np.abs(column).max())
     if reach == 0:
-        return WholeColumn(np.zeros(len(column), np.int64), 1.0, origin)
+        return WholeColumn(np.zeros(len(column), np.int64), 1.0)
     if reach < 1e-3 * magnitude:  # the shift has left too few good digits to judge by
         return None
     steps = 1
@@ -66,10 +69,11 @@ def _as_steps(column: Floats, origin: float, magnitude: float) -> WholeColumn | 
         steps = math.lcm(steps, fraction.denominator)
         if abs(share - fraction) > _STEP_ERROR or steps > _MOST_STEPS:
             return None
-    return WholeColumn(np.rint(column / reach * steps).astype(np.int64), reach / steps, origin)
+    return WholeColumn(np.rint(column / reach * steps).astype(np.int64), reach / steps)
 
 
 def spans_constant(design: Floats) -> bool:
+    """Whether some combination of the columns is 1 in every row, as an intercept is."""
     if not design.shape[1]:
         return False
     if (design[:, 0] == 1).all():
@@ -89,7 +93,8 @@ def whole_design(design: Floats, names: Sequence[str], constant: bool) -> Ints:
     if len(columns) < len(read):
         combined = _combined_columns(design, constant)
         if combined is None:
-            raise needs_rounding([n for n, c in zip(names, read, strict=True) if c is None])
+            named = zip(names, read, strict=True)
+            raise needs_rounding([name for name, column in named if column is None])
         columns = combined
     ones = [np.ones(len(design), np.int64)] if constant else []
     kept = ones + [column for column in columns if column.any()]
@@ -97,7 +102,10 @@ def whole_design(design: Floats, names: Sequence[str], constant: bool) -> Ints:
 
 
 def _combined_columns(design: Floats, constant: bool) -> list[Ints] | None:
-    """Gauss-Jordan elimination finds whole combinations, as in sex + sex:log(dose)."""
+    """Whole combinations of columns that are not whole, as in sex + sex:log(dose); or None.
+
+    They are found by Gauss-Jordan elimination.
+    """
     work = design / np.maximum(np.abs(design).max(axis=0), 1e-300)
     if constant:
         work = np.column_stack([np.ones(len(work)), work])
@@ -112,11 +120,12 @@ def _combined_columns(design: Floats, constant: bool) -> list[Ints] | None:
         work -= np.outer(pivot, work[row])
         work[:, j] = pivot
         pivots.append(j)
-    read = [_as_steps(work[:, j], 0.0, 1.0) for j in pivots]
+    read = [_as_steps(work[:, j], magnitude=1.0) for j in pivots]
     return None if None in read else [column.values for column in read if column is not None]
 
 
 def needs_rounding(names: Sequence[str]) -> InputError:
+    """The error for covariates that have no common unit."""
     return InputError(
         f"An exact method needs covariates on a grid, and {', '.join(map(repr, names))} "
         f"{'is' if len(names) == 1 else 'are'} not. Round with --decimals (for example "

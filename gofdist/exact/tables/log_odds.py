@@ -8,7 +8,10 @@ from gofdist.model.strata import StrataFit, fit_strata
 
 
 def fitted_log_odds(patterns: Patterns) -> Floats:
-    """Infinite where separation or a stratum's total forces the count."""
+    """Each pattern's maximum likelihood log odds, with an intercept for each stratum.
+
+    They are infinite where separation or a stratum's total forces the count.
+    """
     if patterns.strata is None:
         return fit_arrays(patterns.design, patterns.events, patterns.trials, patterns.offset).eta
     return fit_strata(patterns, conditional=False).eta

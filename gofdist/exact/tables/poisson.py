@@ -16,13 +16,18 @@ from gofdist.model.strata import informative_patterns
 
 # A binomial count out of so many is a Poisson count to 12 digits, and has the same boundary cases.
 _COUNTLESS = 2**44
-_MOST_CELLS, _MOST_MARGIN_CELLS, _MOST_FORMS = 20_000_000, 2_000_000, 40
+_MOST_CELLS = 20_000_000
+_MOST_MARGIN_CELLS = 2_000_000  # a term's levels times the patterns
+_MOST_FORMS = 40  # margins that are kept as bounds
 _MANY_CELLS = 1_000_000  # from which those of no weight are left out
 _NEGLIGIBLE_DROP = 800.0  # in a log probability: a float cannot hold so small a chance
 
 
 def poisson_space(patterns: Patterns) -> tuple[Space, Floats]:
-    """And the logs of its cells' fitted means."""
+    """The space of a Poisson model's tables, and the log of each free pattern's fitted mean.
+
+    A count can be no greater than any margin that it adds to, and that serves as its `trials`.
+    """
     shift, size = math.log(_COUNTLESS), patterns.n_patterns
     binomial = replace(
         patterns, trials=np.full(size, _COUNTLESS), offset=patterns.offset_or_zeros - shift
@@ -38,7 +43,8 @@ def poisson_space(patterns: Patterns) -> tuple[Space, Floats]:
     if np.isinf(most[varying]).any():
         raise InputError("Without an intercept, nothing bounds these counts. Keep the intercept.")
     least = np.zeros(size, np.int64)
-    if is_trimmed := most[varying].sum() > _MANY_CELLS:
+    is_trimmed = most[varying].sum() > _MANY_CELLS
+    if is_trimmed:
         # Means of millions show that they are binomial in their seventh digit. This undoes that.
         crowding = np.log1p(np.exp(np.where(varying, eta, -np.inf)))
         eta = fitted_log_odds(replace(binomial, offset=binomial.offset + crowding)) - crowding
@@ -65,19 +71,22 @@ def _likely_range(means: Floats, observed: Ints) -> tuple[Floats, Floats]:
 
 
 def _margins(patterns: Patterns) -> Floats:
-    """Sums with no negative weight that every table keeps, such as those of a term's levels."""
+    """Sums with no negative weight that every table keeps, such as those of a term's levels.
+
+    Returns their weights, margins x patterns: those of some candidates that lie in the model's
+    span.
+    """
     design, size = patterns.design, patterns.n_patterns
-    found = [np.ones((1, size)), (design - design.min(axis=0)).T, (design.max(axis=0) - design).T]
-    found.append(np.abs(design.T))
+    sums = [np.ones((1, size)), (design - design.min(axis=0)).T, (design.max(axis=0) - design).T]
+    sums.append(np.abs(design.T))
     for term in patterns.terms:
         names = [n for n in patterns.covariates if re.search(rf"(?<!\w){re.escape(n)}(?!\w)", term)]
-        groups = group_rows(
-            [np.unique(patterns.covariates[n], return_inverse=True)[1] for n in names], size
-        )
+        levels = [np.unique(patterns.covariates[name], return_inverse=True)[1] for name in names]
+        groups = group_rows(levels, size)
         if len(groups.starts) * size <= _MOST_MARGIN_CELLS:
             codes = np.searchsorted(groups.starts, np.argsort(groups.order), side="right") - 1
-            found.append(np.arange(len(groups.starts))[:, None] == codes)
-    candidates = np.unique(np.vstack(found), axis=0)
+            sums.append(np.arange(len(groups.starts))[:, None] == codes)
+    candidates = np.unique(np.vstack(sums), axis=0)
     candidates = candidates[candidates.any(axis=1)]
     basis = np.linalg.qr(_within_strata(design, patterns))[0]
     centred = _within_strata(candidates.T, patterns)
@@ -86,17 +95,17 @@ def _margins(patterns: Patterns) -> Floats:
 
 
 def _within_strata(columns: Floats, patterns: Patterns) -> Floats:
+    """The columns less their values in each stratum's first pattern."""
     if patterns.strata is None:
         return columns
     return columns - columns[np.searchsorted(patterns.strata, patterns.strata)]
 
 
 def _as_forms(space: Space, margins: Floats) -> Ints:
-    """Those of 0 and 1 that are whole combinations of the space's columns."""
+    """The margins of 0s and 1s as whole combinations of the space's columns, where they are so."""
     wanted = margins[np.isin(margins, (0, 1)).all(axis=1)][:, space.free].T
-    forms = np.rint(np.linalg.lstsq(space.matrix.astype(float), wanted, rcond=None)[0]).astype(
-        np.int64
-    )
+    solution = np.linalg.lstsq(space.matrix.astype(float), wanted, rcond=None)[0]
+    forms = np.rint(solution).astype(np.int64)
     is_whole = (space.matrix @ forms == wanted).all(axis=0)
     first = np.eye(1, space.matrix.shape[1], dtype=np.int64)  # a store keeps no empty array
     return np.vstack([first, forms.T[is_whole][:_MOST_FORMS]])

@@ -29,15 +29,18 @@ from gofdist.runtime.plan import Layout
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """A reference set, with its cells' weights and, for an additive test, their terms."""
+
     patterns: Patterns
     space: Space
     eta: Floats  # of the space's patterns: their fitted log odds, or the logs of Poisson means
-    weights: Floats
-    test: str | None = None  # with `scores`, for a statistic that is a sum over the patterns
-    given_scores: Scores | None = None
+    weights: Floats  # by cell
+    test: str | None = None  # None unless the statistic is a sum over the patterns
+    given_scores: Scores | None = None  # from a store
 
     @classmethod
     def of(cls, patterns: Patterns, test: str | None = None) -> Self:
+        """Fit the model, and describe the tables that share its sufficient statistics."""
         additive = test if test in ADDITIVE_TESTS else None
         if patterns.family != BINOMIAL:
             if additive is None:
@@ -51,11 +54,13 @@ class Problem:
 
     @cached_property
     def terms(self) -> Floats:
+        """Each cell's term of the statistic, on the chi-square scale."""
         assert self.test is not None
         return cell_terms(self.space, self.eta, self.test)
 
     @cached_property
     def scores(self) -> Scores:
+        """The weights, and the terms in whole numbers."""
         return self.given_scores or whole_scores(self.space, self.weights, self.terms)
 
     @cached_property
@@ -82,7 +87,10 @@ class Problem:
         return float(self.log_weights[self.space.observed_cells].sum())
 
     def layout(self, method: str, settings: Mapping[str, Any], **arrays: NDArray[Any]) -> Layout:
-        """A stored plan keeps these very numbers, so that every task ranks the tables alike."""
+        """What a store keeps of a plan on this problem, with the method's own settings and arrays.
+
+        It keeps these very weights and terms, so that every task ranks the tables alike.
+        """
         arrays |= self.space.to_arrays() | {"eta": self.eta, "weights": self.weights}
         described = {"method": method, "test": self.test, **settings}
         if self.test is not None:
@@ -93,32 +101,34 @@ class Problem:
     @classmethod
     def from_layout(cls, patterns: Patterns, layout: Layout) -> Self:
         arrays, test = layout.arrays, layout.settings["test"]
-        scores = test and Scores(arrays["weights"], arrays["terms"], *layout.settings["ties"])
-        return cls(
-            patterns, Space.from_arrays(arrays), arrays["eta"], arrays["weights"], test, scores
-        )
+        space, weights = Space.from_arrays(arrays), arrays["weights"]
+        scores = Scores(weights, arrays["terms"], *layout.settings["ties"]) if test else None
+        return cls(patterns, space, arrays["eta"], weights, test, given_scores=scores)
 
 
 def _centred(space: Space, eta: Floats) -> Floats:
-    """With blocks of binomials, only the conditional fit centres the weights on X'y."""
+    """Log odds whose weights are centred on X'y. Blocks of binomials need the conditional fit's."""
     return fit_given_totals(space, eta).eta if space.blocked and not space.is_poisson else eta
 
 
 def residual_freedom(patterns: Patterns) -> int:
+    """The patterns less the parameters, of which each stratum takes one."""
     n_strata = 0 if patterns.strata is None else int(patterns.strata.max()) + 1
     return patterns.n_patterns - patterns.design.shape[1] - n_strata
 
 
 def require_unsaturated(patterns: Patterns) -> None:
-    if residual_freedom(patterns) <= 0:
-        n = patterns.n_patterns
-        if patterns.family != BINOMIAL:
-            raise InputError(
-                f"The model is saturated: it fits any counts in these {n:,} cells, so there is "
-                "nothing to test. Drop a term."
-            )
+    if residual_freedom(patterns) > 0:
+        return
+    n = patterns.n_patterns
+    if patterns.family != BINOMIAL:
         raise InputError(
-            f"The model is saturated: it has {n} parameter{'s' * (n != 1)} for {n} covariate "
-            f"pattern{'s' * (n != 1)}, so it fits any data and there is nothing to test. Drop a "
-            "term, or name the column that tells the groups apart with --by."
+            f"The model is saturated: it fits any counts in these {n:,} cells, so there is "
+            "nothing to test. Drop a term."
         )
+    s = "" if n == 1 else "s"
+    raise InputError(
+        f"The model is saturated: it has {n} parameter{s} for {n} covariate pattern{s}, so it "
+        "fits any data and there is nothing to test. Drop a term, or name the column that tells "
+        "the groups apart with --by."
+    )

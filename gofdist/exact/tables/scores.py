@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ class Range(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scores:
+    """Each cell's weight and whole-number term. Tables that sum to `low` or more are the tail."""
+
     weights: Floats
     terms: Ints
     low: int  # tables from `low` to `high` tie with the observed one
@@ -40,14 +43,16 @@ class Scores:
 
 
 def cell_weights(space: Space, eta: Floats) -> Floats:
-    """Probabilities. Any `eta` in the model's span gives the same conditional law."""
+    """Each cell's binomial or Poisson probability, among its pattern's cells.
+
+    Any `eta` in the model's span gives the same conditional law. With blocks, each one's first
+    pattern is also divided by the chance of the block's total.
+    """
     weights = np.exp(-log_drops(space, eta))
     weights /= np.add.reduceat(weights, space.first_cell[:-1])[space.cell_pattern]
     if space.blocked:  # or the product over thousands of blocks would underflow
         first = space.first_cell
-        for start, stop in zip(
-            space.block_starts, [*space.block_starts[1:], space.size], strict=True
-        ):
+        for start, stop in pairwise([*space.block_starts, space.size]):
             totals = np.ones(1)
             for pattern in range(start, stop):
                 totals = np.convolve(totals, weights[first[pattern] : first[pattern + 1]])
@@ -62,7 +67,7 @@ def log_drops(space: Space, eta: Floats) -> Floats:
 
 @kernel
 def _drops(first_cell: Ints, least_counts: Ints, eta: Floats, is_poisson: bool) -> Floats:
-    """Summed outwards from the mode, which keeps the digits that log factorials would cancel."""
+    """As `log_drops`. Summing outwards from the mode keeps digits that log factorials lose."""
     drops = np.empty(first_cell[-1])
     for pattern in range(len(eta)):
         least = least_counts[pattern]
@@ -82,16 +87,18 @@ def _drops(first_cell: Ints, least_counts: Ints, eta: Floats, is_poisson: bool) 
 
 
 def cell_terms(space: Space, eta: Floats, test: str) -> Floats:
-    """Nonnegative, and on the chi-square scale."""
+    """Each cell's term of one of the ADDITIVE_TESTS: nonnegative, and on the chi-square scale.
+
+    For "probability" it is twice the drop in log probability from the pattern's likeliest count.
+    """
     if test == "probability":
         return 2 * log_drops(space, eta)
     events = space.cell_count + space.least_counts[space.cell_pattern]
     if space.is_poisson:
         means = np.exp(np.maximum(eta, -600))[space.cell_pattern]
         if test == "deviance":
-            return np.maximum(
-                0, 2 * (events * np.log(np.maximum(events, 1) / means) - events + means)
-            )
+            log_ratios = np.log(np.maximum(events, 1) / means)
+            return np.maximum(0, 2 * (events * log_ratios - events + means))
         return (events - means) ** 2 / means
     trials = space.trials[space.cell_pattern]
     log_risk = log_expit(eta)[space.cell_pattern]
@@ -105,8 +112,9 @@ def cell_terms(space: Space, eta: Floats, test: str) -> Floats:
 
 
 def whole_scores(space: Space, weights: Floats, terms: Floats) -> Scores:
+    """Round the terms to whole numbers of a unit, which is max(1, observed statistic) / ONE."""
     unit = max(1.0, float(terms[space.observed_cells].sum())) / ONE
     whole = np.rint(np.clip(terms, 0, BEYOND * unit) / unit).astype(np.int64)
     observed = int(whole[space.observed_cells].sum())
     margin = int(TIE_TOLERANCE * ONE)
-    return Scores(weights, whole, observed - margin, observed + margin)
+    return Scores(weights, whole, low=observed - margin, high=observed + margin)

@@ -25,7 +25,7 @@ class Space:
     """
 
     free: Ints  # each pattern's place among all the patterns
-    matrix: Ints
+    matrix: Ints  # patterns x columns; every table v has the same v @ matrix
     events: Ints
     trials: Ints
     # Each block keeps its own total, and its patterns are adjacent. Where there are several
@@ -48,6 +48,7 @@ class Space:
 
     @cached_property
     def blocked(self) -> bool:
+        """Whether there are several blocks."""
         return bool(self.blocks.any())
 
     @cached_property
@@ -56,19 +57,22 @@ class Space:
 
     @cached_property
     def target(self) -> Ints:
+        """The sums that every table keeps: X'y, in the matrix's columns."""
         return self.events @ self.matrix
 
     @cached_property
     def first_cell(self) -> Ints:
-        """For each pattern, and one past the last."""
+        """The number of each pattern's first cell, and then the number of cells."""
         return np.concatenate([[0], np.cumsum(self.trials + 1)])
 
     @cached_property
     def cell_pattern(self) -> Ints:
+        """For each cell, its pattern."""
         return np.repeat(np.arange(self.size), self.trials + 1)
 
     @cached_property
     def cell_count(self) -> Ints:
+        """For each cell, its count, less its pattern's `least_counts`."""
         return np.arange(self.first_cell[-1]) - self.first_cell[self.cell_pattern]
 
     @property
@@ -86,27 +90,30 @@ class Space:
         tables[:, self.free] = cells - self.first_cell[:-1]
         return tables
 
+    def blocks_along(self, order: Ints) -> Ints:
+        """The block of each pattern of `order`, numbered afresh from 0 as they come."""
+        return np.cumsum(np.diff(self.blocks[order], prepend=self.blocks[order[:1]]) != 0)
+
     def in_order(self, order: Ints) -> "Space":
         """The same tables, with the patterns in another order that keeps each block together."""
-        blocks = np.cumsum(np.diff(self.blocks[order], prepend=self.blocks[order[:1]]) != 0)
         return Space(
-            self.free[order],
-            self.matrix[order],
-            self.events[order],
-            self.trials[order],
-            blocks,
-            self.margins,
-            None if self.floors is None else self.floors[order],
+            free=self.free[order],
+            matrix=self.matrix[order],
+            events=self.events[order],
+            trials=self.trials[order],
+            blocks=self.blocks_along(order),
+            margins=self.margins,
+            floors=None if self.floors is None else self.floors[order],
         )
 
     def to_arrays(self) -> dict[str, Ints]:
-        return {
-            item.name: own for item in fields(self) if (own := getattr(self, item.name)) is not None
-        }
+        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: array for name, array in arrays.items() if array is not None}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> Self:
-        return cls(**{item.name: arrays[item.name] for item in fields(cls) if item.name in arrays})
+        names = [field.name for field in fields(cls)]
+        return cls(**{name: arrays[name] for name in names if name in arrays})
 
 
 def reference_space(patterns: Patterns, varying: Bools) -> Space:
@@ -138,6 +145,7 @@ def reference_space(patterns: Patterns, varying: Bools) -> Space:
 
 
 def require_small_sums(matrix: Ints, trials: Ints) -> None:
+    """Refuse a matrix whose sums could overflow int64."""
     if reach(matrix, trials).max() >= LARGEST_SUM:
         raise InputError(
             "The covariates have too many digits for exact sums. Rescale them, or round them "
@@ -151,7 +159,10 @@ def reach(matrix: Ints, trials: Ints) -> Floats:
 
 
 def _indicators_as_strata(matrix: Ints) -> tuple[Ints, Ints | None]:
-    """A factor of many levels is the same as strata, and far cheaper as such."""
+    """Turn many disjoint indicator columns into strata, which are the same and far cheaper.
+
+    Returns the other columns and each pattern's stratum; or the matrix and None, if there are few.
+    """
     if matrix.shape[1] <= _FEW_STRATA:
         return matrix, None
     strata = np.zeros(len(matrix), np.int64)

@@ -21,14 +21,16 @@ _MOST_TRIED = 500  # patterns, in the search for those that X'y fixes
 
 @dataclass(frozen=True, eq=False)
 class TailBounds:
+    """Upper bounds on conditional probabilities in one reference set, from its cells alone."""
+
     problem: Problem
     least_constant: float  # the normalising constant, or a number under it
 
     def of_sum(self, terms: Floats) -> float:
-        """That a sum of nonnegative terms, one for each cell, is at least the observed sum.
+        """Bound the chance that a sum of nonnegative terms, by cell, is at least the observed sum.
 
-        Chernoff's: P(S >= s) <= E exp(tilt (S - s)) for any positive tilt. A term over s is in the
-        tail whatever its size, so it counts as s.
+        The bound is Chernoff's: P(S >= s) <= E exp(tilt (S - s)) for any positive tilt. A term over
+        s is in the tail whatever its size, so it counts as s.
         """
         from scipy.optimize import minimize_scalar
 
@@ -46,7 +48,7 @@ class TailBounds:
         return math.exp(min(0.0, best.fun - math.log(self.least_constant)))
 
     def of_counts(self) -> Floats:
-        """Two rows: that each pattern's count is at most the observed one, and at least."""
+        """Bound the chances that each count is at most, and at least, as observed: 2 x patterns."""
         space, logs = self.problem.space, self.problem.log_weights
         factors = self._log_factors(logs)
         others = factors.sum() - factors - math.log(self.least_constant)
@@ -58,13 +60,16 @@ class TailBounds:
         return np.exp(np.minimum(0.0, others + tails))
 
     def of_anything_so_odd(self) -> float:
-        """That a table has so great a deviance, or that any count is so far out."""
+        """The lesser of the bounds on so great a deviance, and on any count being so far out."""
         space = self.problem.space
         deviance = self.of_sum(cell_terms(space, self.problem.eta, "deviance"))
         return min(deviance, 2 * space.size * float(self.of_counts().min()))
 
     def _log_factors(self, logs: Floats) -> Floats:
-        """For each pattern, the sum of its cells; or the greatest, if the others fix its count."""
+        """For each pattern, the log of the sum of its cells' `exp(logs)`.
+
+        Where the other patterns fix its count, the greatest cell stands for the sum.
+        """
         space = self.problem.space
         greatest = np.maximum.reduceat(logs, space.first_cell[:-1])
         sums = np.add.reduceat(np.exp(logs - greatest[space.cell_pattern]), space.first_cell[:-1])
