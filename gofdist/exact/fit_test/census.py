@@ -114,7 +114,7 @@ class Census:
         sources, size = self._rows(1, side.roots["node"]), len(self._right)
         least = np.append(np.zeros(size, np.int64), side.least)
         least[sources] = self.scored.paths.least[side.roots["node"]]
-        starts = np.append(np.zeros(size), side.starts)
+        starts = np.append(np.zeros(size, np.int64), side.starts)
         owners = np.arange(size, len(least)).repeat(np.diff(side.starts))
         arcs = arcs_of(starts[:-1], starts[1:], sources, origin=owners - np.arange(len(owners)))
         paths = self.scored.paths._replace(arcs=arcs, terms=side.roots["shift"].copy(), least=least)

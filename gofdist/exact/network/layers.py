@@ -131,7 +131,7 @@ def _standing_arcs(n_nodes: int, trials: int, first_cell: int, numbering: Number
 
 
 def arcs_of(begin: Ints, end: Ints, parent: Ints, origin: Ints) -> Arcs:
-    """Arcs from arrays of any type of number."""
+    """Arcs from arrays of int64."""
     return Arcs(*(array.astype(np.int32) for array in (begin, end, parent, origin)))
 
 
