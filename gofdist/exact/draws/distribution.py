@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +11,16 @@ from gofdist.exact.draws.rankings import Statistic, rankings_of, values_of
 from gofdist.exact.draws.source import Source
 from gofdist.exact.tables.budget import DEFAULT_MEMORY, TooLarge
 from gofdist.exact.tables.problem import Problem
+from gofdist.prices import draws as prices
 
-_SECONDS = 3.0
-_MOST_LISTED, _MOST_DRAWS, _FEWEST_DRAWS = 200_000, 50_000, 300
+_MOST_LISTED = 200_000
+_MOST_DRAWS = 50_000
+_FEWEST_DRAWS = 300
 
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
-    """A statistic's conditional distribution, for plots."""
+    """A statistic's value for each of some tables, and those tables' probabilities."""
 
     values: Floats
     probabilities: Floats
@@ -30,26 +33,34 @@ class Distribution:
 def distribution_of(
     problem: Problem, test: str, functions: Mapping[str, Statistic] | None = None
 ) -> Distribution | None:
-    """None if it cannot be had in a few seconds."""
+    """List or draw the tables and score them. None if that takes over a few seconds."""
     (ranking,) = rankings_of(problem, [test], functions or {})
     try:
-        source = Source.best(problem, _MOST_DRAWS, DEFAULT_MEMORY, 1.0)
+        source = Source.best(problem, _MOST_DRAWS, DEFAULT_MEMORY, prices.PLOT_CHOOSING_SECONDS)
     except TooLarge:
         return None
-    affordable = int(_SECONDS / (source.seconds + ranking.seconds))
+    affordable = int(prices.PLOT_SECONDS / (source.seconds + ranking.seconds))
     listed = source.n_tables is not None and source.n_tables <= min(_MOST_LISTED, affordable)
     if ranking.values is None or (not listed and affordable < _FEWEST_DRAWS):
         return None
-    tables = (source.as_list() if listed else source).tables("plot")
-    count = int(source.n_tables or 0) if listed else min(_MOST_DRAWS, affordable)
-    parts = [
-        (*values_of([ranking], problem.space, problem.patterns.events, batch.cells), batch.weights)
-        for batch in tables.batches(0, count)
-    ]
-    values, weights = map(np.concatenate, zip(*parts, strict=True))
+    if listed:
+        source, count = source.as_list(), int(source.n_tables or 0)
+    else:
+        count = min(_MOST_DRAWS, affordable)
+    values: list[Any] = []
+    weights = []
+    for batch in source.tables("plot").batches(0, count):
+        values += values_of([ranking], problem.space, problem.patterns.events, batch.cells)
+        weights.append(batch.weights)
+    chances = np.concatenate(weights)
     label = "probability, on the chi-square scale" if test == "probability" else test
     if ranking.observed != ranking.statistic:
         label = f"|z| of {test}"
     return Distribution(
-        values, weights / weights.sum(), ranking.observed, ranking.df, listed, label
+        values=np.concatenate(values),
+        probabilities=chances / chances.sum(),
+        observed=ranking.observed,
+        df=ranking.df,
+        exact=listed,
+        label=label,
     )

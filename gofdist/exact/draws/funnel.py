@@ -16,22 +16,18 @@ from gofdist.model.strata import covariance_weights
 from gofdist.numerics.compiled import kernel
 from gofdist.numerics.logistic import logit
 from gofdist.numerics.vectors import add_scaled, dot, filled
+from gofdist.prices import draws as prices
 
 RIDGE = 0.01  # the variance that stands for the spacing of whole numbers
-_STARTS, _TRIAL_STEPS, _GREEDY_STEPS = 300, 32, 600
+_STARTS = 300  # first patterns that are tried
+_TRIAL_STEPS = 32  # patterns ordered from each of those
+_GREEDY_STEPS = 600  # and from the best; the rest follow by their leverage
 _HELD_ENTROPIES = (9.0, 13.0, 17.0)  # about the logs of the nodes that a network can hold
-IMPOSSIBLE = -1e30
+IMPOSSIBLE = -1e30  # the log of a chance of zero
 
 
-class Moments(NamedTuple):
-    """Of each pattern's count."""
-
-    means: Floats
-    variances: Floats
-    entropies: Floats
-
-
-def moments_of(space: Space, weights: Floats) -> Moments:
+def _moments(space: Space, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the mean, the variance and the entropy of each pattern's count."""
     starts = space.first_cell[:-1]
     chances = weights / np.add.reduceat(weights, starts)[space.cell_pattern]
     means = np.add.reduceat(chances * space.cell_count, starts)
@@ -43,73 +39,79 @@ def moments_of(space: Space, weights: Floats) -> Moments:
     elif space.blocked:
         risks = np.clip(means / space.trials, 1e-200, 1 - 1e-16)
         means = fit_given_totals(space, logit(risks)).means
-        counts = space.trials.astype(float), space.events.astype(float)
-        variances = np.maximum(covariance_weights(means, *counts, space.blocks), 1e-12)
-    return Moments(means, variances, -np.add.reduceat(chances * np.log(chances + 1e-300), starts))
+        trials, events = space.trials.astype(float), space.events.astype(float)
+        variances = np.maximum(covariance_weights(means, trials, events, space.blocks), 1e-12)
+    entropies = -np.add.reduceat(chances * np.log(chances + 1e-300), starts)
+    return means, variances, entropies
 
 
-def centred_rows(space: Space, anchor: int) -> Floats:
-    """With an intercept, the other columns are measured from one pattern."""
+def _centred_rows(space: Space, anchor: int) -> Floats:
+    """Return the design as floats. With an intercept, it is measured from pattern `anchor`."""
     rows = space.matrix.astype(float)
     if not space.blocked and (space.matrix[:, 0] == 1).all():
         rows[:, 1:] -= rows[anchor, 1:]
     return rows
 
 
-def funnel_order(space: Space, moments: Moments) -> Ints:
-    """Of several starts, the one whose first patterns have the least spread of sums."""
-    variances = moments.variances
-    units = (
-        np.append(space.block_starts, space.size) if space.blocked else np.arange(space.size + 1)
-    )
+def funnel_order(space: Space, weights: Floats) -> Ints:
+    """Order the patterns so that the sums of the first ones spread as little as they can.
+
+    Without blocks, a few steps are tried from each of many starts, and the best start is kept.
+    """
+    _, variances, entropies = _moments(space, weights)
+    # Where each unit starts: a block, whose patterns stay together, or else one pattern.
+    units = np.append(space.block_starts if space.blocked else np.arange(space.size), space.size)
     sizes = np.add.reduceat(variances * np.sqrt(np.minimum(variances, 0.25)), units[:-1])
-    prices = variances / np.repeat(sizes, np.diff(units))  # what varies little adds little
+    costs = variances / np.repeat(sizes, np.diff(units))  # what varies little adds little
     if space.blocked:
         rows = space.matrix[:, 1:].astype(float)
         totals = np.add.reduceat(variances, units[:-1])[:, None]
         rows -= (np.add.reduceat(rows * variances[:, None], units[:-1]) / totals)[space.blocks]
-        return _ordered(rows, variances, prices, units, -1)
+        return _ordered(rows, variances, costs, units, -1)
 
     reached = np.cumsum(variances)
-    starts = np.unique(
-        np.searchsorted(reached, (np.arange(_STARTS) + 0.382) / _STARTS * reached[-1])
-    )
+    shares = (np.arange(_STARTS) + 0.382) / _STARTS
+    starts = np.unique(np.searchsorted(reached, shares * reached[-1]))
     spreads = np.empty(len(starts))
     for place, start in enumerate(starts):
-        columns = np.ascontiguousarray(centred_rows(space, start).T)
-        ranks = _rank_units(columns, variances, prices, units, start, min(_TRIAL_STEPS, space.size))
+        columns = np.ascontiguousarray(_centred_rows(space, start).T)
+        ranks = _rank_units(columns, variances, costs, units, start, min(_TRIAL_STEPS, space.size))
         first = np.flatnonzero(ranks < 0)
         first = first[np.argsort(ranks[first])]
         # The log of the number of lattice points that the first patterns' sums spread over.
         rows = columns[:, first].T * np.sqrt(math.tau * math.exp(1) * variances[first])[:, None]
-        volumes = np.linalg.slogdet(
-            np.eye(len(columns)) + np.cumsum(rows[:, :, None] * rows[:, None], axis=0)
-        )[1]
-        spreads[place] = np.interp(
-            _HELD_ENTROPIES, np.cumsum(moments.entropies[first]), volumes
-        ).sum()
+        covariances = np.cumsum(rows[:, :, None] * rows[:, None], axis=0)
+        _, volumes = np.linalg.slogdet(np.eye(len(columns)) + covariances)
+        spreads[place] = np.interp(_HELD_ENTROPIES, np.cumsum(entropies[first]), volumes).sum()
     start = int(starts[spreads.round(6).argmin()])
-    return _ordered(centred_rows(space, start), variances, prices, units, start)
+    return _ordered(_centred_rows(space, start), variances, costs, units, start)
 
 
 def funnel_seconds(space: Space) -> float:
+    """The nominal cost of `funnel_order`."""
     size, width = space.matrix.shape
     starts = 0 if space.blocked else min(size, _STARTS)
     steps = min(size, _GREEDY_STEPS) + starts * min(size, _TRIAL_STEPS)
-    return 1e-9 * size * steps * (3 + 0.25 * width) + 1.5e-4 * starts
+    return prices.funnel_seconds(size, width, starts, steps)
 
 
-def _ordered(rows: Floats, variances: Floats, prices: Floats, units: Ints, start: int) -> Ints:
+def _ordered(rows: Floats, variances: Floats, costs: Floats, units: Ints, start: int) -> Ints:
+    """Return the patterns in the order in which `_rank_units` ranks their units."""
     sizes, columns = np.diff(units), np.ascontiguousarray(rows.T)
-    ranks = _rank_units(columns, variances, prices, units, start, min(_GREEDY_STEPS, len(sizes)))
+    ranks = _rank_units(columns, variances, costs, units, start, min(_GREEDY_STEPS, len(sizes)))
     return np.argsort(np.repeat(np.argsort(np.argsort(ranks, kind="stable")), sizes), kind="stable")
 
 
 @kernel
 def _rank_units(
-    columns: Floats, variances: Floats, prices: Floats, units: Ints, start: int, steps: int
+    columns: Floats, variances: Floats, costs: Floats, units: Ints, start: int, steps: int
 ) -> Floats:
-    """Keep taking the unit, a pattern or a block, of least leverage against the sums so far."""
+    """Keep taking the unit, a pattern or a block, of least leverage against the sums so far.
+
+    `columns` is columns x patterns. The first unit is `start`, unless that is negative. Returns a
+    rank for each unit: -steps to -1 for those taken, and for the others their leverage after that,
+    weighted by `costs`.
+    """
     width, size = columns.shape
     inverse, leverages = filled(width * width, 0.0).reshape(width, width), filled(size, 0.0)
     for j in range(width):
@@ -123,7 +125,7 @@ def _rank_units(
             if ranks[unit] >= 0:  # those that are taken have a negative rank
                 ranks[unit] = 0.0
                 for i in range(units[unit], units[unit + 1]):
-                    ranks[unit] += max(0.0, leverages[i]) * prices[i]
+                    ranks[unit] += max(0.0, leverages[i]) * costs[i]
                 if ranks[unit] < least * (1 - 1e-9):
                     best, least = unit, ranks[unit]
         if step == steps:
@@ -145,29 +147,32 @@ def _rank_units(
 
 
 class Guide(NamedTuple):
-    """With r left of X'y, count v of pattern g is proposed with log odds bends[cell] + v z, where
-    z = gains[g] . r - offsets[g]. With blocks, `rests[rest_starts[g] + r[0] - v]` is added: the log
-    chance that the patterns still to come in its block make up that block's total.
+    """The normal look-ahead, which gives the odds with which each count is proposed.
+
+    With r left of X'y, count v of pattern g has log odds bends[cell] + v z, where z = gains[g] . r
+    - offsets[g]. With blocks, `rests[rest_starts[g] + r[0] - v]` is added: the log chance that the
+    patterns still to come in its block make up that block's total.
     """
 
-    rows: Floats
-    gains: Floats
-    offsets: Floats
+    rows: Floats  # patterns x columns: the design, centred
+    gains: Floats  # patterns x columns
+    offsets: Floats  # by pattern
     bends: Floats  # by cell
-    weights: Floats
+    weights: Floats  # by cell
     first_cell: Ints
-    rests: Floats
-    rest_starts: Ints
+    rests: Floats  # empty without blocks
+    rest_starts: Ints  # by pattern
 
 
 def guide_of(space: Space, weights: Floats) -> Guide:
-    """For a space in its funnel's order."""
-    means, variances, _ = moments_of(space, weights)
-    rows = centred_rows(space, 0)
+    """Make the guide of a space that is in its funnel's order.
+
+    The sums of the patterns before each one are taken as normal, with their mean and covariance.
+    """
+    means, variances, _ = _moments(space, weights)
+    rows = _centred_rows(space, 0)
     if space.blocked:
-        directions, centres, covariances, along = _within_blocks(
-            space, rows[:, 1:], means, variances
-        )
+        directions, centres, covariances, along = _in_blocks(space, rows[:, 1:], means, variances)
     else:
         directions, centres = rows, _before(means[:, None] * rows)
         covariances = _before(variances[:, None, None] * rows[:, :, None] * rows[:, None])
@@ -181,31 +186,34 @@ def guide_of(space: Space, weights: Floats) -> Guide:
         gains, offsets = np.column_stack([-pull, gains]), offsets - pull * earlier
         rests, rest_starts = _rests(space, weights)
         rest_starts -= earlier
-    bends = (
-        np.log(np.maximum(weights, 1e-300))
-        - curvatures[space.cell_pattern] * space.cell_count**2 / 2
-    )
+    bends = np.log(np.maximum(weights, 1e-300))
+    bends -= curvatures[space.cell_pattern] * space.cell_count**2 / 2
     return Guide(
-        rows,
-        np.ascontiguousarray(gains),
-        offsets,
-        bends,
-        weights,
-        space.first_cell,
-        rests,
-        rest_starts,
+        rows=rows,
+        gains=np.ascontiguousarray(gains),
+        offsets=offsets,
+        bends=bends,
+        weights=weights,
+        first_cell=space.first_cell,
+        rests=rests,
+        rest_starts=rest_starts,
     )
 
 
 def _before(values: Any) -> Any:
-    """The sum of all that come before each."""
+    """Return, for each row, the sum of those before it."""
     return np.concatenate([np.zeros_like(values[:1]), np.cumsum(values[:-1], axis=0)])
 
 
-def _within_blocks(
+def _in_blocks(
     space: Space, rows: Floats, means: Floats, variances: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """An event here is one less in the rest of the block, whose weighted mean row is `along`."""
+    """Return, for each pattern, what the guide needs where each block keeps its total.
+
+    An event here is one less among the block's earlier patterns, whose weighted mean row is
+    `along`. So it moves the sums by `directions`, its row less that. `centres` and `covariances`
+    are the moments of the sums of all the earlier patterns.
+    """
 
     def before_in_block(values: Floats) -> Floats:
         sums = _before(values)
@@ -221,7 +229,11 @@ def _within_blocks(
 
 
 def _rests(space: Space, weights: Floats) -> tuple[Floats, Ints]:
-    """For each pattern, by the events left for those before it in its block, from -trials on."""
+    """Return the log chance of each total of the patterns before each one in its block.
+
+    A pattern's part runs from a total of -trials to the block's own. The parts are end to end, and
+    the second array has the place of each one's total of zero.
+    """
     parts, starts, size = [], [], 0
     totals = np.add.reduceat(space.events, space.block_starts)[space.blocks].tolist()
     chances = np.ones(1)
@@ -233,7 +245,6 @@ def _rests(space: Space, weights: Floats) -> tuple[Floats, Ints]:
         parts.append(part)
         starts.append(size + trials)
         size += len(part)
-        chances = np.convolve(chances, weights[space.first_cell[g] : space.first_cell[g + 1]])[
-            : total + 1
-        ]
+        cell_weights = weights[space.first_cell[g] : space.first_cell[g + 1]]
+        chances = np.convolve(chances, cell_weights)[: total + 1]
     return np.concatenate(parts), np.array(starts)

@@ -26,8 +26,8 @@ from gofdist.exact.tables.space import Space
 from gofdist.numerics.compiled import inlined
 from gofdist.numerics.streams import Words, key_of
 
-LEVELS = 255
-ABSENT = -1
+LEVELS = 255  # of the screen
+ABSENT = -1  # in place of a node
 _FEW_NODES = 20_000  # in the small network
 
 
@@ -35,7 +35,7 @@ class Ends(NamedTuple):
     """The last layer of a network, arranged so that a node is found from the hash of its sums."""
 
     hashes: Words  # sorted
-    nodes: Ints
+    nodes: Ints  # with each hash
     starts: Ints  # of the hashes with each value of their top bits
     start_shift: np.uint64  # which leaves those bits
     # For each value of some more top bits: no node with them has a greater weight than this many
@@ -61,32 +61,34 @@ class Held(NamedTuple):
 
 @dataclass(frozen=True)
 class Choice:
+    """The patterns of the two held networks."""
+
     large: list[int]  # patterns, in the order of their layers
     small: list[int]
     gain: float = 0.0  # an estimate of -log(the product of the greatest weights)
 
 
 def choose_held(space: Space, weights: Floats, most_nodes: float) -> Choice:
-    if space.blocked or not space.size:
-        return Choice(list(range(space.block_starts[-1] if space.size else 0)), [])
+    """Choose the patterns of both networks, for a large one of about `most_nodes` nodes.
+
+    The large one is tried among all the patterns, and then among ever fewer that agree in more
+    columns. With blocks, it is simply offered all the blocks but the last.
+    """
+    if not space.size:
+        return Choice([], [])
+    if space.blocked:
+        return Choice(list(range(space.block_starts[-1])), [])
     spreads = np.maximum(1 / np.maximum.reduceat(weights, space.first_cell[:-1]), 1 + 1e-9)
-    widths, by_spread = (
-        np.array([spreads, count_widths(space)]),
-        np.argsort(-spreads, kind="stable"),
-    )
+    widths = np.array([spreads, count_widths(space)])
+    by_spread = np.argsort(-spreads, kind="stable")
     choices, members = [], np.arange(space.size)
     while len(members):
         for thrift in (1.0, 0.5):
             large, gain = _greedy(space.matrix[members], widths[:, members], most_nodes, thrift)
             rows = np.concatenate([members[large], by_spread])
-            found = [
-                place
-                for place in independent_rows(space.matrix[rows].tolist())
-                if place >= len(large)
-            ]
-            small = rows[found][
-                np.cumprod(widths[1, rows[found]]) <= max(_FEW_NODES, most_nodes / 10)
-            ]
+            independent = independent_rows(space.matrix[rows].tolist())
+            small = rows[[place for place in independent if place >= len(large)]]
+            small = small[np.cumprod(widths[1, small]) <= max(_FEW_NODES, most_nodes / 10)]
             gain += float(np.log(spreads[small]).sum())
             choices.append(Choice(members[large].tolist(), small.tolist(), gain))
         members = members[_heaviest_face(space.matrix[members], np.log(spreads[members]))]
@@ -94,7 +96,7 @@ def choose_held(space: Space, weights: Floats, most_nodes: float) -> Choice:
 
 
 def _heaviest_face(rows: Ints, worth: Floats) -> Ints:
-    """The rows of most worth that agree in one more column, or none."""
+    """Return the places of the rows of most worth that agree in one more column, if any."""
     best, most = np.zeros(0, np.int64), 0.0
     for column in rows.T:
         places = np.unique(column, return_inverse=True)[1]
@@ -110,7 +112,8 @@ def _greedy(
     """Take the pattern that flattens the weights most for the nodes it adds, while any fits.
 
     Row 0 of `widths` is each count's likely spread, which gives the gain, and row 1 its whole
-    range, which gives the cost. Both are growths in volume, as in `route`.
+    range, which gives the cost. Both are growths in volume, as in `route`. Returns the rows taken,
+    in order, and the log of their gain.
     """
     rows = matrix.astype(float)
     factors = np.array([np.eye(rows.shape[1])] * 2)
@@ -124,41 +127,43 @@ def _greedy(
         best = int(np.where(fitting, np.log(gain) / (np.log(cost) + 0.05) ** thrift, -1).argmax())
         for factor, width in zip(factors, widths[:, best], strict=True):
             absorb(factor, rows[best], width, np.empty(rows.shape[1]))
-        waiting[best], nodes, total = False, nodes * cost[best], total + math.log(gain[best])
+        waiting[best] = False
+        nodes, total = nodes * cost[best], total + math.log(gain[best])
         order.append(best)
     return order, total
 
 
 def build_held(
-    space: Space, weights: Floats, own: list[int], other: list[int], allowance: Allowance
+    space: Space, weights: Floats, wanted: list[int], unseen: list[int], allowance: Allowance
 ) -> tuple[Held, list[int]]:
-    """The network of as many of the patterns `own` as fit, in whole strata; and those patterns.
+    """Build the network of as many of the `wanted` patterns as fit, in whole strata.
 
-    Its hash does not see the patterns `other`.
+    Returns it and those patterns. Its hash does not change with the counts of the `unseen` ones.
     """
-    order = np.concatenate([own, np.setdiff1d(np.arange(space.size), own)]).astype(np.int64)
-    salts, layers, depth, hashes = _salts(space, other), [], 0, np.zeros(1, np.uint64)
+    order = np.concatenate([wanted, np.setdiff1d(np.arange(space.size), wanted)]).astype(np.int64)
+    salts, layers = _salts(space, unseen), []
+    depth, hashes = 0, np.zeros(1, np.uint64)
     with suppress(TooLarge):
-        for layer in layers_along(space, order, len(own), allowance, Numbering()):
+        for layer in layers_along(space, order, len(wanted), allowance, Numbering()):
             layers.append(layer.arcs)
             if not space.blocked or len(layers) - 1 in space.block_starts:
                 depth, hashes = len(layers) - 1, layer.states.view(np.uint64) @ salts
     arcs = joined(layers[: depth + 1])
     ways = Ways(arcs, weights, path_sums(arcs, weights), space.cell_pattern)
     rows = np.ascontiguousarray(space.matrix).view(np.uint64) @ salts
-    if space.blocked:  # the other strata must keep their own totals too
+    if space.blocked:  # the other strata must keep their wanted totals too
         by_block = np.array([key_of("block", block)[0] for block in range(space.blocks[-1] + 1)])
-        rows[depth + len(other) :] += by_block[space.blocks[depth + len(other) :]]
+        rows[depth + len(unseen) :] += by_block[space.blocks[depth + len(unseen) :]]
     cell_hashes = rows[space.cell_pattern] * space.cell_count.view(np.uint64)
     target = cell_hashes[space.observed_cells].sum()
-    return Held(ways, salts, cell_hashes, target, _ends(hashes, ways.mass)), own[:depth]
+    return Held(ways, salts, cell_hashes, target, _ends(hashes, ways.mass)), wanted[:depth]
 
 
 def _salts(space: Space, unseen: list[int]) -> Words:
-    """A multiplier for each column: a random combination of the forms that vanish on `unseen`.
+    """Return a multiplier for each column: a random mix of the forms that vanish on `unseen`.
 
-    The counts of those patterns then leave the hash as it is, so each held network can be looked
-    up without knowing what the other will draw.
+    The counts of those patterns then leave the hash as it is, so each held network can be looked up
+    without knowing what the other will draw.
     """
     rows, forms = space.matrix[unseen].tolist(), unit_forms(space.matrix.shape[1])
     independent_rows(rows, forms)
@@ -169,6 +174,7 @@ def _salts(space: Space, unseen: list[int]) -> Words:
 
 
 def _ends(hashes: Words, mass: Floats) -> Ends:
+    """Index the last layer, whose nodes have these `hashes` and are the last of `mass`."""
     by_hash = np.argsort(hashes)
     hashes, nodes = hashes[by_hash], by_hash + (len(mass) - len(hashes))
     if (hashes[1:] == hashes[:-1]).any():
@@ -179,8 +185,8 @@ def _ends(hashes: Words, mass: Floats) -> Ends:
     start_bits = len(hashes).bit_length()
     screen_bits = int(np.clip(int(levels.sum() // 16).bit_length() + 2, 12, 24))
     start_shift, screen_shift = np.uint64(64 - start_bits), np.uint64(64 - screen_bits)
-    in_each = np.bincount((hashes >> start_shift).view(np.int64), minlength=2**start_bits)
-    starts = np.concatenate([[0], np.cumsum(in_each)])
+    in_bucket = np.bincount((hashes >> start_shift).view(np.int64), minlength=2**start_bits)
+    starts = np.concatenate([[0], np.cumsum(in_bucket)])
     screen = np.zeros(2**screen_bits, np.uint8)
     np.maximum.at(screen, (hashes >> screen_shift).view(np.int64), levels)
     return Ends(hashes, nodes, starts, start_shift, screen, screen_shift, greatest)
@@ -188,6 +194,7 @@ def _ends(hashes: Words, mass: Floats) -> Ends:
 
 @inlined
 def find_hash(hashes: Words, starts: Ints, wanted: np.uint64, shift: np.uint64) -> int:
+    """Return the place of `wanted` among the sorted hashes of an `Ends`, or ABSENT."""
     top, found = np.int64(wanted >> shift), ABSENT
     for i in range(starts[top], starts[top + 1]):
         found = i if hashes[i] == wanted else found

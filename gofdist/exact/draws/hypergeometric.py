@@ -13,13 +13,15 @@ from gofdist.arrays import Floats, Ints
 from gofdist.exact.tables.problem import Problem
 from gofdist.numerics.compiled import borrowing, inlined, kernel
 from gofdist.numerics.streams import Words, open_stream, uniform
+from gofdist.prices import draws as prices
 
 _MOST_TABULATED = 2**16  # log factorials
-_LEAST_LOG = -650.0
-_TABLE_SECONDS, _CELL_SECONDS, _STEP_SECONDS = 60e-9, 30e-9, 8e-9
+_LEAST_LOG = -650.0  # of a normalising constant that is safe from underflow
 
 
 class Totals(NamedTuple):
+    """A cross-table's margins, and log k! for k from 0 to its total or a limit."""
+
     rows: Ints
     columns: Ints
     log_factorials: Floats
@@ -27,6 +29,8 @@ class Totals(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Hypergeometric:
+    """Draws cross-tables with the observed margins."""
+
     totals: Totals
     first_cell: Ints
     least_counts: Ints
@@ -51,15 +55,16 @@ class Hypergeometric:
             first_cell=space.first_cell,
             least_counts=space.least_counts,
             scale=math.exp(log_scale) if log_scale > _LEAST_LOG else 0.0,
-            seconds=_TABLE_SECONDS + _CELL_SECONDS * table.size + _STEP_SECONDS * steps,
+            seconds=prices.cross_table_seconds(table.size, steps),
         )
 
-    def draw(self, key: Words, first: int, count: int) -> tuple[Ints, int]:
-        """Draws number `first` onwards, and the proposals that they took."""
+    def draw(self, key: Words, first: int, count: int) -> tuple[Ints, Floats, int]:
+        """Return draws number `first` onwards, their weights, and the proposals taken."""
         cells = np.empty((count, len(self.least_counts)), np.int64)
         _draw_counts(self.totals, key, first, cells)
         cells += self.first_cell[:-1] - self.least_counts
-        return np.clip(cells, self.first_cell[:-1], self.first_cell[1:] - 1, out=cells), count
+        np.clip(cells, self.first_cell[:-1], self.first_cell[1:] - 1, out=cells)
+        return cells, np.ones(count), count
 
 
 def _log_factorials(counts: Ints | list[int]) -> Floats:
@@ -70,6 +75,7 @@ def _log_factorials(counts: Ints | list[int]) -> Floats:
 
 @kernel
 def _draw_counts(totals: Totals, key: Words, first: int, tables: Ints) -> None:
+    """Fill each row of `tables` with one cross-table's counts, row after row."""
     rows, columns, logs = totals
     left = np.empty_like(columns)  # what each column has still to give
     for number in range(len(tables)):
@@ -96,7 +102,7 @@ def _log_choose(logs: Floats, n: int, k: int) -> float:
 
 @borrowing
 def _hypergeometric(state: Words, logs: Floats, good: int, bad: int, taken: int) -> int:
-    """How many of those taken are good. Chances are subtracted outwards from the mode."""
+    """Draw how many of `taken` items are good. Chances are subtracted outwards from the mode."""
     least, most = max(0, taken - bad), min(good, taken)
     if least == most:
         return least

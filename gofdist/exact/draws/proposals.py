@@ -12,25 +12,33 @@ from gofdist.numerics.compiled import kernel
 from gofdist.numerics.streams import Words
 
 _MOST_OUTCOMES = 1024  # so that the tables stay in the cache
-_MOST_IN_STRATUM = 20_000
+_MOST_IN_STRATUM = 20_000  # outcomes, for a stratum to be listed whole
 
-# An outcome is known by the hash of its sums, which is all that most proposals need of it.
-SLOT = np.dtype([("threshold", "u8"), ("own", "u8"), ("other", "u8"), ("alias", "i8")])
+# One slot of an alias table. It gives its outcome if 53 random bits are under `threshold`, and else
+# that of slot `alias`. Most proposals need only the hash of an outcome's sums, so both are at hand.
+SLOT = np.dtype([("threshold", "u8"), ("hash", "u8"), ("alias_hash", "u8"), ("alias", "i8")])
 # A group of patterns has 2^bits slots, and `width` cells in each of its outcomes.
 GROUP = np.dtype([("first_slot", "u8"), ("bits", "u8"), ("first_cell", "i8"), ("width", "i8")])
 
-Outcomes = tuple[Ints, Floats]  # rows of cells, and their weights
+
+class Outcomes(NamedTuple):
+    """The joint outcomes of some patterns."""
+
+    cells: Ints  # outcomes x patterns
+    chances: Floats  # each outcome's weight
 
 
 class Proposals(NamedTuple):
-    groups: NDArray[Any]
-    slots: NDArray[Any]
-    cells: Ints
+    """An alias table for each group of the patterns that no network holds."""
+
+    groups: NDArray[Any]  # of GROUP
+    slots: NDArray[Any]  # of SLOT
+    cells: Ints  # of every outcome, end to end
     mass: float  # the weight of all that can be proposed
 
 
 def proposals_of(space: Space, free: Ints, weights: Floats, hashes: Words) -> Proposals:
-    """For the `free` patterns, drawn from `weights`. `hashes` is by cell."""
+    """Make the alias tables of the `free` patterns. `weights` and `hashes` are by cell."""
     groups, slots, cells = [], [np.empty(0, SLOT)], [np.empty(0, np.int64)]
     n_slots, n_cells, mass = 0, 0, 1.0
     for outcomes, chances in _grouped(_units(space, free, weights)):
@@ -40,8 +48,8 @@ def proposals_of(space: Space, free: Ints, weights: Floats, hashes: Words) -> Pr
         table = np.zeros(2**bits, SLOT)
         table["alias"] = _alias(padded)
         table["threshold"] = np.clip(padded, 0, 1) * 2.0**53
-        table["own"][: len(chances)] = hashes[outcomes].sum(axis=1)
-        table["other"] = table["own"][table["alias"]]
+        table["hash"][: len(chances)] = hashes[outcomes].sum(axis=1)
+        table["alias_hash"] = table["hash"][table["alias"]]
         groups.append((n_slots, bits, n_cells, outcomes.shape[1]))
         mass *= float(chances.sum())
         slots.append(table)
@@ -51,50 +59,55 @@ def proposals_of(space: Space, free: Ints, weights: Floats, hashes: Words) -> Pr
 
 
 def _units(space: Space, free: Ints, weights: Floats) -> Iterator[Outcomes]:
-    """Each pattern alone; or a whole stratum with its own total, where that can be listed."""
-    edges = (
-        np.flatnonzero(np.diff(space.blocks[free])) + 1 if space.blocked else range(1, len(free))
-    )
-    for members in np.split(free, edges) if len(free) else []:
+    """Yield each pattern's outcomes; or a whole stratum's, where those can be listed."""
+    if not len(free):
+        return
+    edges = np.flatnonzero(np.diff(space.blocks[free])) + 1 if space.blocked else len(free)
+    for members in np.split(free, edges):
         alone = []
         for pattern in members:
             cells = np.arange(space.first_cell[pattern], space.first_cell[pattern + 1])
-            alone.append((cells[:, None], weights[cells]))
+            alone.append(Outcomes(cells[:, None], weights[cells]))
         whole = _with_total(space, members, alone) if space.blocked else None
         yield from alone if whole is None else [whole]
 
 
 def _with_total(space: Space, members: Ints, alone: list[Outcomes]) -> Outcomes | None:
+    """List a stratum's joint outcomes that keep its total. None if there are too many."""
     total, to_come = space.events[members].sum(), space.trials[members].sum()
-    joint: Outcomes = np.zeros((1, 0), np.int64), np.ones(1)
+    cells, chances = np.zeros((1, 0), np.int64), np.ones(1)
     for pattern, outcomes in zip(members, alone, strict=True):
-        if len(joint[1]) * len(outcomes[1]) > _MOST_IN_STRATUM:
+        if len(chances) * (space.trials[pattern] + 1) > _MOST_IN_STRATUM:
             return None
-        cells, chances = _product(joint, outcomes)
+        joint = _product(Outcomes(cells, chances), outcomes)
         to_come -= space.trials[pattern]
-        lacking = total - space.cell_count[cells].sum(axis=1)
+        lacking = total - space.cell_count[joint.cells].sum(axis=1)
         possible = (lacking >= 0) & (lacking <= to_come)
-        joint = cells[possible], chances[possible]
-    return joint
+        cells, chances = joint.cells[possible], joint.chances[possible]
+    return Outcomes(cells, chances)
 
 
-def _grouped(units: Iterator[Outcomes]) -> Iterator[Outcomes]:
-    unit = next(units, None)
-    while unit is not None:
-        group = unit
-        while (unit := next(units, None)) and len(group[1]) * len(unit[1]) <= _MOST_OUTCOMES:
-            group = _product(group, unit)
-        yield group
+def _grouped(units: Iterator[Outcomes]) -> list[Outcomes]:
+    """Join neighbouring units for as long as their joint outcomes are few."""
+    groups: list[Outcomes] = []
+    for unit in units:
+        if groups and len(groups[-1].chances) * len(unit.chances) <= _MOST_OUTCOMES:
+            groups[-1] = _product(groups[-1], unit)
+        else:
+            groups.append(unit)
+    return groups
 
 
 def _product(first: Outcomes, second: Outcomes) -> Outcomes:
-    one, other = np.divmod(np.arange(len(first[1]) * len(second[1])), len(second[1]))
-    return np.hstack([first[0][one], second[0][other]]), first[1][one] * second[1][other]
+    """Pair every outcome of `first` with every one of `second`."""
+    i, j = np.divmod(np.arange(len(first.chances) * len(second.chances)), len(second.chances))
+    cells = np.hstack([first.cells[i], second.cells[j]])
+    return Outcomes(cells, first.chances[i] * second.chances[j])
 
 
 @kernel
 def _alias(shares: Floats) -> Ints:
-    """Walker's aliases for shares that average 1. Each share becomes its slot's threshold."""
+    """Return Walker's aliases for shares that average 1. Each share becomes its threshold."""
     size = len(shares)
     alias, queue = np.empty(size, np.int64), np.empty(size, np.int64)
     n_small, first_large, greatest = 0, size, 0

@@ -1,7 +1,7 @@
 """Any statistic as a function of tables, for which larger is more extreme."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -16,14 +16,16 @@ from gofdist.exact.tables.scores import ADDITIVE_TESTS, TIE_TOLERANCE, cell_term
 from gofdist.exact.tables.space import Space
 from gofdist.model.fit import fit_model
 from gofdist.numerics.compiled import kernel
+from gofdist.prices import draws as prices
 
-Statistic = Callable[[Ints, Ints, Floats], float]
+Statistic = Callable[[Ints, Ints, Floats], float]  # a user's: of events, trials and fitted risks
 _MOST_REFITTED = 30  # coefficients, where they are mostly the intercepts of small strata
-_OWN_SECONDS = 20e-6  # a guess, for a user's function of one table
 
 
 @dataclass(frozen=True)
 class Ranking:
+    """How one test orders the tables, and where the observed table stands."""
+
     test: str
     status: str = "ok"
     reason: str | None = None  # why the status is not ok
@@ -35,6 +37,7 @@ class Ranking:
 
     @property
     def margin(self) -> float:
+        """How near the observed value another must be to tie with it."""
         return TIE_TOLERANCE * max(1.0, abs(self.observed))
 
     def to_json(self) -> dict[str, Any]:
@@ -42,7 +45,7 @@ class Ranking:
 
 
 def standard_name(test: str) -> str:
-    """The test as stores and results name it. Refuses one that is unknown."""
+    """Return the test as stores and results name it. Refuses one that is unknown."""
     if test in ADDITIVE_TESTS:
         return test
     from gofdist.checks.battery.calls import is_overall, named_options, parse_test
@@ -59,7 +62,10 @@ def standard_name(test: str) -> str:
 def rankings_of(
     problem: Problem, tests: list[str], functions: Mapping[str, Statistic]
 ) -> list[Ranking]:
-    """`overall` may be named several times: for its statistic, and then for its lesser findings."""
+    """Return a ranking for each of `tests`, which may name the user's `functions`.
+
+    `overall` may be named several times: for its statistic, and then for its lesser findings.
+    """
     of_check = [t for t in tests if t not in (*ADDITIVE_TESTS, OVERALL, *functions)]
     large_sample = iter(_large_sample(problem.patterns, of_check) if of_check else [])
     overall = iter(_overall(problem.patterns, tests.count(OVERALL)) if OVERALL in tests else [])
@@ -68,7 +74,7 @@ def rankings_of(
         if test in ADDITIVE_TESTS:
             rankings.append(_additive(problem, test))
         elif test in functions:
-            rankings.append(_own(problem, test, functions[test]))
+            rankings.append(_of_user(problem, test, functions[test]))
         else:
             rankings.append(next(overall if test == OVERALL else large_sample))
     return rankings
@@ -77,19 +83,27 @@ def rankings_of(
 def _additive(problem: Problem, test: str) -> Ranking:
     terms = cell_terms(problem.space, problem.eta, test)
     observed = max(0.0, float(terms[problem.space.observed_cells].sum()))
-    found = Ranking(test, "ok", None, observed, observed, 2e-9 * problem.space.size)
-    return replace(found, values=partial(_summed, terms), df=residual_freedom(problem.patterns))
+    return Ranking(
+        test,
+        statistic=observed,
+        observed=observed,
+        seconds=prices.SUM_SECONDS * problem.space.size,
+        values=partial(_summed, terms),
+        df=residual_freedom(problem.patterns),
+    )
 
 
-def _own(problem: Problem, test: str, function: Statistic) -> Ranking:
-    own = partial(_of_each_table, test, function, problem.patterns.trials, problem.fitted)
-    observed = float(own(problem.patterns.events[None].copy())[0])
+def _of_user(problem: Problem, test: str, function: Statistic) -> Ranking:
+    values = partial(_of_each_table, test, function, problem.patterns.trials, problem.fitted)
+    observed = float(values(problem.patterns.events[None].copy())[0])
     if not np.isfinite(observed):
         raise InputError(f"The statistic {test} must be finite for the observed table.")
-    return Ranking(test, "ok", None, observed, observed, _OWN_SECONDS, own)
+    seconds = prices.USER_STATISTIC_SECONDS
+    return Ranking(test, statistic=observed, observed=observed, seconds=seconds, values=values)
 
 
 def _large_sample(patterns: Patterns, tests: list[str]) -> Iterator[Ranking]:
+    """Yield the rankings of some tests of `check`, which share one fit."""
     from gofdist.checks.battery.calls import parse_test
     from gofdist.checks.battery.engine import strata_refusal, with_few_strata
     from gofdist.checks.battery.extremeness import extremeness
@@ -103,14 +117,19 @@ def _large_sample(patterns: Patterns, tests: list[str]) -> Iterator[Ranking]:
     for test in tests:
         call = parse_test(test)
         if refits_refused and call.entry.refits and fit.rank > _MOST_REFITTED:
-            yield Ranking(
-                test, "too_large", "It would fit every stratum's intercept to each table."
-            )
+            reason = "It would fit every stratum's intercept to each table."
+            yield Ranking(test, "too_large", reason)
             continue
         measure = extremeness(call, patterns, fit, rows)
         if measure.status == "ok":
-            numbers = measure.statistic, measure.observed, measure.seconds
-            yield Ranking(test, "ok", None, *numbers, measure, measure.df)
+            yield Ranking(
+                test,
+                statistic=measure.statistic,
+                observed=measure.observed,
+                seconds=measure.seconds,
+                values=measure,
+                df=measure.df,
+            )
         else:
             yield Ranking(test, measure.status, measure.reason)
 
@@ -135,19 +154,19 @@ def _overall(patterns: Patterns, count: int) -> list[Ranking]:
 def values_of(
     rankings: list[Ranking], space: Space, observed: Ints, cells: Ints
 ) -> Iterator[Floats | None]:
-    """Each ranking's values, or None if it is undefined.
+    """Yield each ranking's value for each row of `cells`, or None if it is undefined.
 
-    A sum over the patterns reads the cells, and the others share one array of whole tables.
+    A sum over the patterns reads the cells. The others share one array of whole tables, in which
+    the patterns that cannot vary have their `observed` counts.
     """
     tables, computed = None, {}
     for ranking in rankings:
         if ranking.values is not None and ranking.test not in computed:
-            is_additive = ranking.test in ADDITIVE_TESTS
-            if tables is None and not is_additive:
-                tables = space.whole_tables(cells, observed)
-            computed[ranking.test] = ranking.values(
-                cells if tables is None or is_additive else tables
-            )
+            if ranking.test in ADDITIVE_TESTS:
+                computed[ranking.test] = ranking.values(cells)
+            else:
+                tables = space.whole_tables(cells, observed) if tables is None else tables
+                computed[ranking.test] = ranking.values(tables)
         yield computed.get(ranking.test)
 
 
@@ -157,7 +176,7 @@ def _summed(terms: Floats, cells: Ints) -> Floats:
 
 @kernel
 def cell_sums(terms: Any, cells: Ints) -> Any:
-    """For each table, of whole numbers or of floats."""
+    """Return the sum of each table's terms, which are by cell: whole numbers or floats."""
     sums = np.empty(len(cells), terms.dtype)
     for row in range(len(cells)):
         total = 0
@@ -167,10 +186,13 @@ def cell_sums(terms: Any, cells: Ints) -> Any:
     return sums
 
 
-def _of_each_table(name: str, own: Statistic, trials: Ints, fitted: Floats, tables: Ints) -> Floats:
+def _of_each_table(
+    name: str, function: Statistic, trials: Ints, fitted: Floats, tables: Ints
+) -> Floats:
+    """Call a user's statistic on each table, and refuse what is not a number."""
     trials, fitted = trials.copy(), fitted.copy()
     trials.flags.writeable = fitted.flags.writeable = False
-    returned = [own(events, trials, fitted) for events in tables]
+    returned = [function(events, trials, fitted) for events in tables]
     try:
         values = np.array(returned, float).reshape(len(tables))
     except (TypeError, ValueError):

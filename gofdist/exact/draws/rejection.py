@@ -6,6 +6,7 @@ probability proportional to the held networks' weights for what remains of X'y, 
 
 import math
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -21,18 +22,19 @@ from gofdist.exact.draws.held_networks import (
     find_hash,
 )
 from gofdist.exact.draws.proposals import Proposals, proposals_of
-from gofdist.exact.draws.walks import step_seconds, walk_to_end
+from gofdist.exact.draws.walks import walk_to_end
 from gofdist.exact.tables.budget import NODE_SECONDS, Allowance, TooLarge
 from gofdist.exact.tables.space import Space
 from gofdist.numerics.compiled import kernel
 from gofdist.numerics.streams import Words, key_of, next_word, open_stream, uniform
+from gofdist.prices import draws as prices
 
-_PROPOSAL_SECONDS, _GROUP_SECONDS, _CELL_SECONDS = 60e-9, 6e-9, 30e-9
 _PILOT_DRAWS = 30
-_FIRST_NODES, _GROWTH = 20_000, 12
 
 
 class Conditions(NamedTuple):
+    """What a finished table is checked against: the fields of its `Space`."""
+
     matrix: Ints
     observed_cells: Ints
     blocks: Ints
@@ -48,24 +50,32 @@ class Accepted(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rejection:
+    """Draws tables by rejection, with two held networks."""
+
     choice: Choice
     large: Held
     small: Held
     proposals: Proposals
     conditions: Conditions
-    finish_seconds: float
-    acceptance: float = 1.0
+    finish_seconds: float  # for each accepted proposal
+    acceptance: float = 1.0  # the share of proposals, once a pilot has measured it
 
     @classmethod
     def of(cls, space: Space, weights: Floats, choice: Choice, allowance: Allowance) -> "Rejection":
+        """Build the networks. The large one holds as many of its patterns as are allowed."""
         large, held = build_held(space, weights, choice.large, choice.small, allowance)
         small, _ = build_held(space, weights, choice.small, held, Allowance.unlimited())
         free = np.setdiff1d(np.arange(space.size), held + choice.small)
-        proposals = proposals_of(space, free, weights, large.cell_hashes)
-        conditions = Conditions(space.matrix, space.observed_cells, space.blocks)
-        finish = _CELL_SECONDS * space.size
-        finish += len(held) * step_seconds(1 + allowance.nodes, allowance.arcs)
-        return cls(Choice(held, choice.small), large, small, proposals, conditions, finish)
+        return cls(
+            choice=Choice(held, choice.small),
+            large=large,
+            small=small,
+            proposals=proposals_of(space, free, weights, large.cell_hashes),
+            conditions=Conditions(space.matrix, space.observed_cells, space.blocks),
+            finish_seconds=prices.blind_finish_seconds(
+                space.size, len(held), allowance.nodes, allowance.arcs
+            ),
+        )
 
     @property
     def scale(self) -> float:
@@ -74,49 +84,58 @@ class Rejection:
 
     @property
     def proposal_seconds(self) -> float:
-        return _PROPOSAL_SECONDS + _GROUP_SECONDS * len(self.proposals.groups)
+        return prices.blind_proposal_seconds(len(self.proposals.groups))
 
     @property
     def seconds(self) -> float:
-        """For each table."""
+        """The nominal cost of one table, rejected proposals included."""
         proposing = self.proposal_seconds / self.acceptance if self.acceptance else math.inf
         return proposing + self.finish_seconds
 
-    def draw(self, key: Words, first: int, count: int, patience: int = 2**62) -> tuple[Ints, int]:
-        """Draws number `first` onwards, and the proposals that they took: at most `patience`."""
+    def draw(
+        self, key: Words, first: int, count: int, patience: int = 2**62
+    ) -> tuple[Ints, Floats, int]:
+        """Return draws number `first` onwards, their weights, and the proposals taken.
+
+        It stops after `patience` proposals, and then returns fewer than `count`.
+        """
         cells = np.empty((count, len(self.conditions.blocks)), np.int64)
-        parts = self.large, self.small, self.proposals, self.conditions
-        drawn, proposed = _draw(*parts, key, first, patience, cells)
-        return cells[:drawn], proposed
+        drawn, proposed = _draw(
+            self.large, self.small, self.proposals, self.conditions, key, first, patience, cells
+        )
+        return cells[:drawn], np.ones(drawn), proposed
 
     def piloted(self, seconds: float) -> tuple["Rejection", float]:
-        """With its rate of acceptance measured, and the nominal seconds that this took."""
+        """Measure the acceptance for up to `seconds`. Returns the sampler and the time taken."""
         patience = int(max(1000, seconds / self.proposal_seconds))
-        cells, proposed = self.draw(key_of("pilot"), 0, _PILOT_DRAWS, patience)
+        cells, _, proposed = self.draw(key_of("pilot"), 0, _PILOT_DRAWS, patience)
         return replace(self, acceptance=len(cells) / proposed), proposed * self.proposal_seconds
 
 
 def choose_rejection(
     space: Space, weights: Floats, draws: int, memory: int, seconds: float
 ) -> tuple[Rejection, float, int]:
-    """Hold more for as long as that is repaid. Also returns the nominal seconds and bytes taken."""
-    node_bytes = 16 * space.matrix.shape[1] + 200
-    most_nodes = min(memory / node_bytes, seconds / NODE_SECONDS / 4)
-    n_stages = 1 + max(0, int(math.log(max(1, most_nodes / _FIRST_NODES), _GROWTH)))
+    """Try ever larger held networks, for as long as so many `draws` would repay them.
+
+    Returns the quickest sampler, and the nominal seconds and the bytes that choosing took.
+    """
+    most_nodes = prices.most_held_nodes(space.matrix.shape[1], memory, seconds / NODE_SECONDS)
+    growth = prices.BLIND_GROWTH
+    n_stages = 1 + int(math.log(max(1, most_nodes / prices.BLIND_FIRST_NODES), growth))
     best, spent, peak = None, 0.0, 0
     for stage in range(n_stages):
-        nodes = most_nodes / _GROWTH ** (n_stages - 1 - stage)
+        nodes = most_nodes / growth ** (n_stages - 1 - stage)
         allowance = Allowance(memory, 4 * nodes * NODE_SECONDS)
         sampler = Rejection.of(space, weights, choose_held(space, weights, nodes), allowance)
-        spent, peak = spent + 2 * allowance.spent_seconds, max(peak, allowance.peak_bytes)
+        spent += prices.HELD_FACTOR * allowance.spent_seconds
+        peak = max(peak, allowance.peak_bytes)
         if best is None or sampler.scale < best.scale:
             sampler, piloting = sampler.piloted(allowance.seconds)
-            best, spent = min(sampler, best or sampler, key=_slowness), spent + piloting
+            best = min(sampler, best or sampler, key=attrgetter("seconds", "scale"))
+            spent += piloting
         proposing = best.seconds - best.finish_seconds
-        if (
-            draws * proposing < 2 * _GROWTH * allowance.seconds
-            or proposing < 2 * best.finish_seconds
-        ):
+        next_stage_seconds = prices.HELD_FACTOR * growth * allowance.seconds
+        if draws * proposing < next_stage_seconds or proposing < 2 * best.finish_seconds:
             break
     assert best is not None
     if best.acceptance * allowance.seconds < _PILOT_DRAWS / 3 * best.proposal_seconds:
@@ -131,10 +150,6 @@ def choose_rejection(
     return best, spent, peak
 
 
-def _slowness(sampler: Rejection) -> tuple[float, float]:
-    return sampler.seconds, sampler.scale
-
-
 @kernel
 def _draw(
     large: Held,
@@ -146,6 +161,7 @@ def _draw(
     patience: int,
     cells: Ints,
 ) -> tuple[int, int]:
+    """Fill the rows of `cells` with draws. Returns how many were made, and the proposals taken."""
     picked = np.empty(len(proposals.groups), np.int64)
     proposed = 0
     for row in range(len(cells)):
@@ -197,7 +213,7 @@ def _propose(
             slot = slots[groups[g].first_slot + place]
             # All ones or all zeros: a mask, since a branch here could not be predicted.
             to_alias = np.uint64(0) - np.uint64((word << bits) >> np.uint64(11) >= slot.threshold)
-            remainder -= slot.own ^ ((slot.own ^ slot.other) & to_alias)
+            remainder -= slot.hash ^ ((slot.hash ^ slot.alias_hash) & to_alias)
             picked[g] = place ^ ((place ^ np.uint64(slot.alias)) & to_alias)
         # The screen is an upper bound and sees the same chance, so it rejects only what the true
         # weight would.
@@ -221,7 +237,7 @@ def _propose(
 
 @kernel
 def _meets(conditions: Conditions, cells: Ints) -> bool:
-    """Equal hashes all but prove equal sums. This proves it."""
+    """Whether a table has the observed sums, which equal hashes only all but prove."""
     matrix, observed, blocks = conditions.matrix, conditions.observed_cells, conditions.blocks
     for j in range(matrix.shape[1]):
         gap = 0

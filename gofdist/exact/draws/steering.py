@@ -20,12 +20,12 @@ from gofdist.numerics.streams import Words, fill_uniform_lanes, open_stream, uni
 from gofdist.numerics.vectors import WIDE, subtract_and_project
 
 LANES = 128
-MOST_TRIALS = 5_000
+MOST_TRIALS = 5_000  # in one pattern, each of whose counts is weighed at every step
 _STEEPEST = 12.0  # log odds: no possible count is steered against harder than this
 
 
 class Lanes(NamedTuple):
-    """The last axis of each array runs over the lanes."""
+    """The working arrays of the proposals in hand. The last axis of each runs over the lanes."""
 
     states: Words  # of the random streams
     remainders: Floats  # by column: whole numbers, and so exact
@@ -41,27 +41,26 @@ def lanes_for(guide: Guide) -> Lanes:
     size, width = guide.rows.shape
 
     def aligned(*shape: int, dtype: Any = np.float64) -> Any:
-        """To the cache's lines, which a vector must not straddle."""
+        """Return zeros that start on a line of the cache, which a vector must not straddle."""
         n_bytes = math.prod(shape) * LANES * np.dtype(dtype).itemsize
         room = np.zeros(n_bytes + 64, np.uint8)
         return room[-room.ctypes.data % 64 :][:n_bytes].view(dtype).reshape(*shape, LANES)
 
-    odds = aligned(3 + int(np.diff(guide.first_cell).max()))
     return Lanes(
-        aligned(4, dtype=np.uint64),
-        aligned(width),
-        aligned(size, dtype=np.uint16),
-        aligned(),
-        aligned(),
-        aligned(),
-        aligned(),
-        odds,
+        states=aligned(4, dtype=np.uint64),
+        remainders=aligned(width),
+        counts=aligned(size, dtype=np.uint16),
+        weights=aligned(),
+        pulls=aligned(),
+        chances=aligned(),
+        drawn=aligned(),
+        odds=aligned(3 + int(np.diff(guide.first_cell).max())),
     )
 
 
 @inlined
 def _rough_exp(value: float) -> float:
-    """(1 + value / 256)^256."""
+    """Approximate exp(value) by (1 + value / 256)^256."""
     power = 1.0 + value * (1 / 256)
     for _ in range(8):
         power *= power
@@ -78,7 +77,10 @@ def _choose_of_two(
     weights: Floats,
     drawn: Floats,
 ) -> None:
-    """For one subject, with chance `none` of no event and these `odds` of one before steering."""
+    """Draw one subject's outcome in each lane, and update the lane's weight.
+
+    Before steering, it has chance `none` of no event and these `odds` of one.
+    """
     for lane in range(len(drawn)):
         pull = _rough_exp(min(_STEEPEST, max(-_STEEPEST, pulls[lane] + bend)))
         both = 1.0 + odds * pull
@@ -91,62 +93,69 @@ def _choose_of_two(
 def _log_odds(
     bends: Floats, rests: Floats, rest_start: int, pulls: Floats, totals: Floats, odds: Floats
 ) -> None:
-    """Of each count. `totals` are the events that are left, which matter only with blocks."""
+    """Fill `odds` with the steered log odds of each count of one pattern, in each lane.
+
+    `totals` are the events that are left, which matter only with blocks.
+    """
     for v in range(len(bends)):
-        bend, own = bends[v], odds[v]
+        bend, row = bends[v], odds[v]
         for lane in range(len(pulls)):
-            own[lane] = bend + v * pulls[lane]
+            row[lane] = bend + v * pulls[lane]
         for lane in range(len(pulls) if len(rests) else 0):
-            own[lane] += rests[np.uint64(rest_start - v + np.int64(totals[lane]))]
+            row[lane] += rests[np.uint64(rest_start - v + np.int64(totals[lane]))]
 
 
 @kernel
 def _choose_of_many(
     cell_weights: Floats, odds: Floats, forced: int, chances: Floats, weights: Floats, drawn: Floats
 ) -> None:
+    """Draw one pattern's count in each lane from its log `odds`, and update the lane's weight.
+
+    The weight gains the cell's weight over the chance of proposing it. If `forced` is not negative,
+    lane 0 takes that count.
+    """
     n, top, total, chosen_weight = len(drawn), odds[-1], odds[-2], odds[-3]
     for lane in range(n):
         top[lane], total[lane] = IMPOSSIBLE, 0.0
     for v in range(len(cell_weights)):
-        own = odds[v]
+        row = odds[v]
         for lane in range(n):
-            top[lane] = max(top[lane], own[lane])
+            top[lane] = max(top[lane], row[lane])
     for v in range(len(cell_weights)):
-        own = odds[v]
+        row = odds[v]
         for lane in range(n):
-            value = _rough_exp(max(-_STEEPEST, own[lane] - top[lane]))
-            own[lane] = value = value if own[lane] > IMPOSSIBLE / 2 else 0.0
+            value = _rough_exp(max(-_STEEPEST, row[lane] - top[lane]))
+            row[lane] = value = value if row[lane] > IMPOSSIBLE / 2 else 0.0
             total[lane] += value
     for lane in range(n):
         chances[lane] *= total[lane]
     chosen_odds = top
     for v in range(len(cell_weights)):  # the last possible count at which some chance is left
-        own, weight = odds[v], cell_weights[v]
+        row, weight = odds[v], cell_weights[v]
         if forced >= 0:
             chances[0] = 0.0 if v == forced else -1.0
         for lane in range(n):
-            is_chosen = (chances[lane] >= 0) & (own[lane] > 0)
-            chances[lane] -= own[lane]
+            is_chosen = (chances[lane] >= 0) & (row[lane] > 0)
+            chances[lane] -= row[lane]
             if is_chosen:
-                drawn[lane], chosen_weight[lane], chosen_odds[lane] = v, weight, own[lane]
+                drawn[lane], chosen_weight[lane], chosen_odds[lane] = v, weight, row[lane]
     for lane in range(n):
         weights[lane] *= chosen_weight[lane] * total[lane] / chosen_odds[lane]
 
 
 @kernel
 def _steer(guide: Guide, n_held: int, target: Floats, forced: Ints, lanes: Lanes, n: int) -> None:
-    """One proposal in each of the first `n` lanes; or the weight of the `forced` counts."""
+    """Propose the counts of all but the held patterns, last first, in each of `n` lanes.
+
+    Where `forced` is not empty, lane 0 takes those counts, and so gets their weight.
+    """
     rows, gains, offsets, bends = guide.rows, guide.gains, guide.offsets, guide.bends
     cell_weights, first_cell = guide.weights, guide.first_cell
     rests, rest_starts = guide.rests, guide.rest_starts
     states, remainders, counts, odds = lanes.states, lanes.remainders, lanes.counts, lanes.odds
     n = -(-n // WIDE) * WIDE  # whole vectors; a spare lane goes through the motions
-    weights, pulls, chances, drawn = (
-        lanes.weights[:n],
-        lanes.pulls[:n],
-        lanes.chances[:n],
-        lanes.drawn[:n],
-    )
+    weights, pulls = lanes.weights[:n], lanes.pulls[:n]
+    chances, drawn = lanes.chances[:n], lanes.drawn[:n]
     size, width = rows.shape
     for lane in range(n):
         weights[lane], drawn[lane] = 1.0, 0.0
@@ -160,11 +169,8 @@ def _steer(guide: Guide, n_held: int, target: Floats, forced: Ints, lanes: Lanes
             break
         zero, stop = first_cell[g], first_cell[g + 1]
         fill_uniform_lanes(states, chances, n)
-        if (
-            stop - zero == 2
-            and not len(rests)
-            and min(cell_weights[zero], cell_weights[zero + 1]) > 1e-100
-        ):
+        is_single = stop - zero == 2 and not len(rests)
+        if is_single and min(cell_weights[zero], cell_weights[zero + 1]) > 1e-100:
             plain = cell_weights[zero + 1] / cell_weights[zero]
             bend = bends[zero + 1] - bends[zero] - math.log(plain)
             if len(forced):
@@ -180,23 +186,21 @@ def _steer(guide: Guide, n_held: int, target: Floats, forced: Ints, lanes: Lanes
 
 @kernel
 def _end_of(held: Held, anchor: Ints, lanes: Lanes, lane: int) -> int:
-    """The held node that makes up what a lane has left of X'y, or ABSENT."""
+    """Return the held node that makes up what a lane has left of X'y, or ABSENT."""
     remainders, salts, hashed = lanes.remainders, held.salts, np.uint64(0)
     for j in range(len(salts)):
-        hashed += (
-            np.uint64(np.int64(remainders[j, lane]) + anchor[j] * np.int64(remainders[0, lane]))
-            * salts[j]
-        )
+        left = np.int64(remainders[j, lane]) + anchor[j] * np.int64(remainders[0, lane])
+        hashed += np.uint64(left) * salts[j]
     place = find_hash(held.ends.hashes, held.ends.starts, hashed, held.ends.start_shift)
     return ABSENT if place == ABSENT else held.ends.nodes[place]
 
 
 class Course(NamedTuple):
-    """All that the draws need."""
+    """All that the kernels need to draw a table, with the patterns in the funnel's order."""
 
     guide: Guide
     held: Held
-    n_held: int
+    n_held: int  # the patterns in the held network, which are the first
     target: Floats  # X'y, in the guide's rows
     anchor: Ints  # what those rows lack of the space's, for each event
     order: Ints  # each pattern's place in the original space
@@ -205,7 +209,7 @@ class Course(NamedTuple):
 
 @kernel
 def weight_of(course: Course, counts: Ints, lanes: Lanes) -> float:
-    """What a table would weigh, had it been proposed."""
+    """Return what the table with these counts would weigh, had it been proposed."""
     _steer(course.guide, course.n_held, course.target, counts, lanes, 1)
     return lanes.weights[0] * course.held.ways.mass[_end_of(course.held, course.anchor, lanes, 0)]
 
@@ -221,9 +225,11 @@ def draw_steered(
     cells: Ints,
     weights: Floats,
 ) -> int:
-    """Each draw proposes until a table arrives. Returns the proposals; a draw not made weighs 0.
+    """Fill `cells` and `weights` with draws, and return the number of proposals taken.
 
-    A table lighter than `least` is kept with a chance in proportion, and then weighs that much.
+    Each draw proposes until a table arrives at X'y. One lighter than `least` is kept with a chance
+    in proportion, and then weighs that much. After `patience` proposals, the draws not made weigh
+    0.
     """
     guide, held, n_held = course.guide, course.held, course.n_held
     states, counts, mass = lanes.states, lanes.counts, held.ways.mass
@@ -262,7 +268,7 @@ def draw_steered(
 
 @kernel
 def _completes(guide: Guide, walked: Ints, remainders: Floats, lane: int) -> bool:
-    """Equal hashes all but prove equal sums. This proves it."""
+    """Whether the `walked` cells make up a lane's remainder, which equal hashes all but prove."""
     rows, first_cell = guide.rows, guide.first_cell
     for j in range(rows.shape[1]):
         left = remainders[j, lane]

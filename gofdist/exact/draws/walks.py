@@ -11,60 +11,47 @@ from gofdist.exact.network.layers import Arcs
 from gofdist.exact.tables.space import Space
 from gofdist.numerics.compiled import kernel
 from gofdist.numerics.streams import Words, open_stream, uniform
-
-# For each pattern of a table; for each of its arcs; and more where the network outgrows the cache.
-_STEP_SECONDS, _CHOICE_SECONDS, _MISS_SECONDS = 30e-9, 1.5e-9, 400e-9
+from gofdist.prices import draws as prices
 
 
 class Ways(NamedTuple):
+    """A network with its weights, as a walk reads it."""
+
     arcs: Arcs
     weights: Floats  # by cell
-    mass: Floats  # by node
+    mass: Floats  # by node: the weight of all the paths from it to its end
     cell_pattern: Ints
-
-
-def step_seconds(n_nodes: int, n_arcs: int) -> float:
-    outgrown = min(1.0, n_nodes / 2e6)
-    return (
-        _STEP_SECONDS
-        + _MISS_SECONDS * outgrown
-        + _CHOICE_SECONDS * (1 + 5 * outgrown) * n_arcs / n_nodes
-    )
 
 
 @dataclass(frozen=True, eq=False)
 class Walker:
-    """Gives tables as rows of cells, one for each pattern of the space."""
+    """Draws or lists the tables of a whole network, by walks from the cut to both ends."""
 
     ways: Ways
-    cut: Ints
+    cut: Ints  # 2 x meetings: the left node of each, and the right
     reached: Floats  # the weight through the nodes of the cut before each, and through all
-    size: int
+    size: int  # patterns
     seconds: float  # for each table
 
     @classmethod
     def of(cls, space: Space, network: Network, weights: Floats) -> Self:
         mass = path_sums(network.arcs, weights)
         reached = np.concatenate([[0], np.cumsum(network.through_cut(mass))])
-        seconds = space.size * step_seconds(network.n_nodes, network.n_arcs)
+        seconds = prices.walk_seconds(space.size, network.n_nodes, network.n_arcs)
         ways = Ways(network.arcs, weights, mass, space.cell_pattern)
-        return cls(ways, network.cut, reached, space.size, seconds + 50e-9)
-
-    @classmethod
-    def for_listing(cls, space: Space, network: Network) -> Self:
-        return cls.of(space, network, np.ones(network.n_cells))
+        return cls(ways, network.cut, reached, size=space.size, seconds=seconds)
 
     @property
     def scale(self) -> float:
         """The normalising constant."""
         return float(self.reached[-1])
 
-    def draw(self, key: Words, first: int, count: int) -> tuple[Ints, int]:
-        """Draws number `first` onwards, and the proposals that they took."""
-        return self._tables(key, first, count), count
+    def draw(self, key: Words, first: int, count: int) -> tuple[Ints, Floats, int]:
+        """Return draws number `first` onwards, their weights, and the proposals taken."""
+        return self._tables(key, first, count), np.ones(count), count
 
     def listed(self, first: int, count: int) -> Ints:
-        """The tables of rank `first` onwards. The weights must be ones."""
+        """Return the tables of rank `first` onwards. The cells' weights must be ones."""
         return self._tables(np.zeros(0, np.uint64), first, count)
 
     def _tables(self, key: Words, first: int, count: int) -> Ints:
@@ -77,6 +64,10 @@ class Walker:
 def _walk_tables(
     ways: Ways, cut: Ints, reached: Floats, key: Words, first: int, cells: Ints
 ) -> None:
+    """Fill each row of `cells` with a table: drawn, or with an empty `key` listed by rank.
+
+    A node of the cut is found by bisection in `reached`, and each half is walked from it.
+    """
     for row in range(len(cells)):
         state = open_stream(key, first + row) if len(key) else key
         point = uniform(state) * reached[-1] if len(key) else float(first + row)

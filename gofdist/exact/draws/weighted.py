@@ -12,31 +12,30 @@ from functools import cached_property
 import numpy as np
 
 from gofdist.arrays import Floats, Ints
-from gofdist.exact.draws.funnel import Guide, funnel_order, funnel_seconds, guide_of, moments_of
+from gofdist.exact.draws.funnel import Guide, funnel_order, funnel_seconds, guide_of
 from gofdist.exact.draws.held_networks import build_held
 from gofdist.exact.draws.steering import MOST_TRIALS, Course, draw_steered, lanes_for, weight_of
-from gofdist.exact.draws.walks import step_seconds
 from gofdist.exact.tables.budget import NODE_SECONDS, Allowance, TooLarge
 from gofdist.exact.tables.space import Space, reach
 from gofdist.numerics.streams import Words, key_of
+from gofdist.prices import draws as prices
 
-# For each proposal; each pattern of one subject; each of its columns; each count of other patterns.
-_PROPOSAL_SECONDS, _STEP_SECONDS, _COLUMN_SECONDS, _COUNT_SECONDS = 150e-9, 3e-9, 0.15e-9, 1.5e-9
-_CELL_SECONDS = 3e-9
-_FIRST_NODES, _GROWTH = 40_000, 6
-_PILOT_DRAWS, _FEWEST_PILOT_DRAWS = 1500, 10
-_LIGHT = 0.3  # of the weight that half of all weight lies above
-_MOST_GUIDE_CELLS = 20_000_000
+_PILOT_DRAWS = 1500
+_FEWEST_PILOT_DRAWS = 10
+_LIGHT = 0.3  # the least weight, as a share of that which half of all weight lies above
+_MOST_GUIDE_CELLS = 20_000_000  # numbers in the guide's covariances and `rests`
 _CURE = "Raise --budget and --memory, round the covariates with --decimals, or drop a term."
 
 
 @dataclass(frozen=True, eq=False)
 class Steered:
+    """Draws weighted tables. A pilot must set its `scale` before its draws are used."""
+
     course: Course
-    observed_counts: Ints
-    finish_seconds: float
+    observed_counts: Ints  # in the funnel's order
+    finish_seconds: float  # for each table that arrives
     scale: float = 0.0  # the least weight, in whose units weights are given
-    acceptance: float = 1.0
+    acceptance: float = 1.0  # draws for each proposal
     efficiency: float = 1.0  # effective draws for each draw
 
     @classmethod
@@ -49,41 +48,51 @@ class Steered:
         allowance: Allowance,
         guide: Guide | None = None,
     ) -> "Steered":
-        """Holds as many of the first `n_held` patterns as the allowance lets it."""
-        own = space.in_order(order)
-        own_weights = weights[space.first_cell[order][own.cell_pattern] + own.cell_count]
-        guide = guide or guide_of(own, own_weights)
-        held, members = build_held(own, own_weights, list(range(n_held)), [], allowance)
-        anchor = own.matrix[0] - guide.rows[0].astype(np.int64)
-        target = own.events @ guide.rows
-        course = Course(guide, held, len(members), target, anchor, order, space.first_cell[order])
-        finish = _CELL_SECONDS * space.size
-        finish += len(members) * step_seconds(1 + allowance.nodes, allowance.arcs)
-        return cls(course, own.events, finish)
+        """Hold as many of the first `n_held` patterns of `order` as the allowance lets it."""
+        ordered, first_cell = space.in_order(order), space.first_cell[order]
+        weights = weights[first_cell[ordered.cell_pattern] + ordered.cell_count]
+        guide = guide or guide_of(ordered, weights)
+        held, members = build_held(ordered, weights, list(range(n_held)), [], allowance)
+        course = Course(
+            guide=guide,
+            held=held,
+            n_held=len(members),
+            target=ordered.events @ guide.rows,
+            anchor=ordered.matrix[0] - guide.rows[0].astype(np.int64),
+            order=order,
+            first_cell=first_cell,
+        )
+        finish = prices.steered_finish_seconds(
+            space.size, len(members), allowance.nodes, allowance.arcs
+        )
+        return cls(course, ordered.events, finish)
 
     @cached_property
     def proposal_seconds(self) -> float:
         guide, n_held = self.course.guide, self.course.n_held
         counts = np.diff(guide.first_cell)[n_held:]
-        general = counts.sum() * 1.5 if len(guide.rests) else counts[counts > 2].sum()
-        each = _STEP_SECONDS + _COLUMN_SECONDS * guide.rows.shape[1]
-        return _PROPOSAL_SECONDS + len(counts) * each + float(general) * _COUNT_SECONDS
+        if len(guide.rests):
+            n_weighed = counts.sum() * prices.BLOCKED_COUNT_FACTOR
+        else:  # a single subject has a quicker way
+            n_weighed = counts[counts > 2].sum()
+        return prices.steered_proposal_seconds(len(counts), guide.rows.shape[1], float(n_weighed))
 
     @property
     def seconds(self) -> float:
-        """For each table."""
+        """The nominal cost of one table, failed proposals included."""
         proposing = self.proposal_seconds / self.acceptance if self.acceptance else math.inf
         return proposing + self.finish_seconds
 
     @cached_property
     def observed_weight(self) -> float:
+        """What the observed table would weigh, had it been drawn, in units of `scale`."""
         weight = weight_of(self.course, self.observed_counts, lanes_for(self.course.guide))
         return min(1e100, max(1.0, weight / self.scale))
 
     def draw(
         self, key: Words, first: int, count: int, patience: int = 2**62
     ) -> tuple[Ints, Floats, int]:
-        """Draws number `first` onwards, their weights, and the proposals that they took."""
+        """Return draws number `first` onwards, their weights, and the proposals taken."""
         cells, weights = np.empty((count, len(self.course.order)), np.int64), np.zeros(count)
         lanes = lanes_for(self.course.guide)
         proposed = draw_steered(
@@ -92,7 +101,10 @@ class Steered:
         return cells, weights / (self.scale or 1.0), proposed
 
     def piloted(self, seconds: float) -> tuple["Steered", float]:
-        """With its scale, acceptance and efficiency measured; and the seconds that this took."""
+        """Measure the scale, acceptance and efficiency. Returns the sampler and the time taken.
+
+        The acceptance is 0 if too few proposals arrive in about `seconds`.
+        """
         patience = int(max(500, seconds / self.proposal_seconds))
         count = min(_PILOT_DRAWS, max(200, 5_000_000 // len(self.course.order)))
         _, weights, proposed = replace(self, scale=0.0).draw(key_of("pilot"), 0, count, patience)
@@ -118,43 +130,41 @@ def choose_steered(
     seconds: float,
     order: Ints | None = None,
 ) -> tuple[Steered, float, int]:
-    """Hold more for as long as that is repaid. Also returns the nominal seconds and bytes taken."""
+    """Try ever larger held networks, for as long as so many `effective` draws would repay them.
+
+    Returns the quickest sampler, and the nominal seconds and the bytes that choosing took.
+    """
     width = space.matrix.shape[1]
     if space.trials.max() > MOST_TRIALS or reach(space.matrix, space.trials).max() > 2.0**51:
         raise TooLarge(
             "the counts or the covariates are too large for weighted draws", "Use --method sample."
         )
-    block_cells = (
-        np.bincount(space.blocks) @ np.bincount(space.blocks, space.events)
-    ) * space.blocked
-    if space.size * width**2 + block_cells > _MOST_GUIDE_CELLS:
+    guide_cells = space.size * width**2
+    if space.blocked:
+        guide_cells += np.bincount(space.blocks) @ np.bincount(space.blocks, space.events)
+    if guide_cells > _MOST_GUIDE_CELLS:
         raise TooLarge("there are too many patterns and terms for weighted draws", "Drop a term.")
-    spent = 1e-9 * space.size * (30 * width**2 + 20_000 * space.blocked)
+    spent = prices.guide_seconds(space.size, width, space.blocked)
     if order is None:
-        order, spent = (
-            funnel_order(space, moments_of(space, weights)),
-            spent + funnel_seconds(space),
-        )
-    most_nodes = min(memory / (16 * width + 200), seconds / NODE_SECONDS / 4)
-    nodes, best, peak = min(_FIRST_NODES, most_nodes), None, 0
+        order = funnel_order(space, weights)
+        spent += funnel_seconds(space)
+    most_nodes = prices.most_held_nodes(width, memory, seconds / NODE_SECONDS)
+    nodes, best, peak = min(prices.STEERED_FIRST_NODES, most_nodes), None, 0
     while True:
         allowance = Allowance(memory, 2 * nodes * NODE_SECONDS)
-        sampler = Steered.of(
-            space, weights, order, space.size, allowance, best.course.guide if best else None
-        )
-        sampler, piloting = sampler.piloted(max(allowance.seconds, seconds / 50))
-        spent, peak = (
-            spent + 2 * allowance.spent_seconds + piloting,
-            max(peak, allowance.peak_bytes),
-        )
+        guide = best.course.guide if best else None
+        sampler = Steered.of(space, weights, order, space.size, allowance, guide)
+        pilot_seconds = max(allowance.seconds, seconds / prices.STEERED_PILOT_PARTS)
+        sampler, piloting = sampler.piloted(pilot_seconds)
+        spent = spent + prices.HELD_FACTOR * allowance.spent_seconds + piloting
+        peak = max(peak, allowance.peak_bytes)
         improved = best is None or _slowness(sampler) < 0.8 * _slowness(best) or not best.acceptance
         best = min(sampler, best or sampler, key=_slowness)
-        nodes, proposing = nodes * _GROWTH, (best.seconds - best.finish_seconds) / best.efficiency
-        is_repaid = (
-            effective * proposing > 15 * nodes * NODE_SECONDS
-            and proposing * best.efficiency > best.finish_seconds
-        )
-        if not (improved and is_repaid and nodes <= most_nodes):
+        nodes *= prices.STEERED_GROWTH
+        proposing = (best.seconds - best.finish_seconds) / best.efficiency
+        is_repaid = effective * proposing > prices.STEERED_REPAYMENT * nodes * NODE_SECONDS
+        is_mostly_proposing = proposing * best.efficiency > best.finish_seconds
+        if not (improved and is_repaid and is_mostly_proposing and nodes <= most_nodes):
             break
     if not best.acceptance:
         best, piloting = best.piloted(seconds / 2)
@@ -165,4 +175,5 @@ def choose_steered(
 
 
 def _slowness(sampler: Steered) -> float:
+    """The nominal cost of one effective draw."""
     return sampler.seconds / sampler.efficiency

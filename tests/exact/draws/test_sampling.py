@@ -48,7 +48,7 @@ def test_rejection_with_a_held_network(case, held):
     allowance = Allowance(seconds=held * 1e-6)
     sampler = Rejection.of(space, problem.weights, choice, allowance)
     assert len(sampler.proposals.groups) or held
-    cells, _ = sampler.draw(key_of(held), 0, 20_000, patience=10**8)
+    cells, _, _ = sampler.draw(key_of(held), 0, 20_000, patience=10**8)
     assert len(cells) == 20_000
     rows = patterns.covariates["row"].astype(int)
     assert_follow_the_exact_law(case, space.whole_tables(cells, patterns.events), rows)
