@@ -11,7 +11,7 @@ _MOST_NAMED = 4
 
 
 def blindness(term: TermResult, patterns: Patterns, column: int, level: float) -> str | None:
-    """For a p-value that does not reject: None where that is evidence, and else the reason."""
+    """Say why a term's p-value, which does not reject, is no evidence. None if it is."""
     if term.leading is not term or term.pvalue is None or term.pvalue <= 1 - level:
         return None
     if term.is_bound:
@@ -33,7 +33,7 @@ def blindness(term: TermResult, patterns: Patterns, column: int, level: float) -
 
 
 def _least_pvalue(term: TermResult) -> float:
-    """Zero where the whole distribution is not known."""
+    """Return the least p-value of any table, or zero if the exact distribution is not at hand."""
     if term.table is None or term.n_draws is not None:
         return 0.0
     chances = term.table["probability"]
@@ -49,10 +49,7 @@ def _separates(patterns: Patterns, column: int) -> bool:
     def lies_above(signed: Floats) -> bool:
         with_event = np.where(patterns.events > 0, signed, np.inf)
         without = np.where(patterns.events < patterns.trials, signed, -np.inf)
-        least, greatest = (
-            np.minimum.reduceat(with_event, starts),
-            np.maximum.reduceat(without, starts),
-        )
-        return bool((least >= greatest).all())
+        least = np.minimum.reduceat(with_event, starts)
+        return bool((least >= np.maximum.reduceat(without, starts)).all())
 
     return bool(np.ptp(values)) and (lies_above(values) or lies_above(-values))

@@ -10,9 +10,10 @@ from typing import Self
 import numpy as np
 
 from gofdist.arrays import Floats
+from gofdist.exact.coefficients.inference import Summary
 from gofdist.exact.coefficients.outcomes import Outcome
-from gofdist.exact.coefficients.plan import CoefficientsPlan, TermTasks
-from gofdist.exact.coefficients.tasks import Summary, named
+from gofdist.exact.coefficients.plan import CoefficientsPlan
+from gofdist.exact.coefficients.tasks import TermTasks, named
 from gofdist.runtime.plan import Layout, Output, Region, Results
 
 _REASON = (
@@ -27,15 +28,13 @@ class _Tasks:
     keys: list[str]
 
     def __call__(self, task: int) -> dict[str, Floats]:
-        parts = [self.inner.exact(row) for row in range(*self.inner.bounds[task : task + 2])]
-        summaries = [[found.get(key, np.nan) for key in self.keys] for found, _ in parts]
-        return {
-            "summary": np.array(summaries),
-            "distribution": np.array([table for _, table in parts]),
-        }
+        summaries, tables = zip(*self.inner.exact(task, self.keys), strict=True)
+        return {"summary": np.array(summaries), "distribution": np.array(tables)}
 
 
 class Format1Plan(CoefficientsPlan):
+    """Reads and finishes such a store, which has a row for each target in two arrays."""
+
     def restored(self, layout: Layout) -> Self:
         self.stored, self.keys = layout, layout.settings["summary"]
         self.bounds, self.task_costs = layout.arrays["bounds"], layout.arrays["costs"]

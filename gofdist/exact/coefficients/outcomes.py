@@ -8,57 +8,61 @@ from typing import Any, Self
 import numpy as np
 
 from gofdist.arrays import Floats
-from gofdist.exact.coefficients.inference import ESTIMATES
+from gofdist.exact.coefficients.inference import ESTIMATES, Summary
 from gofdist.exact.coefficients.result import JointResult, TermResult
 from gofdist.exact.coefficients.sufficient import Target
-from gofdist.exact.coefficients.tasks import TESTS, Summary
+from gofdist.exact.coefficients.tasks import TESTS
 from gofdist.exact.plans.base import BOUND_NOTE, SMALLEST_PVALUE
 from gofdist.exact.plans.drawing import DOMINATED
 from gofdist.model.profiles import Approximate
 
+_RATIOS = {"estimate": "odds_ratio", "ci_low": "odds_ratio_low", "ci_high": "odds_ratio_high"}
+
 
 @dataclass(frozen=True)
 class Outcome:
+    """What the run says of one target, before it becomes a result."""
+
     method: str
     status: str
-    found: Summary = field(default_factory=dict)
+    summary: Summary = field(default_factory=dict)
     values: Floats | None = None  # of the statistics, in the null distribution
     table: Floats | None = None  # their gaps, and then their probability
     reason: str | None = None  # why there is nothing
 
     @classmethod
-    def of(cls, target: Target, method: str, found: Summary, table: Floats | None) -> Self:
+    def of(cls, target: Target, method: str, summary: Summary, table: Floats | None) -> Self:
+        """Turn a summary and a table, both in whole units, into the data's units."""
         in_units = {*ESTIMATES, *(f"stderr_{key}" for key in ESTIMATES)}
         scaled = {
             key: value / float(target.units[0]) if key in in_units else value
-            for key, value in found.items()
+            for key, value in summary.items()
         }
         values = None if table is None else target.observed + table[:, :-1] * target.units
-        return cls(method, "degenerate" if found["degenerate"] else "ok", scaled, values, table)
+        status = "degenerate" if summary["degenerate"] else "ok"
+        return cls(method, status, summary=scaled, values=values, table=table)
 
     @property
     def bounded(self) -> tuple[str, ...]:
-        """The p-values that are only upper limits."""
+        """The names of the p-values that are only upper limits."""
         return tuple(
             key
             for key in ("pvalue", "mid_pvalue", *TESTS)
-            if key in self.found
-            and (f"bound_{key}" in self.found or self.found[key] == SMALLEST_PVALUE)
+            if key in self.summary
+            and (f"bound_{key}" in self.summary or self.summary[key] == SMALLEST_PVALUE)
         )
 
     def shared_fields(self, names: list[str], listing: bool) -> dict[str, Any]:
-        found = self.found
-        shared: dict[str, Any] = {key: found.get(key) for key in (*TESTS, "score", "n_effective")}
+        """Return the fields of `Tested` for the columns `names`. `listing` adds `distribution`."""
+        summary = self.summary
+        shared: dict[str, Any] = {key: summary.get(key) for key in (*TESTS, "score", "n_effective")}
+        errors = [key for key in summary if key.startswith("stderr_")]
         shared |= {
             "method": self.method,
             "status": self.status,
             "bounded": self.bounded,
-            "n_draws": int(found["n_draws"]) if "n_draws" in found else None,
-            "stderrs": {
-                key.removeprefix("stderr_"): found[key]
-                for key in found
-                if key.startswith("stderr_")
-            },
+            "n_draws": int(summary["n_draws"]) if "n_draws" in summary else None,
+            "stderrs": {key.removeprefix("stderr_"): summary[key] for key in errors},
         }
         if self.table is not None and self.values is not None:
             chances, observed = self.table[:, -1], np.logical_not(self.table[:, :-1].any(axis=1))
@@ -67,71 +71,75 @@ class Outcome:
             if listing:
                 rows = zip(self.values.tolist(), chances.tolist(), observed.tolist(), strict=True)
                 shared["distribution"] = [
-                    dict(zip(("values", "probability", "observed"), row, strict=True))
-                    for row in rows
+                    {"values": values, "probability": chance, "observed": is_observed}
+                    for values, chance, is_observed in rows
                 ]
         return shared
 
 
 def term_result(outcome: Outcome, name: str, approximate: Approximate, listing: bool) -> TermResult:
-    found = outcome.found
-    own: dict[str, Any] = {
-        key: found.get(key) for key in (*ESTIMATES, "pvalue", "mid_pvalue", "stderr")
-    }
-    for key, ratio in zip(
-        ESTIMATES, ("odds_ratio", "odds_ratio_low", "odds_ratio_high"), strict=False
-    ):
+    summary = outcome.summary
+    keys = (*ESTIMATES, "pvalue", "mid_pvalue", "stderr")
+    numbers: dict[str, Any] = {key: summary.get(key) for key in keys}
+    for key, ratio in _RATIOS.items():
         with np.errstate(over="ignore"):
-            own[ratio] = float(np.exp(found[key])) if key in found else None
+            numbers[ratio] = float(np.exp(summary[key])) if key in summary else None
     return TermResult(
         term=name,
-        median_unbiased=bool(found.get("median_unbiased")),
+        median_unbiased=bool(summary.get("median_unbiased")),
         approximate=approximate,
         is_bound="pvalue" in outcome.bounded,
-        **own,
+        **numbers,
         **outcome.shared_fields([name], listing),
     )
 
 
 def joint_result(outcome: Outcome, names: list[str], listing: bool) -> JointResult:
-    df = int(outcome.found["df"]) if "df" in outcome.found else None
+    df = int(outcome.summary["df"]) if "df" in outcome.summary else None
     return JointResult(
         terms=names, df=df, is_bound=bool(outcome.bounded), **outcome.shared_fields(names, listing)
     )
 
 
 def notes_on(outcomes: list[Outcome], results: Sequence[TermResult | JointResult]) -> list[str]:
-    """Each note once, for all the terms that it is about."""
-    about: dict[str, list[str]] = defaultdict(list)
+    """Return each note once, naming all the terms that it is about."""
+    about: dict[tuple[str, str | None], list[str]] = defaultdict(list)
     for outcome, tested in zip(outcomes, results, strict=True):
-        for note in _notes(outcome, tested):
-            about[note].append(tested.term if isinstance(tested, TermResult) else "the joint test")
-    return [note.replace("{}", ", ".join(names), 1) for note, names in about.items()]
+        name = tested.term if isinstance(tested, TermResult) else "the joint test"
+        for template in _notes(outcome, tested):
+            about[template, outcome.reason].append(name)
+    return [
+        template.format(terms=", ".join(names), reason=reason)
+        for (template, reason), names in about.items()
+    ]
 
 
 def _notes(outcome: Outcome, tested: TermResult | JointResult) -> list[str]:
+    """Return one target's notes, as templates with places for `terms` and `reason`."""
     if outcome.reason is not None:
-        return [f"There are no exact values for {{}}. {outcome.reason}"]
+        return ["There are no exact values for {terms}. {reason}"]
     if tested.status == "degenerate" and tested.n_draws:
         return [
-            "For {}, the sufficient statistic took one value in all the draws. Its distribution is "
-            "degenerate or nearly so, and draws can give no estimate."
+            "For {terms}, the sufficient statistic took one value in all the draws. Its "
+            "distribution is degenerate or nearly so, and draws can give no estimate."
         ]
     if tested.status == "degenerate":
         return [
-            "For {}, the exact distribution is degenerate: given the other terms, the sufficient "
-            "statistic takes one value. Group the other covariates, or round them with --decimals."
+            "For {terms}, the exact distribution is degenerate: given the other terms, the "
+            "sufficient statistic takes one value. Group the other covariates, or round them with "
+            "--decimals."
         ]
     if tested.n_draws is None:
         return [BOUND_NOTE] if tested.bounded else []
     notes = []
     if tested.score is None:
-        notes.append(f"For {{}}: {DOMINATED}")
+        notes.append("For {terms}: " + DOMINATED)
     elif None in (tested.pvalue_probability, tested.pvalue_score):
-        notes.append("For {}, a test that the draws are too few to order has no p-value.")
+        notes.append("For {terms}, a test that the draws are too few to order has no p-value.")
     if isinstance(tested, TermResult) and not tested.is_complete:
         notes.append(
-            "For {}, the draws did not settle the estimate or a limit, which is therefore not "
-            "given. More --draws, --budget or --memory may."
+            "For {terms}, the draws did not settle the estimate or a limit, which is therefore "
+            "not given. More --draws, --budget or --memory may."
         )
-    return [*notes, "The values for {} are not exact: they are estimates from independent draws."]
+    notes.append("The values for {terms} are not exact: they are estimates from independent draws.")
+    return notes

@@ -18,15 +18,14 @@ from gofdist.data.patterns import Patterns
 from gofdist.errors import InputError, unknown_name
 from gofdist.exact.coefficients.blindness import blindness
 from gofdist.exact.coefficients.drawn import Draws, Reweighting, drawn_pvalues, reconciled
+from gofdist.exact.coefficients.inference import Summary
 from gofdist.exact.coefficients.outcomes import Outcome, joint_result, notes_on, term_result
 from gofdist.exact.coefficients.result import CoefficientsResult
-from gofdist.exact.coefficients.sampling import Sampling
+from gofdist.exact.coefficients.sampling import DrawSet, Sampling
 from gofdist.exact.coefficients.sufficient import Target
 from gofdist.exact.coefficients.tasks import (
     SUMMARY,
-    Summary,
-    drawn_values,
-    exact_summary,
+    TermTasks,
     gathered,
     named,
     room_for_draws,
@@ -34,19 +33,18 @@ from gofdist.exact.coefficients.tasks import (
 )
 from gofdist.exact.draws.source import STEERED, drawing_tasks, even_bounds
 from gofdist.exact.plans.base import ConditionalPlan
-from gofdist.exact.plans.drawing import OUTDATED
+from gofdist.exact.plans.drawing import OUTDATED, is_outdated
 from gofdist.exact.plans.options import DEFAULT_BUDGET, DRAWING, ExactOptions
 from gofdist.exact.tables.budget import NODE_SECONDS, Allowance, task_count
 from gofdist.exact.tables.plan_facts import Facts
 from gofdist.model.profiles import Approximate, approximations
 from gofdist.model.strata import informative_patterns
+from gofdist.prices import draws as prices
 from gofdist.runtime.plan import Layout, Output, Region, Results
 
-_LONGEST_TABLE = 2**19  # numbers
+_LONGEST_TABLE = 2**19  # numbers in a stored distribution
 _MOST_IN_ROUND = 20_000_000  # numbers that one set's tasks may return
-_NODES_PER_ESTIMATE = 2
-_MANY_STRATA, _BRIEF = 2_500, 0.3  # past which `auto` tries only so many seconds for exact values
-_TASK_SECONDS = 0.15
+_MANY_STRATA = 2_500  # past which `auto` tries only briefly for exact values
 _BUDGET_REASON = "Neither the network nor enough draws fit the budget. Raise --budget or --memory."
 _BRIEF_REASON = (
     "With so many strata the conditional likelihood is all but exact, so the exact values were not "
@@ -59,11 +57,15 @@ _CROSSED_NOTE = (
 
 
 def _is_crossed(name: str, columns: Sequence[str]) -> bool:
+    """Whether another column is an interaction with this one."""
     return any(f":{name}:" in f":{other}:" for other in columns if other != name)
 
 
 def chosen_columns(patterns: Patterns, names: list[str]) -> list[int]:
-    """A name is a column of the design, or a term of the formula with all of its columns."""
+    """Return the design's columns that `names` ask for; with none, all but the intercept.
+
+    A name is a column of the design, or a term of the formula with all of its columns.
+    """
     known = {name: (j,) for j, name in enumerate(patterns.columns)} | dict(patterns.terms)
     spaceless = {name.replace(" ", ""): columns for name, columns in known.items()}
     columns: list[int] = []
@@ -80,52 +82,25 @@ def chosen_columns(patterns: Patterns, names: list[str]) -> list[int]:
     return list(dict.fromkeys(columns)) or everything
 
 
-@dataclass(frozen=True, eq=False)
-class TermTasks:
-    targets: list[Target | None]
-    levels: list[float | None]
-    options: ExactOptions  # with each target's share of the budget
-    bounds: Ints
-    rooms: Ints
-    samplings: dict[int, Sampling]
-    drawing: Ints
-
-    def __call__(self, task: int) -> dict[str, Floats]:
-        if (later := task - len(self.bounds) + 1) < 0:
-            parts = (self.exact(row) for row in range(*self.bounds[task : task + 2]))
-            rows = [
-                np.append([found.get(key, np.nan) for key in SUMMARY], table)
-                for found, table in parts
-            ]
-            return {"values": np.concatenate(rows)}
-        row, number, first, stop = self.drawing[later].tolist()
-        target = self.targets[row]
-        assert target is not None
-        sampling, names = self.samplings[row], (self.options.seed, row, number)
-        source = sampling.sets[number].source(target)
-        return {"values": drawn_values(target, source, names, first, stop, sampling.head)}
-
-    def exact(self, row: int) -> tuple[Summary, Floats]:
-        if (target := self.targets[row]) is None:
-            return {}, np.full(self.rooms[row], np.nan)
-        return exact_summary(target, self.levels[row], self.options, self.rooms[row])
-
-
 @dataclass(eq=False)
 class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
+    """Call `planned` or `restored` on a new one. A `row` is a target's place, the joint test last.
+
+    The one output, "values", has each target's summary and distribution, and then what each drawing
+    task returned, end to end.
+    """
+
     data: Patterns
-    columns: list[int]
+    columns: list[int]  # of the design: the terms
     joint: bool
     level: float
     listing: bool  # whether the result lists the distributions
     options: ExactOptions
     facts: Facts = field(default_factory=Facts)
-    bounds: Ints = field(
-        default_factory=lambda: np.zeros(1, np.int64)
-    )  # of the first round's tasks, among the targets
-    rooms: Ints = field(
-        default_factory=lambda: np.zeros(0, np.int64)
-    )  # for each target's distribution
+    # Task t of the first round has the targets from bounds[t] up to bounds[t + 1].
+    bounds: Ints = field(default_factory=lambda: np.zeros(1, np.int64))
+    # For each target: how many numbers are kept for its distribution.
+    rooms: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     task_costs: Floats = field(default_factory=lambda: np.zeros(0))
     samplings: dict[int, Sampling] = field(default_factory=dict)  # by target
     # For each later task: its target, its set, its first draw, and the one after its last.
@@ -138,7 +113,10 @@ class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
     def _prepared(self) -> list[Target | str]:
         """Each target, or why it has no conditional distribution that can be worked out."""
         prepared: list[Target | str] = []
-        for columns in [[column] for column in self.columns] + [self.columns] * self.joint:
+        tested = [[column] for column in self.columns]
+        if self.joint:
+            tested.append(self.columns)
+        for columns in tested:
             try:
                 target = Target.of(self.data, columns)
                 _ = target.space  # which refuses other covariates that are off the grid
@@ -151,7 +129,8 @@ class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
 
     @property
     def targets(self) -> list[Target | None]:
-        return [None if isinstance(each, str) else each for each in self._prepared]
+        """None stands for one that has no conditional distribution."""
+        return [None if isinstance(target, str) else target for target in self._prepared]
 
     def _target(self, row: int) -> Target:
         target = self._prepared[row]
@@ -164,37 +143,37 @@ class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
 
     @cached_property
     def _is_brief(self) -> bool:
-        """With thousands of strata the approximation is all but exact, and draws are slow."""
-        strata = self.data.strata
-        many = (
-            strata is not None
-            and len(np.unique(strata[informative_patterns(self.data)])) > _MANY_STRATA
-        )
-        return (
-            many
-            and self.method == "auto"
-            and self.options.draws is None
-            and self.options.budget <= DEFAULT_BUDGET
-        )
+        """Whether to spend only a moment on exact values, and to make no draws.
+
+        With thousands of strata the approximation is all but exact, and draws are slow.
+        """
+        strata, options = self.data.strata, self.options
+        is_usual = self.method == "auto" and not options.draws and options.budget <= DEFAULT_BUDGET
+        if strata is None or not is_usual:
+            return False
+        return len(np.unique(strata[informative_patterns(self.data)])) > _MANY_STRATA
 
     @property
     def share(self) -> ExactOptions:
+        """The options, with one target's share of the budget."""
         budget = self.options.budget / len(self.targets)
-        return replace(self.options, budget=min(budget, _BRIEF) if self._is_brief else budget)
+        if self._is_brief:
+            budget = min(budget, prices.BRIEF_SECONDS)
+        return replace(self.options, budget=budget)
 
     def planned(self) -> Self:
-        costs, widest = np.full(len(self.targets), 1e-3), 0.0
+        """Lay out the first round: one task for each target, or one for all if they are quick."""
+        costs, widest = np.full(len(self.targets), prices.LEAST_PASS_SECONDS), 0.0
         self.rooms = np.zeros(len(costs), np.int64)
         for row, target in enumerate(self.targets):
             if target is not None and self.method not in DRAWING:
-                nodes = _NODES_PER_ESTIMATE * (target.route.nodes or target.space.size**2)
-                allowance = Allowance(
-                    self.options.memory, self.share.budget if self.method == "auto" else 1e9, False
-                )
+                nodes = prices.NODES_PER_ESTIMATE * (target.route.nodes or target.space.size**2)
+                seconds = self.share.budget if self.method == "auto" else 1e9
+                allowance = Allowance(self.options.memory, seconds, keeps_layers=False)
                 allowance.foresee(target.route.nodes)
                 costs[row] += min(nodes * NODE_SECONDS, allowance.seconds)
                 self.rooms[row] = min(target.most_values * (1 + len(target.units)), _LONGEST_TABLE)
-                widest = max(widest, nodes / 4 * (16 * len(self.data.columns) + 80))
+                widest = max(widest, prices.term_bytes(nodes, len(self.data.columns)))
         apart = task_count(float(costs.sum())) > 1
         self.bounds = np.arange(len(costs) + 1) if apart else np.array([0, len(costs)])
         self.task_costs = np.add.reduceat(costs, self.bounds[:-1])
@@ -202,21 +181,15 @@ class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
         return self
 
     def restored(self, layout: Layout) -> Self:
-        arrays = layout.arrays
-        self.bounds, self.rooms, self.task_costs, self.drawing = (
-            arrays[name] for name in ("bounds", "rooms", "costs", "drawing")
-        )
-        self.samplings = {row: Sampling.from_json(own) for row, own in layout.settings["samplings"]}
+        self.bounds, self.rooms = layout.arrays["bounds"], layout.arrays["rooms"]
+        self.task_costs, self.drawing = layout.arrays["costs"], layout.arrays["drawing"]
+        stored = layout.settings["samplings"]
+        self.samplings = {row: Sampling.from_json(values) for row, values in stored}
         return self
 
     def layout(self) -> Layout:
-        samplings = [[row, own.to_json()] for row, own in self.samplings.items()]
-        arrays = {
-            "bounds": self.bounds,
-            "rooms": self.rooms,
-            "costs": self.costs,
-            "drawing": self.drawing,
-        }
+        samplings = [[row, sampling.to_json()] for row, sampling in self.samplings.items()]
+        arrays = dict(bounds=self.bounds, rooms=self.rooms, costs=self.costs, drawing=self.drawing)
         return Layout({"summary": list(SUMMARY), "samplings": samplings}, arrays)
 
     @property
@@ -229,14 +202,17 @@ class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
 
     @property
     def core_seconds(self) -> float:
-        return float(self.costs.sum()) + sum(own.setup_seconds for own in self.samplings.values())
+        setup_seconds = sum(sampling.setup_seconds for sampling in self.samplings.values())
+        return float(self.costs.sum()) + setup_seconds
 
     @cached_property
     def _target_starts(self) -> Ints:
+        """Where each target's summary starts in "values", and where the last one's table ends."""
         return np.cumsum([0, *(len(SUMMARY) + self.rooms)])
 
     @cached_property
     def _task_starts(self) -> Ints:
+        """Where each task's results start in "values", and where the last one's end."""
         rooms = [
             room_for_draws(self._target(row), stop - first, self.samplings[row].head)
             for row, _, first, stop in self.drawing.tolist()
@@ -251,13 +227,19 @@ class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
         return (slice(*self._task_starts[task : task + 2].tolist()),)
 
     def task_function(self) -> TermTasks:
-        levels = [self.level] * len(self.columns) + [None] * self.joint
+        n_terms = len(self.columns)
         return TermTasks(
-            self.targets, levels, self.share, self.bounds, self.rooms, self.samplings, self.drawing
+            targets=self.targets,
+            levels=[self.level if row < n_terms else None for row in range(len(self.targets))],
+            options=self.share,
+            bounds=self.bounds,
+            rooms=self.rooms,
+            samplings=self.samplings,
+            drawing=self.drawing,
         )
 
     def _summary(self, results: Results, row: int) -> Summary | None:
-        """What the first round said of a target, once it has."""
+        """Return what the first round said of a target, or None if its task is not done."""
         if not results.done[np.searchsorted(self.bounds, row, side="right") - 1]:
             return None
         start = int(self._target_starts[row])
@@ -268,67 +250,50 @@ class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
         return results.read("values", (slice(start, start + size),))
 
     def _drawn(self, results: Results, row: int, target: Target) -> list[Draws] | None:
-        """Each of a target's sets, once all that are planned are done."""
+        """Return each of a target's sets of draws, or None until all that are planned are done."""
         drawn, head = [], self.samplings[row].head
-        for number, own in enumerate(self.samplings[row].sets):
-            tasks = (
-                len(self.bounds)
-                - 1
-                + np.flatnonzero((self.drawing[:, :2] == [row, number]).all(axis=1))
-            )
+        for number, planned in enumerate(self.samplings[row].sets):
+            in_set = (self.drawing[:, :2] == [row, number]).all(axis=1)
+            tasks = len(self.bounds) - 1 + np.flatnonzero(in_set)
             if not results.done[tasks].all():
                 return None
             parts = [results.read("values", self.region(task)) for task in tasks.tolist()]
-            drawn.append(gathered(own.coefficient, own.n_draws, len(target.units), parts, head))
+            drawn.append(gathered(planned, len(target.units), parts, head))
         return drawn
 
     def grow(self, results: Results) -> "CoefficientsPlan | None":
-        samplings = dict(self.samplings)
+        if self._is_brief:
+            return None
+        samplings, share = dict(self.samplings), self.share
+        # The driver holds every set of a round at once.
+        memory = max(min(share.memory, 10**7), share.memory // (3 * len(self.targets)))
         for row, target in enumerate(self.targets):
             summary = self._summary(results, row) or {}
-            if target is None or "degenerate" in summary or self._is_brief:
+            if target is None or "degenerate" in summary:
                 continue
-            share = self.share
-            # The driver holds every set of a round at once.
-            memory = max(min(share.memory, 10**7), share.memory // (3 * len(self.targets)))
-            options = replace(
-                share,
-                budget=max(share.budget - summary["seconds"], share.budget / 2),
-                memory=memory,
-            )
+            budget = max(share.budget - summary["seconds"], share.budget / 2)
+            options = replace(share, budget=budget, memory=memory)
             if row in samplings:
-                samplings[row] = samplings[row].continued(
-                    target, options, self._drawn(results, row, target) or [], self.level
-                )
+                drawn = self._drawn(results, row, target) or []
+                samplings[row] = samplings[row].continued(target, options, drawn, self.level)
             else:
                 guess = self.approximate[row] if row < len(self.columns) else None
                 samplings[row] = Sampling.begin(target, options, guess)
         return None if samplings == self.samplings else self._with_tasks_for(samplings)
 
     def _with_tasks_for(self, samplings: dict[int, Sampling]) -> "CoefficientsPlan":
-        wanted = []
+        """Return this plan with tasks for all the draws that `samplings` add to it."""
+        drawing, costs = [self.drawing], [self.task_costs]
         for row, sampling in samplings.items():
             before = self.samplings[row].sets if row in self.samplings else []
-            for number, own in enumerate(sampling.sets):
+            for number, planned in enumerate(sampling.sets):
                 made = before[number].n_draws if number < len(before) else 0
-                if own.n_draws > made:
-                    wanted.append((row, number, made, own))
-                elif number:
-                    own.built = None
-        drawing, costs = [self.drawing], [self.task_costs]
-        for row, number, made, own in wanted:
-            count, target = own.n_draws - made, self._target(row)
-            if (room := room_for_draws(target, count, samplings[row].head)) > 5 * _MOST_IN_ROUND:
-                raise InputError(
-                    f"{count:,} draws of this statistic are too many to keep. Lower --draws."
-                )
-            n_tasks = drawing_tasks(own.described["way"], count, own.seconds_each)
-            n_tasks = min(n_tasks, math.ceil(count * own.seconds_each / _TASK_SECONDS))
-            if count > target.most_values:  # each task may then see every value
-                n_tasks = min(n_tasks, _MOST_IN_ROUND // room)
-            edges = made + even_bounds(count, n_tasks)
-            drawing.append(np.array([[row, number, *ends] for ends in pairwise(edges.tolist())]))
-            costs.append(np.diff(edges) * own.seconds_each)
+                if planned.n_draws > made:
+                    edges = _task_edges(self._target(row), planned, made, sampling.head)
+                    drawing.append(np.array([[row, number, *ends] for ends in pairwise(edges)]))
+                    costs.append(np.diff(edges) * planned.seconds_each)
+                elif number:  # it is finished, and only the set at zero is built on
+                    planned.built = None
         grown = replace(
             self, samplings=samplings, drawing=np.vstack(drawing), task_costs=np.concatenate(costs)
         )
@@ -341,11 +306,10 @@ class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
             return Outcome(self.method, "not_applicable", reason=target)
         if summary is None:
             return Outcome(self.method, "unfinished")
-        if "degenerate" in summary:
-            size = int(summary.get("n_values", 0)) * (len(target.units) + 1)
-            table = (
-                self._table(results, row, size).reshape(-1, len(target.units) + 1) if size else None
-            )
+        if "degenerate" in summary:  # true or false, so the exact task did not give up
+            width = len(target.units) + 1
+            size = int(summary.get("n_values", 0)) * width
+            table = self._table(results, row, size).reshape(-1, width) if size else None
             return Outcome.of(target, "network", summary, table)
         if self._is_brief:
             return Outcome(self.method, "over_budget", reason=_BRIEF_REASON)
@@ -355,27 +319,25 @@ class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
             return Outcome("sample", "over_budget", reason=_BUDGET_REASON)
         sampling, null = self.samplings[row], drawn[0]
         method = "weighted" if sampling.sets[0].described["way"] == STEERED else "sample"
-        if sampling.is_outdated(drawn):
+        if is_outdated(null.weights, sampling.is_of_earlier_release):
             return Outcome(method, "outdated", reason=OUTDATED)
-        found = drawn_pvalues(drawn) | {
-            "n_draws": null.n_draws,
-            "n_effective": null.weights.n_effective,
-        }
-        found["degenerate"] = all(each.is_observed.all() for each in drawn)
-        if row < len(self.columns) and not found["degenerate"]:
-            found |= Reweighting(target, drawn, self.level, sampling.ends).found
-            found = reconciled(found, null, self.level)
-        return Outcome.of(target, method, found, table_of(null.support))
+        summary = drawn_pvalues(drawn)
+        summary |= {"n_draws": null.n_draws, "n_effective": null.weights.n_effective}
+        summary["degenerate"] = all(draws.is_observed.all() for draws in drawn)
+        if row < len(self.columns) and not summary["degenerate"]:
+            summary |= Reweighting(target, drawn, self.level, sampling.ends).estimates
+            summary = reconciled(summary, null, self.level)
+        return Outcome.of(target, method, summary, table_of(null.support))
 
     def reduce(self, results: Results) -> CoefficientsResult:
         names = [self.data.columns[j] for j in self.columns]
         outcomes = [self._outcome(results, row) for row in range(len(self.targets))]
         terms = [
-            term_result(*each, self.listing)
-            for each in zip(outcomes, names, self.approximate, strict=False)
+            term_result(outcomes[row], name, self.approximate[row], self.listing)
+            for row, name in enumerate(names)
         ]
         joint = joint_result(outcomes[-1], names, self.listing) if self.joint else None
-        notes = notes_on(outcomes, [*terms, *filter(None, [joint])])
+        notes = notes_on(outcomes, terms if joint is None else [*terms, joint])
         for at, column in enumerate(self.columns):
             if reason := blindness(terms[at], self.data, column, self.level):
                 terms[at] = replace(terms[at], blindness=reason)
@@ -389,3 +351,16 @@ class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
             outcome_varies=bool(0 < self.data.events.sum() < self.data.n_subjects),
             **self.common(results, notes),
         )
+
+
+def _task_edges(target: Target, planned: DrawSet, made: int, head: int) -> Ints:
+    """Split among tasks the draws of a set that come after those already `made`."""
+    count, seconds = planned.n_draws - made, planned.seconds_each
+    room = room_for_draws(target, count, head)
+    if room > 5 * _MOST_IN_ROUND:
+        raise InputError(f"{count:,} draws of this statistic are too many to keep. Lower --draws.")
+    n_tasks = drawing_tasks(planned.described["way"], count, seconds)
+    n_tasks = min(n_tasks, math.ceil(count * seconds / prices.LEAST_TERM_TASK_SECONDS))
+    if count > target.most_values:  # each task may then see every value
+        n_tasks = min(n_tasks, _MOST_IN_ROUND // room)
+    return made + even_bounds(count, n_tasks)

@@ -35,6 +35,12 @@ class Tested(Part):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class TermResult(Tested):
+    """One coefficient, given the others. Its estimate and limits are log odds ratios.
+
+    `pvalue` is twice the smaller tail. `approximate` is the large-sample answer, for comparison or
+    for where there is no conditional one.
+    """
+
     term: str
     estimate: float | None = None
     median_unbiased: bool = False
@@ -57,16 +63,21 @@ class TermResult(Tested):
 
     @property
     def leading(self) -> "TermResult | Approximate":
-        """The one estimate, interval and p-value to report."""
-        pvalues = (self.pvalue, self.approximate.pvalue) if self.status == "ok" else ()
+        """Whose estimate, interval and p-value to report: this result's, or the approximation's."""
+        if self.is_complete:
+            return self
+        if self.status != "ok" or self.pvalue is None or self.approximate.pvalue is None:
+            return self.approximate
         # An approximation never overrules a conditional p-value.
-        disagree = len({pvalue <= ALPHA for pvalue in pvalues if pvalue is not None}) > 1
-        is_telling = self.stderr or (self.is_bound and (self.pvalue or 1) <= ALPHA)
-        return self if self.is_complete or (disagree and is_telling) else self.approximate
+        disagree = (self.pvalue <= ALPHA) != (self.approximate.pvalue <= ALPHA)
+        is_telling = self.stderr or (self.is_bound and 0 < self.pvalue <= ALPHA)
+        return self if disagree and is_telling else self.approximate
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class JointResult(Tested):
+    """The test that all of `terms` have coefficients of zero."""
+
     terms: list[str]
     df: int | None = None
 
@@ -102,9 +113,8 @@ class CoefficientsResult(ConditionalResult):
         ]
         for row in rows:  # after the older columns
             row["n_effective"] = row.pop("n_effective")
-            row |= {
-                f"approximate_{key}": value for key, value in vars(row.pop("approximate")).items()
-            }
+            approximate = vars(row.pop("approximate"))
+            row |= {f"approximate_{key}": value for key, value in approximate.items()}
             row["is_bound"] = row.pop("is_bound")
         return pd.DataFrame(rows).drop(columns=["stderrs", "distribution"])
 
@@ -112,7 +122,7 @@ class CoefficientsResult(ConditionalResult):
         """The null distribution of a term's sufficient statistic, or of the joint test's."""
         import pandas as pd
 
-        names = [each.term for each in self.terms]
+        names = [result.term for result in self.terms]
         if term not in names and not (term is None and (self.joint or len(names) == 1)):
             raise unknown_name("term", term, names)
         tested = self[term] if term is not None else self.joint or self.terms[0]

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -16,20 +16,22 @@ from gofdist.exact.network.route import Route, choose_carrying_route, layer_widt
 from gofdist.exact.tables.budget import Allowance
 from gofdist.exact.tables.lattice import needs_rounding, spans_constant, whole_column, whole_design
 from gofdist.exact.tables.scores import log_drops
-from gofdist.exact.tables.space import (
-    Space,
-    reference_space,
-    require_small_sums,
-)
+from gofdist.exact.tables.space import Space, reference_space, require_small_sums
 from gofdist.model.fit import fit_arrays
 from gofdist.model.strata import fit_strata, informative_patterns
 from gofdist.numerics.compiled import kernel
 
 _PLAIN_RANGE = 600.0  # of logs, within which weights need not be added as logs
 _MOST_IN_BOX = 10_000_000  # values, for the halves to be paired into a dense array
-_MOST_SEARCHED, _INFEASIBLE = 200, 2  # patterns; and SciPy's status
+_MOST_SEARCHED = 200  # patterns, for a search in whole numbers
+_INFEASIBLE = 2  # the status of SciPy's `milp`
 
-Half = tuple[Ints, Floats]  # states, and the logs of their weights
+
+class Half(NamedTuple):
+    """The last layer of one side of the network."""
+
+    states: Ints  # nodes x sums: those of the space's columns, and then the tested ones
+    logs: Floats  # of the nodes' weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,12 @@ class Support:
 
     @cached_property
     def probabilities(self) -> Floats:
-        weights = np.exp(self.log_weights - self.log_weights.max())
+        return self.tilted(0.0)
+
+    def tilted(self, coefficient: float) -> Floats:
+        """Return the values' probabilities where the first term has this coefficient."""
+        logs = self.log_weights + coefficient * self.gaps[:, 0]
+        weights = np.exp(logs - logs.max())
         return weights / weights.sum()
 
 
@@ -51,11 +58,12 @@ class Target:
 
     rest: Patterns
     values: Ints  # patterns x tested columns, in whole units
-    units: Floats
+    units: Floats  # by tested column: one whole unit, in the data's
     observed: Floats  # the sufficient statistics, in the data's units
 
     @classmethod
     def of(cls, patterns: Patterns, columns: list[int]) -> Self:
+        """Read the tested `columns` in whole units. Refuses one that would need rounding."""
         others = [j for j in range(len(patterns.columns)) if j not in columns]
         rest = patterns.with_columns(others)
         may_shift = patterns.strata is not None or spans_constant(rest.design)
@@ -71,19 +79,26 @@ class Target:
         return cls(rest, values, units, patterns.events @ patterns.design[:, columns])
 
     def tilted(self, coefficient: float) -> Patterns:
-        """The rest of the model, where the one tested column has this coefficient."""
-        return replace(
-            self.rest, offset=self.rest.offset_or_zeros + coefficient * self.values[:, 0]
-        )
+        """Return the rest of the model, with the one tested column as an offset of this slope."""
+        offset = self.rest.offset_or_zeros + coefficient * self.values[:, 0]
+        return replace(self.rest, offset=offset)
+
+    def cell_gaps(self, space: Space) -> Ints:
+        """Return cells x statistics: what each cell of `space` adds to a table's gaps."""
+        extra_events = space.cell_count - space.events[space.cell_pattern]
+        return self.values[space.free][space.cell_pattern] * extra_events[:, None]
 
     def cumulant(self, coefficient: float) -> float:
-        """Of the one statistic, but for a constant, by the saddlepoint. NaN if that fails."""
+        """Approximate the cumulant generating function of the one gap, up to a constant.
+
+        It is the saddlepoint's: minus the profile log likelihood. NaN if that fit fails.
+        """
         patterns = self.tilted(coefficient)
         try:
             if patterns.strata is not None:
                 return fit_strata(patterns, conditional=True).minus_twice_log_likelihood / 2
-            counts = patterns.events, patterns.trials, patterns.offset
-            return fit_arrays(patterns.design, *counts).minus_twice_log_likelihood / 2
+            fit = fit_arrays(patterns.design, patterns.events, patterns.trials, patterns.offset)
+            return fit.minus_twice_log_likelihood / 2
         except InputError:
             return math.nan
 
@@ -94,9 +109,8 @@ class Target:
         who differs only in this column and has that outcome, would be separated.
         """
         rest = self.rest
-        design = np.vstack(
-            [np.hstack([rest.design, self.values]), np.zeros((2, rest.design.shape[1] + 1))]
-        )
+        design = np.hstack([rest.design, self.values])
+        design = np.vstack([design, np.zeros((2, design.shape[1]))])
         design[-1, -1] = side
         events, trials = np.append(rest.events, [0, 1]), np.append(rest.trials, [1, 1])
         if rest.strata is None:
@@ -110,16 +124,17 @@ class Target:
         from scipy.optimize import LinearConstraint, milp
 
         space = self.space
-        blocks = space.blocks == np.arange(len(space.block_starts) * space.blocked)[:, None]
-        kept, own = np.vstack([space.matrix.T, blocks]), side * self._carried[:, 0]
-        if space.size > _MOST_SEARCHED or max(np.abs(kept).max(initial=0), np.abs(own).max()) > 1e4:
+        kept, tested = space.matrix.T, side * self._carried[:, 0]
+        if space.size > _MOST_SEARCHED or max(abs(kept).max(initial=0), abs(tested).max()) > 1e4:
             return False
+        if space.blocked:
+            kept = np.vstack([kept, space.blocks == np.arange(len(space.block_starts))[:, None]])
         constraints = [
             LinearConstraint(kept, kept @ space.events, kept @ space.events),
-            LinearConstraint(own, own @ space.events + 0.5),
+            LinearConstraint(tested, tested @ space.events + 0.5),
         ]
         options = {"integrality": 1, "bounds": (0, space.trials), "options": {"node_limit": 2000}}
-        return bool(milp(0 * own, constraints=constraints, **options).status == _INFEASIBLE)
+        return bool(milp(0 * tested, constraints=constraints, **options).status == _INFEASIBLE)
 
     @cached_property
     def space(self) -> Space:
@@ -135,28 +150,35 @@ class Target:
 
     @cached_property
     def _spans(self) -> Ints:
+        """How many whole values each statistic could take, at most."""
         return 1 + self.space.trials @ np.abs(self._carried)
 
     @property
     def most_values(self) -> float:
+        """An upper limit on the number of the statistics' joint values."""
         return float(np.prod(self._spans, dtype=float))
 
     def support(self, allowance: Allowance) -> Support:
-        """By one pass from each end of the network, which keeps only its newest layer."""
+        """Work out the exact null distribution, by one pass from each end of the network.
+
+        Each node also carries the tested sums, and only the newest layer is kept.
+        """
         space, order, cut = self.space, self.route.order, self.route.cut
         allowance.foresee(self.route.nodes)
         if allowance.seconds < math.inf:  # so there is another method to fall back on
             allowance.coming = layer_widths(space, self._carried, self.route)
-        states, logs = self._half(order, cut, allowance)
+        left = self._half(order, cut, allowance)
         if cut == space.size:
-            by_value = row_order(sums := states[:, space.matrix.shape[1] :].copy())
-            sums, logs = sums[by_value], logs[by_value]
+            sums = left.states[:, space.matrix.shape[1] :].copy()
+            by_value = row_order(sums)
+            sums, logs = sums[by_value], left.logs[by_value]
         else:
             right = self._half(order[::-1], space.size - cut, allowance)
-            sums, logs = self._paired((states, logs), right, allowance)
+            sums, logs = self._paired(left, right, allowance)
         return Support(sums - space.events @ self._carried, logs)
 
     def _half(self, order: Ints, depth: int, allowance: Allowance) -> Half:
+        """Pass through the first `depth` patterns of `order`."""
         space, numbering = self.space, Numbering()
         log_cells = -log_drops(space, self.rest.offset_or_zeros[space.free])
         deepest = np.minimum.reduceat(log_cells, space.first_cell[:-1]) if space.size else log_cells
@@ -164,48 +186,50 @@ class Target:
         states, logs, cells = next(layers).states, np.zeros(1), np.exp(log_cells)
         for pattern, layer in zip(order, layers, strict=False):
             states, top = layer.states, logs.max()
-            firsts = numbering.node - len(states), numbering.parent - len(layer.arcs.parent)
+            node, arc = numbering.node - len(states), numbering.parent - len(layer.arcs.parent)
             if top - logs.min() - deepest[pattern] < _PLAIN_RANGE:
-                sums = _layer_sums(layer.arcs, *firsts, np.exp(logs - top), cells, False)
+                sums = _layer_sums(layer.arcs, node, arc, np.exp(logs - top), cells, False)
                 logs = top + np.log(sums)
             else:
-                logs = _layer_sums(layer.arcs, *firsts, logs, log_cells, True)
-        return states, logs
+                logs = _layer_sums(layer.arcs, node, arc, logs, log_cells, True)
+        return Half(states, logs)
 
-    def _paired(self, left: Half, right: Half, allowance: Allowance) -> Half:
-        """Add the two halves' carried sums, over all the pairs that complete each other."""
-        width, n_left = self.space.matrix.shape[1], len(left[1])
-        allowance.spend(n_left + len(right[1]), 0, left[0].shape[1])
-        order, groups = matched_rows(left[0][:, :width], self.space.target - right[0][:, :width])
+    def _paired(self, left: Half, right: Half, allowance: Allowance) -> tuple[Ints, Floats]:
+        """Add the two halves' carried sums, over all the pairs that complete each other.
+
+        Returns the distinct totals, in order, and the logs of their weights.
+        """
+        width, n_left = self.space.matrix.shape[1], len(left.logs)
+        allowance.spend(n_left + len(right.logs), 0, left.states.shape[1])
+        lacking = self.space.target - right.states[:, :width]
+        order, groups = matched_rows(left.states[:, :width], lacking)
         middles = groups[:-1] + np.add.reduceat(order < n_left, groups[:-1], dtype=np.int64)
         allowance.spend(0, int((middles - groups[:-1]) @ (groups[1:] - middles)) // 3, 0)
         least = self.space.trials @ np.minimum(self._carried, 0)
         strides = np.append(np.cumprod(self._spans[:0:-1])[::-1], 1)
         places = np.concatenate(
-            [(left[0][:, width:] - least) @ strides, right[0][:, width:] @ strides]
+            [(left.states[:, width:] - least) @ strides, right.states[:, width:] @ strides]
         )
-        logs = np.concatenate([left[1] - left[1].max(), right[1] - right[1].max()])[order]
-        plain = np.ptp(left[1]) + np.ptp(right[1]) < _PLAIN_RANGE
+        logs = np.concatenate([left.logs - left.logs.max(), right.logs - right.logs.max()])[order]
+        plain = np.ptp(left.logs) + np.ptp(right.logs) < _PLAIN_RANGE
         box = np.full(int(self.most_values), 0.0 if plain else -np.inf)
         _pair_sums(groups, middles, places[order], np.exp(logs) if plain else logs, box, not plain)
-        found = np.flatnonzero(box > (0 if plain else -np.inf))
-        sums = least + np.column_stack(np.unravel_index(found, self._spans))
-        return sums, np.log(box[found]) if plain else box[found]
+        reached = np.flatnonzero(box > (0 if plain else -np.inf))
+        sums = least + np.column_stack(np.unravel_index(reached, self._spans))
+        return sums, np.log(box[reached]) if plain else box[reached]
 
 
 def _pairs_pooled(rest: Patterns, values: Ints) -> tuple[Patterns, Ints]:
-    """Matched pairs are a model without strata for the differences within them, which pool.
+    """Turn matched pairs into a model without strata for their differences, which pool.
 
-    Thousands of pairs with a few exposures then make a few patterns.
+    Thousands of pairs with a few exposures then make a few patterns. Other data are left as they
+    are.
     """
     if rest.strata is None:
         return rest, values
     free = np.flatnonzero(informative_patterns(rest))
-    if (
-        not len(free)
-        or len(free) != 2 * len(np.unique(rest.strata[free]))
-        or rest.trials[free].max() > 1
-    ):
+    n_strata = len(np.unique(rest.strata[free]))
+    if not n_strata or len(free) != 2 * n_strata or rest.trials[free].max() > 1:
         return rest, values
     others = whole_design(rest.design, rest.columns, constant=True)[:, 1:]
     whole, first, second = np.hstack([others, values]), free[::2], free[1::2]
@@ -213,10 +237,9 @@ def _pairs_pooled(rest: Patterns, values: Ints) -> tuple[Patterns, Ints]:
     offsets = rest.offset_or_zeros[first] - rest.offset_or_zeros[second]
     groups = group_rows([*differences.T, offsets], len(first))
     rows, width = differences[groups.first_rows], others.shape[1]
-    counts = groups.sums(rest.events[first]), groups.sums(rest.trials[first])
-    pooled = Patterns(
-        rows[:, :width].astype(float), *counts, ("",) * width, offset=offsets[groups.first_rows]
-    )
+    events, trials = groups.sums(rest.events[first]), groups.sums(rest.trials[first])
+    design = rows[:, :width].astype(float)
+    pooled = Patterns(design, events, trials, ("",) * width, offset=offsets[groups.first_rows])
     return pooled, rows[:, width:]
 
 
@@ -224,6 +247,10 @@ def _pairs_pooled(rest: Patterns, values: Ints) -> tuple[Patterns, Ints]:
 def _pair_sums(
     groups: Ints, middles: Ints, places: Ints, weights: Floats, box: Floats, as_logs: bool
 ) -> None:
+    """For each left and right node of a group, add their weights' product to `box`.
+
+    A group's left nodes end at its middle. A pair's place in the box is the sum of their `places`.
+    """
     for group in range(len(middles)):
         for i in range(groups[group], middles[group]):
             for j in range(np.uint64(middles[group]), np.uint64(groups[group + 1])):
@@ -240,6 +267,7 @@ def _pair_sums(
 def _layer_sums(
     arcs: Arcs, first_node: int, first_arc: int, before: Floats, cells: Floats, as_logs: bool
 ) -> Floats:
+    """Return the weights of a layer's nodes, from those of the layer `before` and of the cells."""
     begin, end, parent, origin = arcs
     sums, first_parent = np.empty(len(begin)), first_node - len(before)
     for i in range(len(begin)):

@@ -1,14 +1,22 @@
 """The tasks of `coefficients`: a term's exact distribution, or some draws of its statistic."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gofdist.arrays import Floats, Ints
 from gofdist.exact.coefficients.drawn import Draws
-from gofdist.exact.coefficients.inference import ESTIMATES, estimates, ordered_pvalues, tail_pvalues
+from gofdist.exact.coefficients.inference import (
+    ESTIMATES,
+    Summary,
+    estimates,
+    ordered_pvalues,
+    tail_pvalues,
+)
+from gofdist.exact.coefficients.sampling import DrawSet, Sampling
 from gofdist.exact.coefficients.sufficient import Support, Target
 from gofdist.exact.draws.rankings import cell_sums
 from gofdist.exact.draws.source import Source
@@ -23,58 +31,84 @@ SUMMARY = (
     *("score", "df", "degenerate", "n_values", "seconds"),
 )
 
-Summary = dict[str, float]
+
+@dataclass(frozen=True, eq=False)
+class TermTasks:
+    """The tasks of a `CoefficientsPlan`, whose fields these are. All return "values"."""
+
+    targets: list[Target | None]
+    levels: list[float | None]  # None for the joint test, which has no limits
+    options: ExactOptions  # with each target's share of the budget
+    bounds: Ints
+    rooms: Ints
+    samplings: dict[int, Sampling]
+    drawing: Ints
+
+    def __call__(self, task: int) -> dict[str, Floats]:
+        n_exact = len(self.bounds) - 1
+        if task < n_exact:
+            rows = [np.append(summary, table) for summary, table in self.exact(task, SUMMARY)]
+            return {"values": np.concatenate(rows)}
+        row, number, first, stop = self.drawing[task - n_exact].tolist()
+        target, sampling = self.targets[row], self.samplings[row]
+        assert target is not None
+        source, names = sampling.sets[number].source(target), (self.options.seed, row, number)
+        return {"values": drawn_values(target, source, names, first, stop, sampling.head)}
+
+    def exact(self, task: int, keys: Sequence[str]) -> Iterator[tuple[list[float], Floats]]:
+        """For each of a task's targets, yield its summary in the order of `keys`, and its table.
+
+        What is not known is NaN.
+        """
+        for row in range(self.bounds[task], self.bounds[task + 1]):
+            target, table = self.targets[row], np.full(self.rooms[row], np.nan)
+            summary = _exact(target, self.levels[row], self.options, table) if target else {}
+            yield [summary.get(key, np.nan) for key in keys], table
 
 
-def exact_summary(
-    target: Target, level: float | None, options: ExactOptions, room: int
-) -> tuple[Summary, Floats]:
-    """And `room` numbers for its distribution. The level is None for the joint test."""
-    table = np.full(room, np.nan)
-    allowance = Allowance(
-        options.memory, options.budget if options.method == "auto" else math.inf, False
-    )
+def _exact(target: Target, level: float | None, options: ExactOptions, table: Floats) -> Summary:
+    """Try for a target's exact values. Its distribution is written into `table`, if it fits."""
     if options.method in DRAWING:
-        return {"seconds": 0.0}, table
+        return {"seconds": 0.0}
+    seconds = options.budget if options.method == "auto" else math.inf
+    allowance = Allowance(options.memory, seconds, keeps_layers=False)
     try:
         support = target.support(allowance)
     except TooLarge:
         if options.method == "network":
             raise
-        return {"seconds": allowance.spent_seconds}, table
-    found = ordered_pvalues(support) | {"degenerate": len(support.gaps) == 1}
+        return {"seconds": allowance.spent_seconds}
+    summary = ordered_pvalues(support) | {"degenerate": len(support.gaps) == 1}
     if level is not None:
-        found |= tail_pvalues(support) | ({} if found["degenerate"] else estimates(support, level))
-    if support.gaps.size + len(support.gaps) <= room:
+        summary |= tail_pvalues(support)
+        if not summary["degenerate"]:
+            summary |= estimates(support, level)
+    if support.gaps.size + len(support.gaps) <= len(table):
         listed = table_of(support).ravel()
-        table[: len(listed)], found["n_values"] = listed, len(support.gaps)
-    return found | {"seconds": allowance.spent_seconds}, table
+        table[: len(listed)], summary["n_values"] = listed, len(support.gaps)
+    return summary | {"seconds": allowance.spent_seconds}
 
 
 def named(keys: Sequence[str], values: Floats) -> Summary:
-    return {
-        key: value
-        for key, value in zip(keys, values.tolist(), strict=True)
-        if not math.isnan(value)
-    }
+    """Read a stored summary, leaving out what is NaN."""
+    pairs = zip(keys, values.tolist(), strict=True)
+    return {key: value for key, value in pairs if not math.isnan(value)}
 
 
 def table_of(support: Support) -> Floats:
+    """Return a row for each value: its gaps, and then its probability."""
     return np.column_stack([support.gaps, support.probabilities])
 
 
-def head_size(is_of_earlier_release: bool) -> int:
-    """A drawing task's values start with how many differ, the heaviest weight and the observed
-    table's; and then, since release 1.2.0, the effort that the draws took."""
-    return 3 if is_of_earlier_release else 4
-
-
 def room_for_draws(target: Target, count: int, head: int) -> int:
+    """Return how many numbers a task of `count` draws may need to return."""
     return head + int(min(count, target.most_values)) * (len(target.units) + 2)
 
 
-def _by_value(gaps: Ints, sums: Floats, squares: Floats) -> tuple[Ints, Any, Any]:
-    if gaps.shape[1] == 1:
+def _by_value(*parts: tuple[Ints, Floats, Floats]) -> tuple[Ints, Any, Any]:
+    """Pool rows with equal gaps. A part is some rows of gaps, their weights and their squares."""
+    gaps, sums, squares = map(np.concatenate, zip(*parts, strict=True))
+    if gaps.shape[1] == 1:  # far quicker than by rows
         values, places = np.unique(gaps[:, 0], return_inverse=True)
     else:
         values, places = np.unique(gaps, axis=0, return_inverse=True)
@@ -85,22 +119,20 @@ def _by_value(gaps: Ints, sums: Floats, squares: Floats) -> tuple[Ints, Any, Any
 def drawn_values(
     target: Target, source: Source, names: tuple[int, ...], first: int, stop: int, head: int
 ) -> Floats:
-    """A row for each distinct value: its gaps, and the sums of its weights and of their squares."""
-    space, tables = source.problem.space, source.tables(*names)
+    """Make the draws from `first` up to `stop`, in the streams of `names`, and pool them.
+
+    After the head (see `Sampling.head`) comes a row for each distinct value: its gaps, and the sums
+    of its weights and of their squares. The rest of the room is NaN.
+    """
+    tables, cell_gaps = source.tables(*names), target.cell_gaps(source.problem.space).T.copy()
     parts, heaviest, effort = [], 0.0, 0.0
-    by_cell = (
-        target.values[space.free][space.cell_pattern]
-        * (space.cell_count - space.events[space.cell_pattern])[:, None]
-    )
     for batch in tables.batches(first, stop):
-        gaps = np.column_stack(
-            [cell_sums(np.ascontiguousarray(own), batch.cells) for own in by_cell.T]
-        )
-        parts.append(_by_value(gaps, batch.weights, batch.weights**2))
+        gaps = np.column_stack([cell_sums(terms, batch.cells) for terms in cell_gaps])
+        parts.append(_by_value((gaps, batch.weights, batch.weights**2)))
         heaviest, effort = max(heaviest, batch.weights.max()), effort + batch.effort
         if len(parts) > 50:
-            parts = [_by_value(*map(np.concatenate, zip(*parts, strict=True)))]
-    rows = np.column_stack(_by_value(*map(np.concatenate, zip(*parts, strict=True))))
+            parts = [_by_value(*parts)]
+    rows = np.column_stack(_by_value(*parts))
     values = np.full(room_for_draws(target, stop - first, head), np.nan)
     # This, over the sum of the weights, estimates the observed table's probability.
     log_effort = math.log(effort) + source.problem.log_observed_weight
@@ -109,16 +141,15 @@ def drawn_values(
     return values
 
 
-def gathered(coefficient: float, n_draws: int, width: int, parts: list[Floats], head: int) -> Draws:
-    """One set's draws of `width` statistics, from what its tasks returned."""
-    rows = np.vstack(
-        [part[head:][: int(part[0]) * (width + 2)].reshape(-1, width + 2) for part in parts]
-    )
-    gaps, sums, squares = _by_value(rows[:, :-2].astype(np.int64), rows[:, -2], rows[:, -1])
-    heads = np.array([part[:head] for part in parts])
-    heaviest, observed = heads[:, 1:3].max(axis=0).tolist()
-    weights = Weights(float(sums.sum()), float(squares.sum()), heaviest, observed)
+def gathered(planned: DrawSet, width: int, parts: list[Floats], head: int) -> Draws:
+    """Pool what the tasks of one set returned, for `width` statistics."""
+    n_values, heaviest, observed, *log_effort = np.array([part[:head] for part in parts]).T
+    bodies = [part[head:].reshape(-1, width + 2) for part in parts]
+    rows = np.vstack([body[: int(n)] for body, n in zip(bodies, n_values, strict=True)])
+    gaps, sums, squares = _by_value((rows[:, :-2].astype(np.int64), rows[:, -2], rows[:, -1]))
+    total = float(sums.sum())
+    weights = Weights(total, float(squares.sum()), float(heaviest.max()), float(observed.max()))
     log_chance = None
-    if head > 3:
-        log_chance = float(np.logaddexp.reduce(heads[:, 3])) - math.log(weights.total)
-    return Draws(coefficient, n_draws, gaps, sums, squares, weights, log_chance)
+    if log_effort:  # an earlier release did not keep it
+        log_chance = float(np.logaddexp.reduce(log_effort[0])) - math.log(total)
+    return Draws(planned.coefficient, planned.n_draws, gaps, sums, squares, weights, log_chance)

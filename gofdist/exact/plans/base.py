@@ -1,4 +1,4 @@
-"""What the plans of the conditional methods share."""
+"""What the plans of the conditional methods share: their results, forecasts and audit."""
 
 import math
 from abc import abstractmethod
@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, TypeVar, cast
 
-import numpy as np
 from numpy.typing import NDArray
 
 from gofdist.arrays import Floats
 from gofdist.conventions import ALPHA
-from gofdist.data.patterns import BINOMIAL, MULTINOMIAL, Patterns
+from gofdist.data.patterns import Patterns
 from gofdist.errors import RunFailed
 from gofdist.exact.draws.distribution import distribution_of
+from gofdist.exact.plans.blindness import blindness, narrow_rejection, no_information_note
 from gofdist.exact.plans.count_summary import CountSummary
 from gofdist.exact.plans.result import ExactResult, Forecast, table_count
 from gofdist.exact.plans.sums import Sums, column_sums
@@ -32,9 +32,11 @@ BOUND_NOTE = f"A p-value of {SMALLEST_PVALUE:g} is a bound: the true one is smal
 
 
 class ConditionalPlan(Plan[Answer]):
+    """A plan of an analysis that conditions on sufficient statistics."""
+
     method: str
     facts: Facts
-    n_draws: int | None = None
+    n_draws: int | None = None  # that are foreseen
 
     @property
     @abstractmethod
@@ -42,6 +44,7 @@ class ConditionalPlan(Plan[Answer]):
 
     @property
     def core_seconds(self) -> float:
+        """The counted work of the whole job, planning included."""
         return self.facts.setup_seconds + float(self.costs.sum())
 
     def forecast(self, kind: str) -> Forecast:
@@ -62,31 +65,33 @@ class ConditionalPlan(Plan[Answer]):
     def test_result(
         self, results: Results, test: str, notes: list[str] | None = None, **values: Any
     ) -> ExactResult:
+        """Make a test's result from `values`, its fields, and add the cautions that they call for.
+
+        A p-value under `SMALLEST_PVALUE` becomes that bound.
+        """
         notes = list(notes or [])
         values.setdefault("n_tables", table_count(self.facts.n_tables))
         if values.get("status") == "no_information":
-            notes.append(
-                no_information_note(values["n_tables"], values.get("n_draws"), self.patterns.family)
-            )
-        if (pvalue := values.get("pvalue")) is not None and pvalue < SMALLEST_PVALUE:
+            n_tables, n_draws = values["n_tables"], values.get("n_draws")
+            notes.append(no_information_note(n_tables, n_draws, self.patterns.family))
+        pvalue = values.get("pvalue")
+        if pvalue is not None and pvalue < SMALLEST_PVALUE:
             values |= {"pvalue": SMALLEST_PVALUE, "interval": [0.0, SMALLEST_PVALUE]}
             values |= {"mid_pvalue": None, "is_bound": True}
             notes.append(BOUND_NOTE)
         if (least := values.get("least_pvalue")) is not None:
             values["least_pvalue"] = values["least_seen"] = min(1.0, max(least, SMALLEST_PVALUE))
-        if values.get("status", "ok") == "ok" and (pvalue or 0) > ALPHA:
+        if pvalue and pvalue <= ALPHA:
+            if caution := narrow_rejection(self.patterns, test):
+                notes.append(caution)
+        elif pvalue and values.get("status", "ok") == "ok":
             values["blindness"] = blindness(self.patterns, test, values.get("least_seen"))
-            notes += filter(None, [values["blindness"]])
-        elif (pvalue or 1) <= ALPHA and (sight := _narrow_sight(self.patterns, test)):
-            notes.append(
-                f"{sight} It can find that those depart from the model, and says nothing of the "
-                "others. The overall test of `gofdist check` looks at every subject for curves, "
-                "interactions and the link, so the two may disagree."
-            )
+            if values["blindness"]:
+                notes.append(values["blindness"])
         return ExactResult(test=test, method=self.method, **self.common(results, notes), **values)
 
     def common(self, results: Results, notes: list[str]) -> dict[str, Any]:
-        """The fields of `ConditionalResult`."""
+        """Return the fields of `ConditionalResult`, with `notes` as the last warnings."""
         return {
             "n_patterns": self.patterns.n_patterns,
             "n_subjects": self.patterns.n_subjects,
@@ -98,7 +103,10 @@ class ConditionalPlan(Plan[Answer]):
         }
 
     def audit(self, total: float) -> None:
-        """Tasks that were lost, repeated or wrong would not add up to the network's constant."""
+        """Raise unless the tasks' weights add up to the network's normalising constant.
+
+        They would not if a task were lost, repeated or wrong.
+        """
         expected = self.facts.constant
         if expected is not None and not abs(total - expected) <= _AUDIT_TOLERANCE * expected:
             raise RunFailed(
@@ -110,16 +118,22 @@ class ConditionalPlan(Plan[Answer]):
     def interval_so_far(
         self, done: float, least_tail: float, most_tail: float, whole: bool = False
     ) -> list[float]:
-        """The weight that no task has reached yet may lie on either side."""
+        """Return an interval that is certain to hold the p-value.
+
+        The finished tasks have seen tables of weight `done`, of which between `least_tail` and
+        `most_tail` is in the tail. Unless they are the `whole` set, the rest may lie on either
+        side.
+        """
         constant = self.facts.constant
         assert constant is not None
         unseen = 0.0 if whole else max(0.0, constant * (1 + _ROUNDING) - done)
-        low, high = enclosing(least_tail / constant, (most_tail + unseen) / constant)
-        first = self.facts.first_interval or [0.0, 1.0]
-        return [max(low, first[0]), min(high, first[1])]
+        low = min(1.0, least_tail / constant) * (1 - _ROUNDING)
+        high = min(1.0, (most_tail + unseen) / constant * (1 + _ROUNDING))
+        first_low, first_high = self.facts.first_interval or [0.0, 1.0]
+        return [max(low, first_low), min(high, first_high)]
 
     def in_words(self, result: ExactResult) -> str | None:
-        """An unfinished result, with what the first look found."""
+        """Say what an unfinished result and the first look know of the p-value, if anything."""
         words = [self.facts.first_estimate]
         if result.interval is not None and result.interval != [0.0, 1.0]:
             words.append(interval_words(result.interval, is_certain=result.n_draws is None))
@@ -134,11 +148,8 @@ class Mapped(ConditionalPlan[Answer]):
     finish: Callable[[Any], Answer]
 
     def __post_init__(self) -> None:
-        self.method, self.facts, self.n_draws = (
-            self.inner.method,
-            self.inner.facts,
-            self.inner.n_draws,
-        )
+        self.method, self.facts = self.inner.method, self.inner.facts
+        self.n_draws = self.inner.n_draws
 
     @property
     def patterns(self) -> Patterns:
@@ -191,12 +202,12 @@ class ProblemPlan(ConditionalPlan[Answer]):
         return super().test_result(results, test, notes, **values)
 
     def layout_with(self, name: str, settings: Mapping[str, Any], **arrays: NDArray[Any]) -> Layout:
-        """The fields that all such plans have, and a subclass's own."""
+        """Return the layout of the problem and the facts, with a subclass's settings and arrays."""
         return self.problem.layout(name, {"facts": self.facts.to_json(), **settings}, **arrays)
 
     @classmethod
     def stored_fields(cls, patterns: Patterns, layout: Layout) -> dict[str, Any]:
-        """The fields that `layout_with` saves unasked."""
+        """Read back the fields that `layout_with` saves unasked, as keywords of the plan."""
         facts = Facts.from_json(layout.settings["facts"])
         return {"problem": Problem.from_layout(patterns, layout), "facts": facts}
 
@@ -208,15 +219,15 @@ class AdditivePlan(ProblemPlan[ExactResult]):
         return self.in_words(self.reduce(results))
 
     def result(self, results: Results, constant: float | None, **values: Any) -> ExactResult:
-        problem = self.problem
-        assert problem.test is not None
+        """Make the test's result. `constant` is the normalising constant, if it is known."""
+        problem, test = self.problem, self.problem.test
+        assert test is not None
+        is_probability = test == "probability"
         return self.test_result(
             results,
-            problem.test,
-            statistic=table_probability(problem, constant)
-            if problem.test == "probability"
-            else problem.observed,
-            distribution=partial(distribution_of, problem, problem.test),
+            test,
+            statistic=table_probability(problem, constant) if is_probability else problem.observed,
+            distribution=partial(distribution_of, problem, test),
             least_pvalue=self.facts.least_pvalue,
             **values,
         )
@@ -232,7 +243,7 @@ class EnumerationPlan(AdditivePlan):
 
     def reduce(self, results: Results) -> ExactResult:
         row = column_sums(results.read("sums")[results.done])
-        sums, others = Sums(*row[: len(Sums._fields)]), row[len(Sums._fields) :]
+        sums, others = Sums._make(row[: len(Sums._fields)]), row[len(Sums._fields) :]
         if results.done.all():
             self.audit(sums.constant)
             return self.result(results, sums.constant, **self.answer(sums, *others))
@@ -241,10 +252,12 @@ class EnumerationPlan(AdditivePlan):
         return self.result(results, self.facts.constant, status="unfinished", interval=interval)
 
     def answer(self, sums: Sums, *others: float) -> dict[str, Any]:
+        """Return the result's fields, from the totals of all the tasks' columns."""
         return exact_answer(sums, self.facts.no_information)
 
 
 def exact_answer(sums: Sums, no_information: bool) -> dict[str, Any]:
+    """Return the status and p-values from the sums over every table, as fields of a result."""
     tail = sums.tail if sums.n_less else sums.constant
     return {
         "status": "no_information" if no_information else "ok",
@@ -255,71 +268,12 @@ def exact_answer(sums: Sums, no_information: bool) -> dict[str, Any]:
 
 
 def table_probability(problem: Problem, constant: float | None) -> float | None:
-    """The observed table's conditional probability."""
-    return (
-        min(1.0, math.exp(problem.log_observed_weight - math.log(constant))) if constant else None
-    )
+    """Return the observed table's conditional probability, if the constant is known."""
+    if not constant:
+        return None
+    return min(1.0, math.exp(problem.log_observed_weight - math.log(constant)))
 
 
 def interval_words(interval: list[float], is_certain: bool) -> str:
     how = "for certain" if is_certain else "with 99% confidence"
     return f"p lies in {interval_text(interval)}, {how}"
-
-
-def enclosing(low: float, high: float) -> list[float]:
-    return [min(1.0, low) * (1 - _ROUNDING), min(1.0, high * (1 + _ROUNDING))]
-
-
-def no_information_note(n_tables: float | None, n_draws: int | None, family: str = BINOMIAL) -> str:
-    cause = (
-        "the observed table is the only one with these sufficient statistics"
-        if n_tables == 1
-        else f"each of the {n_draws:,} tables drawn ties with the observed one"
-        if n_draws
-        else "every table with these sufficient statistics ties with the observed one"
-    )
-    cure = " Group the covariates, round them with --decimals, or use the overall test of "
-    cure = f"{cure}`gofdist check`." * (family == BINOMIAL)
-    return f"The test has no information: {cause}, so p = 1 says nothing about the fit.{cure}"
-
-
-def blindness(patterns: Patterns, test: str, least_pvalue: float | None) -> str | None:
-    """Why a test could hardly have found misfit in these data, and what could."""
-    reasons, cure = [], "the overall test of `gofdist check`, which does not rest on these tables"
-    if least_pvalue is not None and least_pvalue > ALPHA:
-        floor = math.floor(100 * least_pvalue) / 100
-        reasons.append(f"This test cannot reject here: no table gives p under {floor}.")
-    if patterns.family != BINOMIAL:
-        sizes: Any = (
-            np.bincount(patterns.strata, patterns.events) if patterns.strata is not None else []
-        )
-        if (
-            patterns.family == MULTINOMIAL
-            and test != "pearson"
-            and 3 * np.sum(np.equal(sizes, 1)) > patterns.n_subjects
-        ):
-            reasons.append(
-                f"The {test} statistic sees only the replicated patterns, and over a third of the "
-                "subjects are in none. Group the covariates, or use --test pearson."
-            )
-        return " ".join(reasons) or None
-    if sight := _narrow_sight(patterns, test):
-        reasons.append(sight)
-        cure = "the overall test or stukel_score in `gofdist check`, which see every pattern"
-    return " ".join([*reasons, f"Use {cure}."]) if reasons else None
-
-
-def _narrow_sight(patterns: Patterns, test: str) -> str | None:
-    """These statistics' terms for a single subject add up to the same in every table."""
-    replicated = patterns.trials[patterns.trials > 1]
-    if (
-        patterns.family == BINOMIAL
-        and test in ("probability", "deviance")
-        and 2 * len(replicated) < patterns.n_patterns
-        and 3 * replicated.sum() < 2 * patterns.n_subjects
-    ):
-        return (
-            f"The {test} statistic sees only the replicated patterns, those with several "
-            f"subjects: {len(replicated):,} of {patterns.n_patterns:,}."
-        )
-    return None

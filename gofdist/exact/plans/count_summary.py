@@ -6,9 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from gofdist.arrays import Floats
 from gofdist.data.patterns import PLACE, TABLE
 from gofdist.exact.tables.problem import Problem
 from gofdist.exact.tables.scores import cell_terms
+from gofdist.exact.tables.space import Space
 from gofdist.numerics.chi_square import one_log_tail
 
 _MOST_CELLS = 10_000
@@ -16,6 +18,8 @@ _MOST_CELLS = 10_000
 
 @dataclass(frozen=True, kw_only=True)
 class ChiSquare:
+    """The large-sample test of the same model."""
+
     test: str  # "pearson", also beside the probability test; or "deviance"
     statistic: float
     df: int
@@ -24,6 +28,8 @@ class ChiSquare:
 
 @dataclass(frozen=True, kw_only=True)
 class Cell:
+    """One count of the data, beside its fit."""
+
     covariates: dict[str, Any]
     observed: int
     expected: float
@@ -32,6 +38,8 @@ class Cell:
 
 @dataclass(frozen=True, kw_only=True)
 class CountSummary:
+    """The large-sample view of Poisson, multinomial or cross-classified counts."""
+
     family: str
     chi_square: ChiSquare
     cells: list[Cell]  # empty if there are very many
@@ -41,37 +49,24 @@ class CountSummary:
         patterns, space, means = problem.patterns, problem.space, np.exp(problem.eta)
         test = "deviance" if test == "deviance" else "pearson"
         statistic = float(cell_terms(space, problem.eta, test)[space.observed_cells].sum())
-        columns, leverages, n_blocks = space.matrix.astype(float), np.zeros(space.size), 0
-        if space.blocked:
-            totals = np.bincount(space.blocks, means)[space.blocks]
-            sums = np.add.reduceat(columns * means[:, None], space.block_starts)[space.blocks]
-            columns, leverages = (columns - sums / totals[:, None])[:, 1:], means / totals
-            n_blocks = len(space.block_starts)
-        columns = (
-            columns
-            * np.sqrt(means)[:, None]
-            / np.maximum(np.abs(columns).max(axis=0, initial=0), 1)
-        )
-        frame, sizes, _ = np.linalg.svd(columns, full_matrices=False)
-        frame = frame[:, sizes > 1e-9 * sizes.max(initial=0)]
-        df = space.size - n_blocks - frame.shape[1]
+        variances, df = _residual_variances(space, means)
         pvalue = math.exp(one_log_tail(statistic, df)) if df > 0 else None
-        variances = means * (1 - leverages - (frame**2).sum(axis=1))
         expected, residuals = patterns.events.astype(float), np.full(patterns.n_patterns, np.nan)
         expected[space.free] = means
         residuals[space.free] = (patterns.events[space.free] - means) / np.sqrt(
             np.where(variances > 1e-9 * means, variances, np.nan)
         )
-        labels = {name: own.tolist() for name, own in patterns.covariates.items()}
+        labels = {name: column.tolist() for name, column in patterns.covariates.items()}
         order = np.argsort(labels.pop(PLACE, range(patterns.n_patterns)))
+        listed = order.tolist() if len(order) <= _MOST_CELLS else []
         cells = [
             Cell(
-                covariates={name: own[at] for name, own in labels.items()},
+                covariates={name: column[at] for name, column in labels.items()},
                 observed=int(patterns.events[at]),
                 expected=float(expected[at]),
                 residual=None if np.isnan(residuals[at]) else float(residuals[at]),
             )
-            for at in (order if len(order) <= _MOST_CELLS else ())
+            for at in listed
         ]
         chi_square = ChiSquare(test=test, statistic=statistic, df=df, pvalue=pvalue)
         return cls(family=patterns.family, chi_square=chi_square, cells=cells)
@@ -79,3 +74,18 @@ class CountSummary:
     @property
     def is_table(self) -> bool:
         return self.family == TABLE
+
+
+def _residual_variances(space: Space, means: Floats) -> tuple[Floats, int]:
+    """Return each count's variance about its fit, mean x (1 - leverage), and the residual df."""
+    columns, block_leverages, n_blocks = space.matrix.astype(float), np.zeros(space.size), 0
+    if space.blocked:
+        totals = np.bincount(space.blocks, means)[space.blocks]
+        sums = np.add.reduceat(columns * means[:, None], space.block_starts)[space.blocks]
+        columns = (columns - sums / totals[:, None])[:, 1:]
+        block_leverages, n_blocks = means / totals, len(space.block_starts)
+    units = np.maximum(np.abs(columns).max(axis=0, initial=0), 1)
+    frame, sizes, _ = np.linalg.svd(columns * np.sqrt(means)[:, None] / units, full_matrices=False)
+    frame = frame[:, sizes > 1e-9 * sizes.max(initial=0)]
+    variances = means * (1 - block_leverages - (frame**2).sum(axis=1))
+    return variances, space.size - n_blocks - frame.shape[1]

@@ -20,11 +20,11 @@ class ExactOptions:
     test: str = "probability"
     method: str = "auto"
     tasks: int | None = None
-    width: float | None = None
-    memory: int = DEFAULT_MEMORY
+    width: float | None = None  # that a bracket aims for
+    memory: int = DEFAULT_MEMORY  # bytes
     seed: int = DEFAULT_SEED
     draws: int | None = None
-    budget: float = DEFAULT_BUDGET
+    budget: float = DEFAULT_BUDGET  # nominal core-seconds
 
     def __post_init__(self) -> None:
         if not isinstance(self.test, str):
@@ -51,7 +51,7 @@ class ExactOptions:
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any]) -> Self:
-        """None stands for the default."""
+        """Check a user's options, refusing unknown ones. None stands for the default."""
         for key in keys:
             if key not in KEYS:
                 raise unknown_name("option", key, KEYS)
@@ -59,6 +59,7 @@ class ExactOptions:
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
+        """Pick these options out of a job's settings, which may hold others."""
         return cls.from_keys({key: settings.get(key) for key in KEYS})
 
     def settings(self) -> dict[str, Any]:

@@ -74,7 +74,8 @@ class ExactResult(ConditionalResult):
         del keys["warnings"]
         keys |= {key: keys.pop(key) for key in ("least_pvalue", "n_effective")}  # after the older
         if self.counts is not None:
-            keys |= {f"chi_square_{key}": own for key, own in vars(self.counts.chi_square).items()}
+            chi_square = vars(self.counts.chi_square)
+            keys |= {f"chi_square_{key}": value for key, value in chi_square.items()}
         keys["is_bound"] = keys.pop("is_bound")
         return pd.DataFrame([keys])
 
@@ -97,5 +98,5 @@ class Forecast(Result):
 
 
 def table_count(count: float | None) -> int | float | None:
-    """A whole number for as long as a float holds it exactly."""
+    """Return a count as an int, for as long as a float holds it exactly."""
     return round(count) if count is not None and count <= 2**53 else count

@@ -9,7 +9,7 @@ from gofdist.arrays import Floats
 
 
 class Sums(NamedTuple):
-    """Over some of the tables. The order is that of a store's columns."""
+    """Totals over some of the tables, in the order of a store's columns."""
 
     constant: float  # the weight of them all: their part of the normalising constant
     tail: float  # the weight of those at least as extreme as the observed table
@@ -21,5 +21,6 @@ SUMS = np.dtype([(name, "f8") for name in Sums._fields])  # the same, for a kern
 
 
 def column_sums(rows: Floats) -> list[float]:
-    """Correctly rounded, so that the order of the rows does not matter."""
-    return [math.fsum(own) if all(map(math.isfinite, own)) else math.inf for own in rows.T.tolist()]
+    """Sum each column, correctly rounded, so that the order of the rows does not matter."""
+    columns = rows.T.tolist()
+    return [math.fsum(terms) if all(map(math.isfinite, terms)) else math.inf for terms in columns]

@@ -6,12 +6,7 @@ from collections.abc import Mapping
 from gofdist.errors import InputError
 from gofdist.exact.draws.rankings import Statistic, rankings_of
 from gofdist.exact.draws.source import Source, drawing_tasks, even_bounds
-from gofdist.exact.plans.drawing import (
-    FIRST_DRAWS,
-    choose_source,
-    draws_for,
-    most_draws,
-)
+from gofdist.exact.plans.drawing import FIRST_DRAWS, choose_source, draws_for, most_draws
 from gofdist.exact.plans.options import ExactOptions
 from gofdist.exact.plans.tally import TallyPlan, seconds_each
 from gofdist.exact.tables.budget import BEYOND_REACH, Allowance, TooLarge
@@ -29,7 +24,10 @@ def tally_plan(
     source: Source | None = None,
     whole_network: bool = True,
 ) -> TallyPlan:
-    """List the tables if that is asked for or fits the budget; else draw them."""
+    """Plan to list the tables if that is asked for or fits the budget, and else to draw them.
+
+    `functions` are the user's statistics, by name. Without a `source`, `choose_source` finds one.
+    """
     if options.method in ("loops", "bracket"):
         raise InputError(
             f"--method {options.method} serves the probability, deviance and pearson tests, which "
@@ -41,9 +39,10 @@ def tally_plan(
     if options.method == "network":
         source = Source.whole(problem, Allowance(options.memory))
     source = source or choose_source(problem, options, whole_network)
-    facts, each, most = source.facts(), seconds_each(source, rankings), None
+    facts, seconds = source.facts(), seconds_each(source, rankings)
+    most = None  # the draws that later rounds may go on to
     n_tables = source.n_tables or math.inf
-    listing = facts.setup_seconds + n_tables * each
+    listing = facts.setup_seconds + n_tables * seconds
     if all(ranking.status != "ok" for ranking in rankings) and options.method != "network":
         total = 1  # there is nothing to count
     elif options.method == "network" or (automatic and listing <= options.budget):
@@ -51,7 +50,7 @@ def tally_plan(
             raise TooLarge(f"{count(n_tables)} tables are too many to list", "Use --method sample.")
         source, total = source.as_list(), int(n_tables)
     else:
-        total = most_draws(options, facts.setup_seconds, each)
+        total = most_draws(options, facts.setup_seconds, seconds)
         if options.draws is None:
             most, total = total, draws_for(FIRST_DRAWS, source, total)
         elif total < options.draws:
@@ -63,14 +62,22 @@ def tally_plan(
             facts.least_pvalue = greatest / source.constant
     if options.method == "sample" and options.draws is not None:
         facts.least_constant = None  # the Monte Carlo test itself was asked for, and no other bound
-    bounds = even_bounds(total, drawing_tasks(source.way, total, each, options.tasks))
-    own = list(functions), functions
     return TallyPlan(
-        problem, facts, source, rankings, bounds, options.seed, *own, most, options.tasks
+        problem,
+        facts,
+        source=source,
+        bounds=even_bounds(total, drawing_tasks(source.way, total, seconds, options.tasks)),
+        seed=options.seed,
+        rankings=rankings,
+        user_tests=list(functions),
+        functions=functions,
+        most_draws=most,
+        tasks=options.tasks,
     )
 
 
 def how_to_submit(method: str, seconds: float) -> str:
+    """Say how long the exact run would take, and how to ask for it."""
     if seconds > BEYOND_REACH:
         return f"The exact run would take over {duration(BEYOND_REACH)} of core time."
     cost = f"The exact run would take about {duration(seconds)} of core time"

@@ -13,6 +13,7 @@ _DOUBT = 1.5  # three standard deviations of the square root of a count
 
 
 def cell_probabilities(walker: Walker) -> Floats:
+    """Return the conditional probability of each cell: that its pattern has that count."""
     arcs, weights, mass = walker.ways.arcs, walker.ways.weights, walker.ways.mass
     onward, flows = np.zeros(len(mass)), np.zeros(len(weights))
     onward[walker.cut] = mass[walker.cut[::-1]]
@@ -21,26 +22,26 @@ def cell_probabilities(walker: Walker) -> Floats:
 
 
 def cell_tails(space: Space, probabilities: Floats) -> tuple[Floats, Floats]:
-    """P(Y <= y) and P(Y >= y) for every cell, each summed from its own end."""
+    """Return P(Y <= y) and P(Y >= y) for every cell, each summed from its own end."""
     low, high = np.empty((2, len(probabilities)))
     _sum_tails(space.first_cell, probabilities, low, high)
     return low, high
 
 
 def outlying_cells(space: Space, probabilities: Floats) -> Bools:
-    """The cells at least as extreme as the most extreme observed one."""
+    """Mark the cells whose smaller tail is at most that of the most extreme observed count."""
     tails = np.minimum(0.5, np.minimum(*cell_tails(space, probabilities)))
     return tails <= tails[space.observed_cells].min(initial=0.5) * (1 + TIE_TOLERANCE)
 
 
 def outlying_cells_from_draws(space: Space, counts: Floats, draws: float) -> Bools:
-    """Two rows: the cells that may be so extreme, and those that surely are.
+    """Mark, in two rows, the cells that may be outlying and those that surely are.
 
-    Draws cannot show that two tails are equal, and such ties are common and can weigh a great deal.
+    `counts` are by cell, out of `draws` effective ones. Draws cannot show that two tails are equal,
+    and such ties are common and can weigh a great deal.
     """
-    roots = np.sqrt(
-        draws * np.minimum(*cell_tails(space, counts / draws))
-    )  # each has sd 0.5 at most
+    tails = np.minimum(*cell_tails(space, counts / draws))
+    roots = np.sqrt(draws * tails)  # each has sd 0.5 at most
     least = np.minimum(0.5, np.maximum(0, roots - _DOUBT) ** 2 / draws)
     most = np.minimum(0.5, (roots + _DOUBT + 0.5) ** 2 / draws)
     observed = space.observed_cells
@@ -52,7 +53,11 @@ def outlying_cells_from_draws(space: Space, counts: Floats, draws: float) -> Boo
 
 
 def chance_of_any(walker: Walker, marked: Bools) -> float:
-    """That a table holds a marked cell: summed by the first one, to keep a tiny chance."""
+    """Return the probability that a table holds a marked cell.
+
+    It is summed by the first such cell, and not taken from 1, so that a tiny chance keeps its
+    digits.
+    """
     arcs, weights, mass = walker.ways.arcs, walker.ways.weights, walker.ways.mass
     clear, caught = np.empty((2, len(mass)))
     _split_mass(arcs, weights, mass, marked, clear, caught)
@@ -63,6 +68,11 @@ def chance_of_any(walker: Walker, marked: Bools) -> float:
 
 @kernel
 def _flow_back(arcs: Arcs, weights: Floats, mass: Floats, onward: Floats, flows: Floats) -> None:
+    """Add to `flows`, by cell, the weight of the tables through each arc.
+
+    `onward` is by node: the weight of all the ways on from it through the cut. It is given at the
+    cut, and passed back to both ends.
+    """
     begin, end, parent, origin = arcs
     for node in range(len(begin) - 1, -1, -1):
         if onward[node] > 0:
@@ -87,6 +97,7 @@ def _sum_tails(first_cell: Ints, probabilities: Floats, low: Floats, high: Float
 def _split_mass(
     arcs: Arcs, weights: Floats, mass: Floats, marked: Bools, clear: Floats, caught: Floats
 ) -> None:
+    """Split each node's mass into its paths that are `clear` of marked cells, and the others."""
     begin, end, parent, origin = arcs
     for node in range(len(begin)):
         clear[node], caught[node] = begin[node] == end[node], 0.0

@@ -20,7 +20,7 @@ from gofdist.numerics.monte_carlo import Weights
 
 
 def _fitted_counts(patterns: Patterns) -> tuple[Floats, Floats, Floats]:
-    """Their means, variances and leverages. A leverage is NaN where the count is forced."""
+    """Return the counts' fitted means, variances and leverages, which are NaN if undefined."""
     if (strata := patterns.strata) is None:
         fit = fit_model(patterns)
         return fit.trials * fit.probabilities, fit.weights, fit.weights * fit.eta_standard_errors**2
@@ -32,12 +32,12 @@ def _fitted_counts(patterns: Patterns) -> tuple[Floats, Floats, Floats]:
 
 
 def fitted_rows(patterns: Patterns) -> list[PatternResult]:
+    """Return a row for each pattern, with only what the large-sample fit says of it."""
     fitted, weights, leverages = _fitted_counts(patterns)
     leverages = np.minimum(1.0, leverages)
     free = (leverages < 1 - 1e-10) & (weights > 0)
-    residuals = (patterns.events - fitted) / np.sqrt(
-        np.where(free, weights * (1 - leverages), np.nan)
-    )
+    variances = np.where(free, weights * (1 - leverages), np.nan)
+    residuals = (patterns.events - fitted) / np.sqrt(variances)
     columns = patterns.covariates or dict(zip(patterns.columns, patterns.design.T, strict=True))
     labels = {name: column.tolist() for name, column in columns.items()}
     return [
@@ -57,6 +57,7 @@ def fitted_rows(patterns: Patterns) -> list[PatternResult]:
 def with_distributions(
     rows: list[PatternResult], space: Space, chances: Floats
 ) -> list[PatternResult]:
+    """Add each pattern's conditional distribution and p-values, from `chances` by cell."""
     by_cell = np.array([chances, *cell_tails(space, chances)])
     parts = np.split(by_cell, space.first_cell[1:], axis=1)[:-1]
     varying = dict(zip(space.free.tolist(), parts, strict=True))
@@ -71,9 +72,10 @@ def with_drawn_distributions(
     weights: Weights,
     bounds: Floats,
 ) -> list[PatternResult]:
-    """From each cell's sum of weights, and of their squares. The observed table is one more.
+    """Add distributions, p-values and errors, from each cell's sums of weights and their squares.
 
-    `bounds` are on each varying pattern's two tails, for where the draws do not reach its count.
+    The observed table counts as one more draw. `bounds` is 2 x varying patterns: upper limits on
+    the lower and the upper tail, for where the draws do not reach the observed count.
     """
     chances = sums.copy()
     chances[space.observed_cells] += weights.added
@@ -95,30 +97,35 @@ def with_drawn_distributions(
 
 
 def _bounded(row: PatternResult, low: float, high: float) -> PatternResult:
+    """Replace a row's tails and p-value by upper limits, given those on its two tails."""
     p_low, p_high = (rounded_up(max(SMALLEST_PVALUE, tail)) for tail in (low, high))
     pvalue = min(1.0, max(SMALLEST_PVALUE, rounded_up(2 * min(low, high))))
     misleading = pvalue <= ALPHA < (row.pvalue_normal or 0)
-    tails = replace(row, p_low=p_low, p_high=p_high, pvalue=pvalue)
-    return replace(tails, stderr=None, is_bound=True, misleading=misleading)
+    row = replace(row, p_low=p_low, p_high=p_high, pvalue=pvalue)
+    return replace(row, stderr=None, is_bound=True, misleading=misleading)
 
 
 def _filled(row: PatternResult, by_count: Floats | None) -> PatternResult:
+    """Complete a row from 3 x counts: each one's chance, lower tail and upper tail.
+
+    `by_count` is None for a pattern whose count cannot vary.
+    """
     counts, seen = np.arange(row.trials + 1), row.events
     if by_count is None:
         by_count = np.array([counts == seen, counts >= seen, counts <= seen], float)
-    own, low, high = by_count
+    chances, low, high = by_count
     p_low, p_high = (max(SMALLEST_PVALUE, float(tail[seen])) for tail in (low, high))
     pvalue = min(1.0, max(SMALLEST_PVALUE, 2 * float(min(low[seen], high[seen]))))
     usual = counts[2 * np.minimum(low, high) > ALPHA]
     normal = pvalue if row.pvalue_normal is None else row.pvalue_normal
     return replace(
         row,
-        mean=float(own @ counts),
+        mean=float(chances @ counts),
         p_low=p_low,
         p_high=p_high,
         pvalue=pvalue,
         is_bound=pvalue == SMALLEST_PVALUE,
         misleading=(normal <= ALPHA) != (pvalue <= ALPHA),
         band=[int(usual[0]), int(usual[-1])],
-        distribution=own.tolist(),
+        distribution=chances.tolist(),
     )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -10,19 +11,16 @@ from gofdist.arrays import Bools, Floats, Ints
 from gofdist.data.patterns import Patterns
 from gofdist.exact.draws.source import Source, Tables, drawing_tasks, even_bounds
 from gofdist.exact.draws.walks import Walker
-from gofdist.exact.plans.base import (
-    BOUND_NOTE,
-    SMALLEST_PVALUE,
-    ProblemPlan,
-    no_information_note,
-)
+from gofdist.exact.plans.base import BOUND_NOTE, SMALLEST_PVALUE
+from gofdist.exact.plans.blindness import no_information_note
 from gofdist.exact.plans.drawing import (
     DOMINATED,
     OUTDATED,
     USUAL_DRAWS,
+    SourcePlan,
     choose_source,
     draws_for,
-    judged,
+    is_outdated,
     most_draws,
 )
 from gofdist.exact.plans.options import DRAWING, ExactOptions
@@ -47,6 +45,7 @@ from gofdist.exact.tables.tail_bounds import TailBounds
 from gofdist.formatting import number, rounded_up
 from gofdist.numerics.compiled import kernel
 from gofdist.numerics.monte_carlo import Weights
+from gofdist.prices import draws as prices
 from gofdist.runtime.plan import Layout, Output, Results
 
 _MOST_NUMBERS = 10_000_000  # in all the tasks' results
@@ -58,7 +57,11 @@ _BEYOND_DRAWS = (
 
 @dataclass(frozen=True, eq=False)
 class ExactPass:
-    """A task's row is each cell's weight, then the most and least of the outlier test's tail."""
+    """The one task of the exact method.
+
+    Its row of "cells" is each cell's probability, and then the outlier test's p-value twice: in the
+    two columns where draws put the most and the least of that tail.
+    """
 
     space: Space
     walker: Walker
@@ -71,24 +74,35 @@ class ExactPass:
 
 @dataclass(frozen=True, eq=False)
 class DrawnCells:
+    """A task that draws its range of the tables.
+
+    Its row of "cells" is the weight of the draws with each cell, and then of those with a cell in
+    each row of `marked`. Its "spread" is the same sums of squared weights, and then the first four
+    fields of `Weights`.
+    """
+
     tables: Tables
     bounds: Ints
-    marked: Bools
+    marked: Bools  # 2 x cells: those that may be outlying, and those that surely are
 
     def __call__(self, task: int) -> dict[str, Floats]:
-        """Its spread is the same sums of squared weights, and then the fields of `Weights`."""
         n_cells, heaviest = self.marked.shape[1], 0.0
         rows = np.zeros((2, n_cells + 3))
-        for batch in self.tables.batches(*self.bounds[task : task + 2].tolist()):
+        first, stop = self.bounds[task : task + 2].tolist()
+        for batch in self.tables.batches(first, stop):
             _add_cells(batch.cells, batch.weights, self.marked, rows)
             heaviest = max(heaviest, batch.weights.max())
-        weights = [*rows[:, -1], heaviest, self.tables.observed_weight]
-        return {"cells": rows[0, :-1], "spread": np.append(rows[1, :-1], weights)}
+        (sums, squares), (total, all_squares) = rows[:, :-1], rows[:, -1]
+        weights = [total, all_squares, heaviest, self.tables.observed_weight]
+        return {"cells": sums, "spread": np.append(squares, weights)}
 
 
 @kernel
 def _add_cells(cells: Ints, weights: Floats, marked: Bools, rows: Floats) -> None:
-    """By cell; then for the tables with a cell of each row of `marked`; and then for all."""
+    """Add the tables' weights to row 0 of `rows`, and their squares to row 1.
+
+    The columns are the cells; the tables with a cell in each row of `marked`; and all the tables.
+    """
     for table in range(len(cells)):
         possibly = surely = False
         weight = weights[table]
@@ -102,60 +116,52 @@ def _add_cells(cells: Ints, weights: Floats, marked: Bools, rows: Floats) -> Non
             rows[1, place] += weight * weight * counts
 
 
-@dataclass(eq=False)
-class ResidualsPlan(ProblemPlan[ResidualsResult]):
+@dataclass(eq=False, kw_only=True)
+class ResidualsPlan(SourcePlan[ResidualsResult]):
     """With draws, the first round settles which counts are outlying, and the second how often."""
 
-    source: Source
-    seed: int
     draws: int | None  # in each round; None for the exact pass
-    bounds: Ints
     marked: Bools | None = None  # once the first round is done
 
     def __post_init__(self) -> None:
         self.method = "network" if self.draws is None else self.source.method
-        self.n_draws = self.draws and 2 * self.draws
+        self.n_draws = None if self.draws is None else 2 * self.draws
 
     @classmethod
     def make(cls, patterns: Patterns, options: ExactOptions) -> Self:
+        """Plan the exact pass if it is asked for or the network fits, and else the draws."""
         require_unsaturated(patterns)
         problem, automatic, spent = Problem.of(patterns), options.method == "auto", 0.0
+        planned = partial(cls, problem, seed=options.seed)
         if options.method not in DRAWING:
-            allowance = Allowance(options.memory, options.budget / 2 if automatic else math.inf)
+            seconds = options.budget / prices.RESIDUALS_NETWORK_PARTS if automatic else math.inf
+            allowance = Allowance(options.memory, seconds)
             try:
                 source = Source.whole(problem, allowance)
-                return cls(problem, source.facts(), source, options.seed, None, np.array([0, 0]))
+                return planned(source.facts(), source=source, draws=None, bounds=np.array([0, 0]))
             except TooLarge:
                 if not automatic:
                     raise
                 spent = allowance.spent_seconds
         source = choose_source(problem, options, whole_network=False)
-        facts = source.facts()
+        facts, seconds = source.facts(), _seconds_each(source)
         facts.setup_seconds += spent
-        draws = most_draws(options, facts.setup_seconds, _seconds_each(source))
-        draws = max(1, (draws if options.draws else draws_for(2 * USUAL_DRAWS, source, draws)) // 2)
+        most = most_draws(options, facts.setup_seconds, seconds)
+        draws = max(1, (most if options.draws else draws_for(2 * USUAL_DRAWS, source, most)) // 2)
         facts.notes.append(
             f"These values are not exact: they are estimates from {2 * draws:,} independent draws"
             + (", because the network does not fit the memory or the budget." if automatic else ".")
         )
-        n_tasks = min(
-            drawing_tasks(source.way, draws, _seconds_each(source)),
-            _MOST_NUMBERS // (len(problem.weights) + 1),
-        )
-        return cls(problem, facts, source, options.seed, draws, even_bounds(draws, n_tasks))
+        most_tasks = _MOST_NUMBERS // (len(problem.weights) + 1)
+        n_tasks = min(drawing_tasks(source.way, draws, seconds), most_tasks)
+        return planned(facts, source=source, draws=draws, bounds=even_bounds(draws, n_tasks))
 
     @classmethod
     def restore(cls, patterns: Patterns, layout: Layout) -> Self:
-        settings, stored = layout.settings, cls.stored_fields(patterns, layout)
-        marked = layout.arrays.get("marked")
-        return cls(
-            **stored,
-            source=Source.from_json(stored["problem"], settings["source"]),
-            seed=settings["seed"],
-            draws=settings["draws"],
-            bounds=layout.arrays["bounds"],
-            marked=None if marked is None else marked.astype(bool),
-        )
+        plan = cls(**cls.stored_fields(patterns, layout), draws=layout.settings["draws"])
+        if "marked" in layout.arrays:
+            plan.marked = layout.arrays["marked"].astype(bool)
+        return plan
 
     def layout(self) -> Layout:
         settings = {"source": self.source.to_json(), "seed": self.seed, "draws": self.draws}
@@ -165,14 +171,13 @@ class ResidualsPlan(ProblemPlan[ResidualsResult]):
     @property
     def costs(self) -> Floats:
         if self.draws is None:
-            return np.array([self.facts.setup_seconds / 2 + 1e-3])
+            return np.array([prices.residuals_pass_seconds(self.facts.setup_seconds)])
         return np.diff(self.bounds) * _seconds_each(self.source)
 
     @property
     def core_seconds(self) -> float:
-        return self.facts.setup_seconds + float(self.costs.sum()) * (
-            2 if self.draws and self.marked is None else 1
-        )
+        second_to_come = self.draws is not None and self.marked is None
+        return self.facts.setup_seconds + float(self.costs.sum()) * (2 if second_to_come else 1)
 
     def outputs(self) -> dict[str, Output]:
         width = len(self.problem.weights) + 2
@@ -184,21 +189,20 @@ class ResidualsPlan(ProblemPlan[ResidualsResult]):
     def task_function(self) -> ExactPass | DrawnCells:
         if self.draws is None and isinstance(walker := self.source.sampler, Walker):
             return ExactPass(self.problem.space, walker)
-        marked = (
-            np.zeros((2, len(self.problem.weights)), bool) if self.marked is None else self.marked
-        )
+        unmarked = np.zeros((2, len(self.problem.weights)), bool)
+        marked = unmarked if self.marked is None else self.marked
         return DrawnCells(self.source.tables(self.seed), self.bounds, marked)
 
     def _drawn(self, results: Results, tasks: slice) -> tuple[Floats, Floats, Weights]:
-        """The sums of some tasks' weights and of their squares, by column of "cells"."""
+        """Return some tasks' sums of weights and of their squares, by column of "cells"."""
         sums = results.read("cells")[tasks].sum(axis=0)
         if self.method != "weighted":
             count = float(np.diff(self.bounds)[tasks].sum())
             return sums, sums, Weights(count, count)
         spread = results.read("spread")[tasks]
         totals, greatest = spread.sum(axis=0), spread.max(axis=0)
-        weights = Weights(*totals[-4:-2].tolist(), *greatest[-2:].tolist())
-        return sums, totals[:-4], judged(weights, self.problem, self.facts.least_constant)
+        (total, squares), (heaviest, observed) = totals[-4:-2].tolist(), greatest[-2:].tolist()
+        return sums, totals[:-4], self.judged(Weights(total, squares, heaviest, observed))
 
     def grow(self, results: Results) -> "ResidualsPlan | None":
         if self.draws is None or self.marked is not None:
@@ -221,11 +225,11 @@ class ResidualsPlan(ProblemPlan[ResidualsResult]):
         elif results.done.all() and self.marked is not None:
             sums, squares, weights = self._drawn(results, slice(None))
             n_effective = weights.n_effective
-            if self.source.is_of_earlier_release and weights.miss_observed:
+            if is_outdated(weights, self.source.is_of_earlier_release):
                 outlier, notes = Outlier(status="outdated"), [OUTDATED]
             else:
-                drawn = sums[:-2], squares[:-2], weights
-                rows = with_drawn_distributions(rows, space, *drawn, self._tail_bounds())
+                sums, squares, bounds = sums[:-2], squares[:-2], self._tail_bounds()
+                rows = with_drawn_distributions(rows, space, sums, squares, weights, bounds)
                 outlier, notes = self._drawn_outlier(results, rows)
         return ResidualsResult(
             patterns=rows,
@@ -238,6 +242,7 @@ class ResidualsPlan(ProblemPlan[ResidualsResult]):
         )
 
     def _tail_bounds(self) -> Floats:
+        """Return 2 x varying patterns: limits on each count's two tails that need no draw."""
         if not (self.facts.least_constant and self.problem.space.size):
             return np.ones((2, self.problem.space.size))
         return TailBounds(self.problem, self.facts.least_constant).of_counts()
@@ -245,6 +250,7 @@ class ResidualsPlan(ProblemPlan[ResidualsResult]):
     def _drawn_outlier(
         self, results: Results, rows: list[PatternResult]
     ) -> tuple[Outlier, list[str]]:
+        """Return the outlier test and its notes, from the second round of draws."""
         sums, squares, weights = self._drawn(results, slice(self.n_tasks // 2, None))
         most, least = sums[-2:].tolist()
         tail, doubt = weights.tail(most, squares[-2]), (most - least) / weights.total
@@ -253,9 +259,8 @@ class ResidualsPlan(ProblemPlan[ResidualsResult]):
             return outlier, notes
         # Draws that seldom reach one pattern's count may miss those of all the patterns like it.
         error = rows[outlier.pattern].stderr or 0.0
-        is_doubted = weights.may_miss_mass or (
-            weights.observed > _HEAVY and error > outlier.statistic / 10
-        )
+        is_seldom_reached = weights.observed > _HEAVY and error > outlier.statistic / 10
+        is_doubted = weights.may_miss_mass or is_seldom_reached
         if is_doubted or outlier.is_bound or weights.only_bound(most):
             # Bonferroni's inequality: each pattern is so extreme with at most the least p-value.
             summed = self.problem.space.size * (outlier.statistic + 3 * error)
@@ -270,6 +275,7 @@ class ResidualsPlan(ProblemPlan[ResidualsResult]):
         return replace(outlier, stderr=math.hypot(tail.stderr, doubt / 2)), notes
 
     def _outlier(self, rows: list[PatternResult], pvalue: float) -> tuple[Outlier, list[str]]:
+        """Return the outlier test of the most extreme row, with this p-value; and its notes."""
         if all((row.distribution or [])[row.events] > 1 - 1e-14 for row in rows):
             note = no_information_note(self.facts.n_tables, self.n_draws)
             return Outlier(status="no_information", statistic=1.0, pvalue=1.0), [note]
@@ -287,4 +293,4 @@ class ResidualsPlan(ProblemPlan[ResidualsResult]):
 
 
 def _seconds_each(source: Source) -> float:
-    return source.seconds + 2e-9 * source.problem.space.size
+    return source.seconds + prices.SUM_SECONDS * source.problem.space.size

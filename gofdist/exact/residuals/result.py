@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class PatternResult:
+    """One pattern's observed count, against its fit and its conditional distribution."""
+
     covariates: dict[str, Any]
     events: int
     trials: int
@@ -19,9 +21,9 @@ class PatternResult:
     residual: float | None  # standardised Pearson; None where the fit forces the count
     leverage: float | None
     pvalue_normal: float | None
-    mean: float | None = None
-    p_low: float | None = None
-    p_high: float | None = None
+    mean: float | None = None  # of the conditional distribution, as are the rest
+    p_low: float | None = None  # the chance of at most the observed count
+    p_high: float | None = None  # and of at least
     pvalue: float | None = None  # twice the smaller tail
     stderr: float | None = None  # its Monte Carlo error
     misleading: bool | None = None  # the two p-values fall on different sides of 5%
@@ -32,6 +34,8 @@ class PatternResult:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Outlier(Part):
+    """The test of whether the most extreme pattern is more so than chance allows."""
+
     status: str = "ok"
     pattern: int | None = None  # the most extreme one's place in `patterns`, from 0
     statistic: float | None = None  # its own two-sided p-value
@@ -42,6 +46,8 @@ class Outlier(Part):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ResidualsResult(ConditionalResult):
+    """Each pattern's exact residual analysis, and the outlier test."""
+
     _view: ClassVar[str] = "residuals"
     patterns: list[PatternResult]
     outlier: Outlier
@@ -60,5 +66,6 @@ class ResidualsResult(ConditionalResult):
             row["band_low"], row["band_high"] = row.pop("band") or (None, None)
             row["is_bound"] = row.pop("is_bound")  # after the older columns
             labels = row.pop("covariates")
-            rows.append({name + "_" * (name in row): labels[name] for name in labels} | row)
+            labels = {f"{name}_" if name in row else name: labels[name] for name in labels}
+            rows.append(labels | row)
         return pd.DataFrame(rows)
