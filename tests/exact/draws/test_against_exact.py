@@ -1,12 +1,18 @@
 """Numbers from draws lie within their stated errors of the exact ones, separated data included."""
 
 import math
+from functools import cache
 
 import numpy as np
 import pytest
 from scipy import special
 
 import gofdist
+from gofdist.data.options import DataOptions
+from gofdist.data.prepare import prepare
+from gofdist.exact.coefficients.plan import CoefficientsPlan, chosen_columns
+from gofdist.exact.plans.options import ExactOptions
+from gofdist.runtime.inline import run_inline
 
 from support import CASES
 
@@ -33,15 +39,23 @@ def design(seed):
     return {"x": x, "z": z, "e": events, "n": trials}
 
 
+@cache
+def term_x(seed, method):
+    """Run inline: a round of several tasks would start a cluster, which costs more than they do."""
+    patterns = prepare(design(seed), "e/n ~ x + z", DataOptions())
+    options = ExactOptions(method=method, draws=3000, seed=seed)
+    columns = chosen_columns(patterns, ["x"])
+    plan = CoefficientsPlan(
+        patterns, columns, joint=False, level=0.95, listing=False, options=options
+    )
+    return run_inline(plan.planned())["x"]
+
+
 @pytest.mark.parametrize("method", ["sample", "weighted"])
 def test_coefficients(method):
     within = {key: [] for key in LIMITS + PVALUES}
     for seed in range(300):
-        call = design(seed), "e/n ~ x + z"
-        truth = gofdist.exact_coefficients(*call, term="x", method="network")["x"]
-        term = gofdist.exact_coefficients(*call, term="x", method=method, draws=3000, seed=seed)[
-            "x"
-        ]
+        truth, term = term_x(seed, "network"), term_x(seed, method)
         errors = term.stderrs | {"pvalue": term.stderr}
         for key, found in within.items():
             value, exact = getattr(term, key), getattr(truth, key)
