@@ -26,10 +26,8 @@ from gofdist.numerics.monte_carlo import Weights
 
 TESTS = [f"{mid}pvalue_{name}" for mid in ("", "mid_") for name in ("probability", "score")]
 # What the exact task says of a term, in the store's order. It has `seconds` alone if it gave up.
-SUMMARY = (
-    *(*ESTIMATES, "median_unbiased", "pvalue", "mid_pvalue", *TESTS),
-    *("score", "df", "degenerate", "n_values", "seconds"),
-)
+SUMMARY = (*ESTIMATES, "median_unbiased", "pvalue", "mid_pvalue", *TESTS)
+SUMMARY += ("score", "df", "degenerate", "n_values", "seconds")
 
 
 @dataclass(frozen=True, eq=False)

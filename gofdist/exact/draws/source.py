@@ -216,9 +216,9 @@ class Source:
             choice = Choice(held[: self.route.cut], held[self.route.cut :])
             return Rejection.of(space, weights, choice, unlimited)
         network = self.network or build_network(space, self.route, unlimited)
-        return Walker.of(
-            space, network, np.ones(network.n_cells) if self.way == LISTED else weights
-        )
+        if self.way == LISTED:  # so that a node's mass is its number of paths
+            weights = np.ones(network.n_cells)
+        return Walker.of(space, network, weights)
 
     def tables(self, *names: object) -> "Tables":
         """Return the tables' supply. `names`, such as the seed, are the key of its streams."""

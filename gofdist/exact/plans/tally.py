@@ -44,9 +44,9 @@ _BEYOND_DRAWS = (
 class Shared(NamedTuple):
     """Totals over some tables that are the same for every test."""
 
-    total: float  # the weight of its tables
+    total: float  # their weight
     effort: float  # `total` over this estimates the normalising constant, where nothing else does
-    squares: float  # these three are as in `Weights`
+    squares: float  # this and the next two are as in `Weights`
     heaviest: float
     observed: float
 
