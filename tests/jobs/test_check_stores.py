@@ -9,7 +9,6 @@ from dataclasses import fields, is_dataclass
 import numpy as np
 import pytest
 from stored_jobs import ARCHIVES, run_partly, timeless, watching, write_job
-from support import assert_keys
 
 import gofdist
 from gofdist.checks.fit_summary import fit_of
@@ -18,6 +17,8 @@ from gofdist.checks.overall.verdict import probe, strengths_of
 from gofdist.data.options import DataOptions
 from gofdist.data.prepare import prepare
 
+from support import assert_keys
+
 BIRTHS = "example:birthwt", "low ~ age + lwt + smoke"
 ORING = "example:oring", "failure ~ temperature"
 SETS = {"y": np.arange(60) % 3 == 0, "x": np.arange(60) * 7 % 5, "s": np.arange(60) // 3}
@@ -25,7 +26,7 @@ ROWS = {"y": [1, 6, 2, 9, 5, 9], "n": [10] * 6, "x": [0, 0, 1, 1, 2, 2]}
 CHECKS = {
     "all the tests": (BIRTHS, {"test": "all", "bootstrap": True, "draws": 99, "by": "race"}),
     "conditional": (ORING, {"conditional": True, "test": ["overall", "pearson"]}),
-    "separated": (("example:separation", "y ~ x1 + x2"), {}),
+    "separated": (("example:birthwt", "low ~ smoke + ht + factor(ftv)"), {}),
     "external": (("example:oring", "failure ~ expit(10 - 0.16*temperature)"), {"external": True}),
     "strata": ((SETS, "y ~ x"), {"strata": "s"}),
     "pooled rows": ((ROWS, "y/n ~ x"), {}),

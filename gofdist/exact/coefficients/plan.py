@@ -35,11 +35,12 @@ from gofdist.exact.draws.source import STEERED, drawing_tasks, even_bounds
 from gofdist.exact.plans.base import ConditionalPlan
 from gofdist.exact.plans.drawing import OUTDATED, is_outdated
 from gofdist.exact.plans.options import DEFAULT_BUDGET, DRAWING, ExactOptions
-from gofdist.exact.tables.budget import NODE_SECONDS, Allowance, task_count
+from gofdist.exact.tables.budget import Allowance, task_count
 from gofdist.exact.tables.plan_facts import Facts
 from gofdist.model.profiles import Approximate, approximations
 from gofdist.model.strata import informative_patterns
 from gofdist.prices import draws as prices
+from gofdist.prices.enumeration import NODE_SECONDS
 from gofdist.runtime.plan import Layout, Output, Region, Results
 
 _LONGEST_TABLE = 2**19  # numbers in a stored distribution

@@ -135,19 +135,24 @@ def _large_sample(patterns: Patterns, tests: list[str]) -> Iterator[Ranking]:
 
 
 def _overall(patterns: Patterns, count: int) -> list[Ranking]:
+    """The verdict's one statistic, against the strengths of its `count` strongest findings."""
     from gofdist.checks.fit_summary import fit_of
-    from gofdist.checks.overall.verdict import Undefined, probe, strengths_of
+    from gofdist.checks.overall.result import Undefined
+    from gofdist.checks.overall.verdict import probe, strengths_of
 
     try:
         probed = probe(patterns, fit_of(patterns))
     except Undefined as refusal:
         return [Ranking(OVERALL, refusal.result.status, refusal.result.reason)] * count
-    strengths, values = strengths_of(probed).tolist(), probed.of_tables
     return [
         Ranking(
-            OVERALL, "ok", None, strength, strength, 0.0 if place else probed.table_seconds, values
+            OVERALL,
+            statistic=strength,
+            observed=strength,
+            seconds=probed.table_seconds if place == 0 else 0.0,  # it is worked out once
+            values=probed.of_tables,
         )
-        for place, strength in enumerate((strengths + strengths[-1:] * count)[:count])
+        for place, strength in enumerate(strengths_of(probed, count).tolist())
     ]
 
 

@@ -23,11 +23,12 @@ from gofdist.exact.draws.held_networks import (
 )
 from gofdist.exact.draws.proposals import Proposals, proposals_of
 from gofdist.exact.draws.walks import walk_to_end
-from gofdist.exact.tables.budget import NODE_SECONDS, Allowance, TooLarge
+from gofdist.exact.tables.budget import Allowance, TooLarge
 from gofdist.exact.tables.space import Space
 from gofdist.numerics.compiled import kernel
 from gofdist.numerics.streams import Words, key_of, next_word, open_stream, uniform
 from gofdist.prices import draws as prices
+from gofdist.prices.enumeration import NODE_SECONDS
 
 _PILOT_DRAWS = 30
 

@@ -15,10 +15,11 @@ from gofdist.arrays import Floats, Ints
 from gofdist.exact.draws.funnel import Guide, funnel_order, funnel_seconds, guide_of
 from gofdist.exact.draws.held_networks import build_held
 from gofdist.exact.draws.steering import MOST_TRIALS, Course, draw_steered, lanes_for, weight_of
-from gofdist.exact.tables.budget import NODE_SECONDS, Allowance, TooLarge
+from gofdist.exact.tables.budget import Allowance, TooLarge
 from gofdist.exact.tables.space import Space, reach
 from gofdist.numerics.streams import Words, key_of
 from gofdist.prices import draws as prices
+from gofdist.prices.enumeration import NODE_SECONDS
 
 _PILOT_DRAWS = 1500
 _FEWEST_PILOT_DRAWS = 10

@@ -14,7 +14,7 @@ from gofdist.exact.fit_test.first_look import FirstLook
 from gofdist.exact.fit_test.loops import LoopsPlan
 from gofdist.exact.fit_test.network_plan import NetworkPlan
 from gofdist.exact.fit_test.survey import Survey
-from gofdist.exact.plans.base import SMALLEST_PVALUE, ConditionalPlan, Mapped
+from gofdist.exact.plans.base import SMALLEST_PVALUE, ConditionalPlan, OneTest
 from gofdist.exact.plans.drawing import USUAL_DRAWS
 from gofdist.exact.plans.options import DEFAULT_BUDGET, DRAWING, ExactOptions
 from gofdist.exact.plans.result import ExactResult
@@ -51,7 +51,7 @@ def exact_plan(
     test = options.test if options.test in functions else standard_name(options.test)
     problem = Problem.of(patterns, None if test in functions else test)
     if problem.test is None or options.method in DRAWING:
-        return Mapped(tally_plan(problem, [test], options, functions), _only)
+        return OneTest(tally_plan(problem, [test], options, functions))
     look = FirstLook(problem, options, shows_first_look)
     if options.method == "auto":
         return _if_overwhelming(problem, options) or _automatic(problem, options, look)
@@ -72,13 +72,9 @@ def restore_exact_plan(
     """The plan that a store's layout describes. No choice is made again."""
     method = layout.settings["method"]
     if method == "tally":
-        return Mapped(TallyPlan.restore(patterns, layout, functions), _only)
+        return OneTest(TallyPlan.restore(patterns, layout, functions))
     plans: dict[str, Any] = {"network": NetworkPlan, "loops": LoopsPlan, "bracket": BracketPlan}
     return plans[method].restore(patterns, layout)
-
-
-def _only(answers: list[ExactResult]) -> ExactResult:
-    return answers[0]
 
 
 def _loops(problem: Problem, options: ExactOptions) -> LoopsPlan:
@@ -128,7 +124,7 @@ def _if_overwhelming(problem: Problem, options: ExactOptions) -> ExactPlan | Non
     plan.facts.notes.clear()  # of more draws, which would not help
     if bound >= SMALLEST_PVALUE:
         plan.facts.notes.append("For the exact value, raise --budget or use --method network.")
-    return Mapped(plan, _only)
+    return OneTest(plan)
 
 
 def _automatic(problem: Problem, options: ExactOptions, look: FirstLook) -> ExactPlan:
@@ -146,7 +142,7 @@ def _automatic(problem: Problem, options: ExactOptions, look: FirstLook) -> Exac
     seconds_left = max(budget / prices.FALLBACK_DIVISOR, budget - exact.facts.setup_seconds)
     left, source = replace(options, budget=seconds_left), survey.walking()
     plan: ExactPlan | None = _bracket_if_better(survey, source, left)
-    plan = plan or Mapped(tally_plan(problem, [problem.test], left, {}, source), _only)
+    plan = plan or OneTest(tally_plan(problem, [problem.test], left, {}, source))
     advice = how_to_submit("network", exact.core_seconds)
     plan.facts.notes.append(f"This is not the exact p-value. {advice}")
     return plan
@@ -168,7 +164,7 @@ def _without_network(
     plan = tally_plan(problem, [problem.test], left, {}, whole_network=False)
     plan.facts.setup_seconds += seconds_spent
     plan.facts.notes.append(f"This is not the exact p-value: {reason}. {advice}")
-    return Mapped(plan, _only)
+    return OneTest(plan)
 
 
 def _bracket_if_better(survey: Survey, source: Source, options: ExactOptions) -> BracketPlan | None:

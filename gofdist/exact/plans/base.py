@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, TypeVar, cast
@@ -141,11 +141,10 @@ class ConditionalPlan(Plan[Answer]):
 
 
 @dataclass(eq=False)
-class Mapped(ConditionalPlan[Answer]):
-    """Another plan, whose answer passes through a function."""
+class OneTest(ConditionalPlan[ExactResult]):
+    """A plan that answers with a list of tests' results, for the only test that it has."""
 
-    inner: ConditionalPlan[Any]
-    finish: Callable[[Any], Answer]
+    inner: ConditionalPlan[list[ExactResult]]
 
     def __post_init__(self) -> None:
         self.method, self.facts = self.inner.method, self.inner.facts
@@ -172,15 +171,15 @@ class Mapped(ConditionalPlan[Answer]):
     def core_seconds(self) -> float:
         return self.inner.core_seconds
 
-    def grow(self, results: Results) -> "Mapped[Answer] | None":
+    def grow(self, results: Results) -> "OneTest | None":
         grown = self.inner.grow(results)
-        return None if grown is None else Mapped(cast(ConditionalPlan[Any], grown), self.finish)
+        return None if grown is None else OneTest(cast(ConditionalPlan[Any], grown))
 
     def so_far(self, results: Results) -> str | None:
         return self.inner.so_far(results)
 
-    def reduce(self, results: Results) -> Answer:
-        return self.finish(self.inner.reduce(results))
+    def reduce(self, results: Results) -> ExactResult:
+        return self.inner.reduce(results)[0]
 
 
 @dataclass(eq=False)

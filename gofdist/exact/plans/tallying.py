@@ -9,9 +9,10 @@ from gofdist.exact.draws.source import Source, drawing_tasks, even_bounds
 from gofdist.exact.plans.drawing import FIRST_DRAWS, choose_source, draws_for, most_draws
 from gofdist.exact.plans.options import ExactOptions
 from gofdist.exact.plans.tally import TallyPlan, seconds_each
-from gofdist.exact.tables.budget import BEYOND_REACH, Allowance, TooLarge
+from gofdist.exact.tables.budget import Allowance, TooLarge
 from gofdist.exact.tables.problem import Problem
 from gofdist.formatting import count, duration
+from gofdist.prices.enumeration import BEYOND_REACH
 
 _MOST_LISTED = 2**53
 

@@ -12,8 +12,6 @@ from gofdist.prices import enumeration as prices
 
 DEFAULT_MEMORY = 1_000_000_000
 MOST_TASKS = 100_000
-BEYOND_REACH = prices.BEYOND_REACH
-NODE_SECONDS = prices.NODE_SECONDS
 
 _HOPELESS = 100  # times the nodes that would fit
 _TELLING = 30_000  # nodes in a layer, from which it forecasts the layers to come
