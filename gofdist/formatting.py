@@ -14,25 +14,34 @@ def number(value: float | None, digits: int = 4) -> str:
 
 
 def rounded_up(bound: float) -> float:
-    """To two digits, so that a bound still holds as it is printed."""
+    """Round up to two significant digits, so that an upper bound still holds as it is printed."""
     return float(Context(prec=2, rounding=ROUND_CEILING).create_decimal(f"{bound:.12g}"))
 
 
 def pvalue_cell(value: float | None, is_bound: bool) -> str:
+    """A p-value for a table: "0.0312", or "≤ 0.0011" if it is only an upper bound."""
     return f"≤ {rounded_up(value):g}" if is_bound and value is not None else number(value)
 
 
 def pvalue_words(value: float, is_bound: bool) -> str:
+    """A p-value for a sentence: "p = 0.0312", or "p ≤ 0.0011" if it is only an upper bound."""
     return f"p {pvalue_cell(value, is_bound)}" if is_bound else f"p = {number(value)}"
 
 
 def count(value: float | None) -> str:
+    """A whole number with commas between its thousands, or from 1e15 in scientific notation."""
     if value is None:
         return "-"
     return f"{int(value):,}" if value < 1e15 else f"{value:.2e}"
 
 
+def plural(noun: str, n: float) -> str:
+    """The noun as it is written after the number n: "task" after 1, and otherwise "tasks"."""
+    return noun if n == 1 else f"{noun}s"
+
+
 def duration(seconds: float) -> str:
+    """A time in the unit that suits it, from "0.25 s" to "3.2 years"."""
     for unit, size, least in (("years", 31_557_600, 2), ("days", 86_400, 2), ("h", 3600, 1.5)):
         if seconds >= least * size:
             return f"{float(f'{seconds / size:.3g}'):,.9g} {unit}"
@@ -40,6 +49,7 @@ def duration(seconds: float) -> str:
 
 
 def memory(size: float) -> str:
+    """A number of bytes to three digits, in decimal units from kB to TB."""
     for unit, scale in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
         if size >= 0.9995 * scale:
             return f"{size / scale:.3g} {unit}"
@@ -47,7 +57,7 @@ def memory(size: float) -> str:
 
 
 def interval_text(interval: list[float]) -> str:
-    """Rounded outwards, so that what is printed still holds the value."""
+    """An interval of p-values as "low to high", rounded outwards so that it still holds."""
     low, high = interval
     if high == low or high < 1e-250:
         return f"{number(low)} to {number(high)}"

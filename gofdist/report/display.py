@@ -34,17 +34,14 @@ def text(result: Result) -> str:
 
 
 def print_result(result: Result) -> None:
-    """The page to standard output, and the warnings to standard error."""
+    """Print the page to standard output, and the warnings to standard error."""
     terminal.write(terminal.page_lines(page_of(result), terminal.width_of(sys.stdout)), sys.stdout)
-    print_warnings(result)
-
-
-def print_warnings(result: Result) -> None:
     lines = terminal.warning_lines(result.warnings, terminal.width_of(sys.stderr, piped=None))
     terminal.write(lines, sys.stderr)
 
 
 def figure(result: Result, ax: "Axes | None" = None, for_pyplot: bool = True) -> "Figure":
+    """Draw a result. With `for_pyplot`, a new figure is one that `plt.show()` will show."""
     from gofdist.report.plots.canvas import drawing_on
 
     with drawing_on(ax, for_pyplot):
@@ -76,13 +73,16 @@ def save(
     command: str | None = None,
     kind: str | None = None,
 ) -> None:
-    """`command` is the line that the user typed, if there was one."""
+    """Write a result to a file, in the format `kind` or else the one that its ending names.
+
+    `command` is the line that the user typed, if there was one. An HTML page records it.
+    """
     files.require_safe(path, result.inputs)
     kind = kind or files.format_of(path)
     content = _content(result, kind, command)
-    files.write(
-        content.encode("utf-8", errors="replace") if isinstance(content, str) else content, path
-    )
+    if isinstance(content, str):
+        content = content.encode("utf-8", errors="replace")
+    files.write(content, path)
 
 
 def _content(result: Result, kind: str, command: str | None) -> str | bytes:
@@ -94,8 +94,10 @@ def _content(result: Result, kind: str, command: str | None) -> str | bytes:
         return rendered(figure(result, for_pyplot=False), kind, dpi=200)
     if kind == "csv":
         return spreadsheet.csv_text(result)
+    if kind == "json":
+        return files.json_text(result) + "\n"
     if kind != "html":
-        return (files.json_text(result) if kind == "json" else text(result)) + "\n"
+        return text(result) + "\n"
     page = page_of(result)
     if command:
         page = replace(page, facts=[*page.facts, ("Command", command)])

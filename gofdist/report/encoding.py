@@ -2,7 +2,7 @@
 
 
 def with_plain_signs(text: str, encoding: str | None) -> str:
-    """The signs that we print, spelled in ASCII where the encoding lacks them."""
+    """Spell "≤" as "<=" if the encoding lacks it."""
     try:
         "≤".encode(encoding or "utf-8")
     except UnicodeEncodeError:
@@ -11,6 +11,6 @@ def with_plain_signs(text: str, encoding: str | None) -> str:
 
 
 def encodable(text: str, stream: object) -> str:
-    """Any other character that the stream lacks, as in a label, becomes a question mark."""
+    """Text that the stream can take. Apart from "≤", a character that it lacks becomes "?"."""
     encoding = getattr(stream, "encoding", None) or "utf-8"
     return with_plain_signs(text, encoding).encode(encoding, "replace").decode(encoding)

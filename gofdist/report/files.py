@@ -23,7 +23,7 @@ def has_known_ending(path: str) -> bool:
 
 
 def format_of(path: str | os.PathLike[str]) -> str:
-    """A name with no known ending, such as /dev/stdout, gets a page."""
+    """The format that a name's ending asks for. A name such as /dev/stdout gets HTML."""
     ending = Path(path).suffix.lower().removeprefix(".")
     if ending in _NOT_WRITTEN:
         raise InputError(
@@ -38,7 +38,7 @@ def _real(path: str | os.PathLike[str]) -> Path:
 
 
 def _is_same(target: Path, source: str | os.PathLike[str]) -> bool:
-    """Links, letter case and a redirected standard input all lead to one file."""
+    """Whether two names lead to one file, as by a link, letter case or standard input ("-")."""
     with suppress(OSError, ValueError):
         other = os.fstat(0) if source == "-" else os.stat(os.path.expanduser(source))
         return target.is_file() and os.path.samestat(target.stat(), other)

@@ -79,10 +79,12 @@ def document(page: Page, warnings: Sequence[str], figure: "Figure | None") -> st
 
 
 def _tag(name: str, text: str, attributes: str = "") -> str:
+    """An element that holds `text`, escaped. `attributes` start with a space."""
     return f"<{name}{attributes}>{escape(printable(text))}</{name}>"
 
 
 def _body(page: Page, warnings: Sequence[str], picture: str, level: int) -> str:
+    """The page's elements. `picture` is HTML or empty, and the title is a heading of `level`."""
     heading = f"h{level + 1}"
     parts = [_tag(f"h{level}", page.title), _tag("p", page.answer, ' class="answer"')]
     parts += [_tag("pre" if isinstance(text, Unbroken) else "p", text) for text in page.findings]
@@ -92,15 +94,19 @@ def _body(page: Page, warnings: Sequence[str], picture: str, level: int) -> str:
     if warnings:
         items = "".join(_tag("li", warning) for warning in warnings)
         parts += [_tag(heading, "Warnings"), f'<ul class="warnings">{items}</ul>']
-        parts += [_tag(heading, "Pictures")] * bool(picture)
+        if picture:
+            parts.append(_tag(heading, "Pictures"))
     parts += [picture, *(_table(table, heading) for table in page.tables), *_notes(page.notes)]
     return "\n".join(filter(None, parts))
 
 
 def _table(table: Table, heading: str) -> str:
     def row(tag: str, cells: Sequence[str]) -> str:
-        kinds = (' class="text"' * (at in table.text_columns) for at in range(len(cells)))
-        return f"<tr>{''.join(_tag(tag, *pair) for pair in zip(cells, kinds, strict=True))}</tr>"
+        elements = (
+            _tag(tag, cell, ' class="text"' if at in table.text_columns else "")
+            for at, cell in enumerate(cells)
+        )
+        return f"<tr>{''.join(elements)}</tr>"
 
     parts = [
         _tag(heading, table.title) if table.title else "",
@@ -117,7 +123,7 @@ def _notes(notes: Iterable[str]) -> list[str]:
 
 
 def _picture(figure: "Figure") -> str:
-    """An SVG inside an img, where it can run nothing and its ids clash with nothing."""
+    """Embed a figure as an SVG inside an img, where it can run nothing and its ids cannot clash."""
     from gofdist.report.plots.canvas import rendered
 
     drawing = rendered(figure, "svg", dpi=200, metadata={"Date": None})

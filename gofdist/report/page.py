@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Table:
+    """A table whose cells are already text. Its `notes` are printed under it."""
+
     title: str
     headers: Sequence[str]
     rows: Sequence[Sequence[str]]

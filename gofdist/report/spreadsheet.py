@@ -37,6 +37,7 @@ def csv_text(result: Result) -> str:
 
 
 def _cell(value: Any) -> Any:
+    """A value for one cell: a list becomes JSON, and risky text gets a leading apostrophe."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple | dict):

@@ -17,6 +17,8 @@ Line = tuple[str, str]  # the text and its rich style
 
 PLAIN_WIDTH = 80
 _WIDEST = 120
+_UNWRAPPED = 10**9  # a width that no line reaches
+_BLANK: Line = ("", "")
 _GAP = "  "
 _NARROWEST_TEXT = 24
 # A label must not move the cursor, set colours or reverse the text around it.
@@ -24,16 +26,19 @@ _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 def printable(text: str) -> str:
+    """Replace each control character by a space, or by its escape sequence spelled out."""
     return _CONTROLS.sub(lambda found: " " if found[0].isspace() else repr(found[0])[1:-1], text)
 
 
 def width_of(stream: TextIO, piped: int | None = PLAIN_WIDTH) -> int | None:
+    """The columns to fill: a terminal's own, within limits, and `piped` for any other stream."""
     if not stream.isatty():
         return piped
     return min(max(shutil.get_terminal_size().columns, 40), _WIDEST)
 
 
 def write(lines: Sequence[Line], stream: TextIO) -> None:
+    """Print the lines, with their styles only if the stream is a terminal."""
     safe = [(encodable(text, stream), style) for text, style in lines]
     if stream.isatty():
         from rich.console import Console
@@ -47,26 +52,25 @@ def write(lines: Sequence[Line], stream: TextIO) -> None:
 
 
 def page_lines(page: Page, width: int | None) -> list[Line]:
+    """Set a page in `width` columns, by default 80, with a blank line between its sections."""
     width = width or PLAIN_WIDTH
+    verdict = _prose(page.answer, width, "bold cyan")
+    for text in page.findings:
+        verdict += _prose(text, _UNWRAPPED if isinstance(text, Unbroken) else width)
     sections = [
         _prose(page.title, width, "bold"),
-        _prose(page.answer, width, "bold cyan")
-        + [
-            line
-            for text in page.findings
-            for line in _prose(text, 10**9 if isinstance(text, Unbroken) else width)
-        ],
+        verdict,
         _facts(page.facts, width),
         *(_table(table, width) for table in page.tables),
         *(_prose(note, width) for note in page.notes),
     ]
-    return [line for section in sections if section for line in (*section, ("", ""))][:-1]
+    return [line for section in sections if section for line in (*section, _BLANK)][:-1]
 
 
 def warning_lines(warnings: Sequence[str], width: int | None) -> list[Line]:
-    """With no width, a line each, as suits a log."""
+    """Set warnings as text. With no width each takes one line, as suits a log."""
     texts = (f"Warning: {warning}" for warning in warnings)
-    return [line for text in texts for line in _prose(text, width or 10**9, "yellow", _GAP)]
+    return [line for text in texts for line in _prose(text, width or _UNWRAPPED, "yellow", _GAP)]
 
 
 def _wrap(text: str, width: int, indent: str = "") -> list[str]:
@@ -89,11 +93,12 @@ def _pad(text: str, width: int, left: bool) -> str:
 
 
 def _facts(facts: Sequence[tuple[str, str]], width: int) -> list[Line]:
+    """Set labels and their values in two columns, of which the second wraps."""
     labels = [printable(label) for label, _ in facts]
     margin = max(map(cell_len, labels), default=0)
     room = max(width - margin - len(_GAP), _NARROWEST_TEXT)
     return [
-        ((_pad("" if row else label, margin, True) + _GAP + line).rstrip(), "")
+        ((_pad("" if row else label, margin, left=True) + _GAP + line).rstrip(), "")
         for label, (_, value) in zip(labels, facts, strict=True)
         for row, line in enumerate(_wrap(value, room) or [""])
     ]
@@ -112,16 +117,18 @@ def _table(table: Table, width: int) -> list[Line]:
         gap = " "
     lines = _prose(table.title, width, "bold")
     for number, panel in enumerate(_panels(columns, width, gap)):
-        lines += [("", "")] * bool(number)
+        if number:
+            lines.append(_BLANK)
         lines += [(line, "bold") for line in _row_lines(panel, None, gap)]
         lines.append((gap.join("-" * column.width for column in panel), "dim"))
-        lines += [
-            (line, "") for row in range(len(table.rows)) for line in _row_lines(panel, row, gap)
-        ]
+        for row in range(len(table.rows)):
+            lines += [(line, "") for line in _row_lines(panel, row, gap)]
     return lines + [line for note in table.notes for line in _prose(note, width, indent=_GAP)]
 
 
 class _Column:
+    """A column of a table. Its `width` starts at that of its widest cell, and may be narrowed."""
+
     def __init__(self, header: str, cells: list[str], is_text: bool) -> None:
         self.header, self.cells, self.is_text = header, cells, is_text
         body = max(map(cell_len, cells), default=0)
@@ -132,6 +139,7 @@ class _Column:
             self.narrowest = min(self.narrow, max(_longest_word([header, *cells]), _NARROWEST_TEXT))
 
     def lines(self, row: int | None) -> list[str]:
+        """The cell of a row, or with None the header, wrapped to the column's width."""
         text = self.header if row is None else self.cells[row]
         return [text] if cell_len(text) <= self.width else _wrap(text, self.width) or [""]
 
@@ -145,6 +153,7 @@ def _span(columns: Sequence[_Column], gap: str) -> int:
 
 
 def _narrow(columns: Sequence[_Column], width: int) -> None:
+    """Narrow the columns until the table fits, by wrapping first headers and then long text."""
     for least in (attrgetter("narrow"), attrgetter("narrowest")):
         for _ in range(_span(columns, _GAP) - width):
             slack = [column.width - least(column) for column in columns]
@@ -154,7 +163,10 @@ def _narrow(columns: Sequence[_Column], width: int) -> None:
 
 
 def _panels(columns: list[_Column], width: int, gap: str) -> list[list[_Column]]:
-    """The parts of a table. Each repeats the first columns, as many as tell the rows apart."""
+    """Split a table that is too wide into panels, which are printed one under another.
+
+    Each repeats the first columns: as many as tell the rows apart, within half the width.
+    """
     if _span(columns, gap) <= width:
         return [columns] if columns else []
     n_keys = 1
@@ -172,7 +184,7 @@ def _panels(columns: list[_Column], width: int, gap: str) -> list[list[_Column]]
 
 
 def _row_lines(columns: Sequence[_Column], row: int | None, gap: str) -> list[str]:
-    """A row, or with None the header, whose wrapped cells rest on its last line."""
+    """The lines of a row; or with None those of the header, whose cells rest on its last line."""
     cells = [column.lines(row) for column in columns]
     height = max(map(len, cells))
     padded = []

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 
 def figure_if_any(result: Result) -> "Figure | None":
+    """Draw a result in the project's style, or return None if it has nothing to plot."""
     name = f"gofdist.report.plots.{result._view}"
     if find_spec(name) is None:
         return None

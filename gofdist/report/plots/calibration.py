@@ -11,7 +11,11 @@ _SHADES = {0.8: 0.3, 0.95: 0.14}
 
 
 def calibration_figure(calibration: CalibrationResult, is_rejected: bool) -> Figure:
-    """The 80% belt leaves the diagonal for one in five calibrated risks, so it awaits a verdict."""
+    """Draw the curve and the 95% belt, and the 80% belt too if calibration `is_rejected`.
+
+    That one leaves the diagonal for one in five sets of calibrated risks, so alone it would
+    mislead.
+    """
     plot, axes = new_plot(6.0, 6.6)
     curve, belt = calibration.curve, calibration.belt()
     right = curve.bin_edges[-1]
@@ -23,7 +27,7 @@ def calibration_figure(calibration: CalibrationResult, is_rejected: bool) -> Fig
             axes.fill_between(
                 belt.risks, low, high, color=BLUE, alpha=_SHADES[level], linewidth=0, label=label
             )
-    marker = "o" * (len(curve.risks) < 3)
+    marker = "o" if len(curve.risks) < 3 else ""
     axes.plot(curve.risks, curve.smooth, color=BLUE, marker=marker, label=f"Observed ({SMOOTHER})")
     base, unit = -top * (_STRIP / 2 + 0.02), top * _STRIP / 2 / curve.counts.max()
     for counts, side, colour, label in zip(

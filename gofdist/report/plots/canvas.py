@@ -17,9 +17,12 @@ from gofdist.errors import InputError
 from gofdist.report.terminal import printable
 
 # The palette of Okabe and Ito, which readers with any kind of colour vision can tell apart.
-BLUE, RED, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
-COLOURS = (BLUE, RED, GREEN, ORANGE, "#cc79a7", "#56b4e9", "#000000")
-GREY, PALE = "#666666", "#d9e4ec"
+BLUE = "#0072b2"
+RED = "#d55e00"
+ORANGE = "#e69f00"
+COLOURS = (BLUE, RED, "#009e73", ORANGE, "#cc79a7", "#56b4e9", "#000000")
+GREY = "#666666"
+PALE = "#d9e4ec"
 
 _STYLE: Any = {
     "font.size": 9.5,
@@ -65,7 +68,10 @@ _for_pyplot = ContextVar("for_pyplot", default=False)
 
 @contextmanager
 def drawing_on(axes: Axes | None, for_pyplot: bool) -> Iterator[None]:
-    """Plots go on the user's axes; or else on new figures, which `plt.show()` may show."""
+    """Within this, plots go on the user's axes; or with None, on new figures.
+
+    With `for_pyplot` those are registered with pyplot, so that `plt.show()` shows them.
+    """
     if axes is not None and not isinstance(axes, Axes):
         raise InputError(f"ax must be one matplotlib Axes, not {type(axes).__name__}.")
     is_main = threading.current_thread() is threading.main_thread()  # as windows require
@@ -82,6 +88,7 @@ def style() -> AbstractContextManager[None]:
 
 
 def new_plot(width: float = 7.5, height: float = 4.2) -> tuple[Figure, Axes]:
+    """The user's axes and their figure, or else new ones of this size in inches."""
     if (axes := given_axes.get()) is not None:
         return cast(Figure, axes.figure.figure), axes
     plot = new_figure(width, height)
@@ -97,7 +104,7 @@ def new_figure(width: float, height: float) -> Figure:
 
 
 def legend_below(plot: Figure, axes: Axes, columns: int = 3) -> None:
-    """Outside the axes, where it can hide no data."""
+    """Put the legend under the axes, where it hides no data; but within axes that the user gave."""
     if given_axes.get() is not None:
         axes.legend(fontsize="small")
         return
@@ -105,17 +112,22 @@ def legend_below(plot: Figure, axes: Axes, columns: int = 3) -> None:
 
 
 def as_text(label: str, most: int = 48, lines: int = 1) -> str:
-    """A user's label, of bounded length, in a form that matplotlib does not interpret."""
+    """A user's label in a form that matplotlib does not interpret, shortened in its middle.
+
+    It is cut to `most` times `lines` characters, and wrapped at `most` if `lines` is over 1.
+    """
     label = printable(label)
     if len(label) > most * lines:  # labels tend to differ at their ends
         half = (most * lines - 1) // 2
         label = f"{label[:half]}\u2026{label[-half:]}"
     label = textwrap.fill(label, most) if lines > 1 else label
-    # A legend leaves out labels that begin with an underscore.
-    return " " * label.startswith("_") + label.replace("$", r"\$")
+    if label.startswith("_"):  # which a legend would leave out
+        label = f" {label}"
+    return label.replace("$", r"\$")
 
 
 def rendered(plot: Figure, kind: str, **options: Any) -> bytes:
+    """The bytes of a figure's file, in a format such as "png". `options` go to `savefig`."""
     picture = io.BytesIO()
     with style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph .* missing|.*does not support")

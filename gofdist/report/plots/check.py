@@ -20,16 +20,20 @@ from gofdist.report.plots.canvas import (
     new_figure,
     new_plot,
 )
-from gofdist.report.views.overall import subject
+from gofdist.report.views.overall import is_rejected, subject
 
 
 def figure(result: CheckResult) -> Figure | None:
+    """A panel for the groups of risk, and one for each finding if the model is rejected.
+
+    Without groups of risk, the strongest probe is shown whatever the verdict. The user's own axes
+    have room for one panel only.
+    """
     overall, table = result.overall, result.risk_table
-    is_rejected = overall is not None and (overall.pvalue or 1) <= ALPHA
     if result.calibration is not None:
-        return calibration_figure(result.calibration, is_rejected)
+        return calibration_figure(result.calibration, is_rejected(overall))
     pictures = []
-    if overall is not None and overall.pictures and (table is None or is_rejected):
+    if overall is not None and overall.pictures and (table is None or is_rejected(overall)):
         pictures = overall.pictures()
     if not pictures and table is None:
         return None
@@ -56,10 +60,12 @@ def figure(result: CheckResult) -> Figure | None:
 
 
 def _finding(axes: Axes, picture: Picture) -> None:
+    """Draw observed proportions along a finding's covariate, against the fit and its 95% band."""
     several = len(picture.series) > 1
     for place, (series, colour) in enumerate(zip(picture.series, COLOURS, strict=False)):
-        x = series.x + (0.1 * (place - (len(picture.series) - 1) / 2) if picture.ticks else 0)
-        if picture.ticks:
+        x = series.x
+        if picture.ticks:  # at each level of a factor, the series stand side by side
+            x = x + 0.1 * (place - (len(picture.series) - 1) / 2)
             axes.vlines(x, series.low, series.high, color=colour, alpha=0.18, linewidth=9)
         else:
             axes.fill_between(x, series.low, series.high, color=colour, alpha=0.15, linewidth=0)
@@ -92,6 +98,7 @@ def _risk_groups(axes: Axes, table: RiskTable) -> None:
 
 
 def _wilson_limits(proportions: Floats, sizes: Ints) -> tuple[Floats, Floats]:
+    """Wilson's 95% score limits for proportions observed among `sizes` subjects."""
     shrink = Z_95**2 / sizes
     reach = np.sqrt(shrink * proportions * (1 - proportions) + shrink**2 / 4)
     centre = proportions + shrink / 2

@@ -1,7 +1,7 @@
 """Odds ratios with their limits."""
 
 import math
-from typing import NamedTuple
+from typing import TypeGuard
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,56 +13,37 @@ from gofdist.report.plots.canvas import BLUE, GREY, as_text, legend_below, new_p
 
 _MOST_TERMS = 60
 _LOG_10 = math.log(10)
-_CONDITIONAL, _UNBIASED, _APPROXIMATE = (
-    "Conditional estimate",
-    "Median unbiased estimate",
-    "Approximate estimate",
-)
+_CONDITIONAL = "Conditional estimate"
+_UNBIASED = "Median unbiased estimate"
+_APPROXIMATE = "Approximate estimate"
 _MARKS = {_CONDITIONAL: ("o", BLUE), _UNBIASED: ("o", "white"), _APPROXIMATE: ("s", BLUE)}
 
 
-class _Shown(NamedTuple):
-    term: str
-    estimate: float | None
-    ci_low: float | None
-    ci_high: float | None
-    method: str
-    label: str
-
-    @classmethod
-    def of(cls, term: TermResult) -> "_Shown":
-        lead = term.leading
-        label = (
-            _APPROXIMATE
-            if lead is not term
-            else _UNBIASED
-            if term.median_unbiased
-            else _CONDITIONAL
-        )
-        return cls(term.term, lead.estimate, lead.ci_low, lead.ci_high, lead.method, label)
+def _kind_of_estimate(term: TermResult) -> str:
+    if term.leading is not term:
+        return _APPROXIMATE
+    return _UNBIASED if term.median_unbiased else _CONDITIONAL
 
 
 def figure(result: CoefficientsResult) -> Figure | None:
-    """The axis is in log odds, marked in odds, so that no ratio can overflow."""
-    terms = [_Shown.of(term) for term in result.terms[:_MOST_TERMS]]
-    known = [x for t in terms for x in (t.estimate, t.ci_low, t.ci_high) if _is_finite(x)]
-    if not any(_is_finite(term.estimate) for term in terms):
+    """Draw a forest plot. Its axis is in log odds but marked in odds, so no ratio can overflow."""
+    terms = result.terms[:_MOST_TERMS]
+    leads = [term.leading for term in terms]
+    drawn = [row for row, lead in enumerate(leads) if _is_finite(lead.estimate)]
+    if not drawn:
         return None
-    low, high = np.min([0, *known]), np.max([0, *known])
-    low, high = low - 0.12 * (high - low or 1), high + 0.12 * (high - low or 1)
+    values = [value for lead in leads for value in (lead.estimate, lead.ci_low, lead.ci_high)]
+    known = [0, *filter(_is_finite, values)]
+    low, high = np.min(known), np.max(known)
+    margin = 0.12 * (high - low or 1)
+    low, high = low - margin, high + margin
     plot, axes = new_plot(7.5, 1.5 + 0.36 * len(terms))
     axes.axvline(0, color=GREY, linewidth=0.8, linestyle=":")
-    for row, term in enumerate(terms):
-        if _is_finite(term.estimate):
-            _limits(axes, row, term, low, high)
+    for row in drawn:
+        _limits(axes, row, terms[row], low, high)
     for label, (marker, fill) in _MARKS.items():
-        rows = [
-            row
-            for row, term in enumerate(terms)
-            if term.label == label and _is_finite(term.estimate)
-        ]
-        if rows:
-            x = np.array([terms[row].estimate for row in rows])
+        if rows := [row for row in drawn if _kind_of_estimate(terms[row]) == label]:
+            x = np.array([leads[row].estimate for row in rows])
             axes.plot(x, rows, marker, color=BLUE, markerfacecolor=fill, label=label)
     ticks = _ticks(low, high)
     axes.set_xticks(ticks, [_ratio(tick) for tick in ticks])
@@ -74,26 +55,25 @@ def figure(result: CoefficientsResult) -> Figure | None:
         side.tick_params(axis="y", length=0, pad=8)
         side.spines[["left", "right"]].set_visible(False)
     axes.set_xlabel("Odds ratio per unit (log scale)")
-    methods = {term.method for term in terms}
-    kind = "exact" if methods == {"network"} else "estimated"
-    rest = f" (the first {len(terms)})" * (len(terms) < len(result.terms))
+    kind = "exact" if all(lead.method == "network" for lead in leads) else "estimated"
+    rest = f" (the first {len(terms)})" if len(terms) < len(result.terms) else ""
     axes.set_title(f"Odds ratios, with {kind} {100 * result.level:g}% limits{rest}")
     legend_below(plot, axes)
     return plot
 
 
-def _is_finite(value: float | None) -> bool:
+def _is_finite(value: float | None) -> TypeGuard[float]:
     return value is not None and math.isfinite(value)
 
 
-def _ends(term: _Shown) -> tuple[float, float]:
-    return (
-        -math.inf if term.ci_low is None else term.ci_low,
-        math.inf if term.ci_high is None else term.ci_high,
-    )
+def _ends(term: TermResult) -> tuple[float, float]:
+    """The leading limits in log odds, infinite where there is none."""
+    low, high = term.leading.ci_low, term.leading.ci_high
+    return -math.inf if low is None else low, math.inf if high is None else high
 
 
-def _limits(axes: Axes, row: int, term: _Shown, low: float, high: float) -> None:
+def _limits(axes: Axes, row: int, term: TermResult, low: float, high: float) -> None:
+    """Draw a term's interval within the axis from `low` to `high`. An open end gets an arrow."""
     ends = _ends(term)
     shown = np.clip(ends, low, high)
     axes.hlines(row, *shown, color=BLUE, linewidth=1.5)
@@ -102,13 +82,15 @@ def _limits(axes: Axes, row: int, term: _Shown, low: float, high: float) -> None
             axes.plot(place, row, arrow, color=BLUE, clip_on=False)
 
 
-def _summary(term: _Shown) -> str:
-    if term.estimate is None or not math.isfinite(term.estimate):
+def _summary(term: TermResult) -> str:
+    estimate = term.leading.estimate
+    if not _is_finite(estimate):
         return "no finite estimate"
-    return f"{_ratio(term.estimate)} ({' to '.join(map(_ratio, _ends(term)))})"
+    return f"{_ratio(estimate)} ({' to '.join(map(_ratio, _ends(term)))})"
 
 
 def _ratio(log_odds: float) -> str:
+    """The text of exp(log_odds), of any size, with enough digits to tell it from 1."""
     if math.isinf(log_odds):
         return "\u221e" if log_odds > 0 else "0"
     if abs(log_odds) < 9:
@@ -121,7 +103,7 @@ def _ratio(log_odds: float) -> str:
 
 
 def _ticks(low: float, high: float) -> list[float]:
-    """Round odds ratios between two log odds, with 1 among them."""
+    """Ticks, in log odds from `low` to `high`, at round odds ratios that include 1."""
     if high - low < 2:
         ratios = np.array(MaxNLocator(6).tick_values(math.exp(low), math.exp(high)))
         ticks = np.log(ratios[ratios > 0].round(12))

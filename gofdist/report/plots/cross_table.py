@@ -11,6 +11,7 @@ _MOST_LABELLED = 20
 
 
 def departures(counts: CountSummary) -> Figure:
+    """Draw the table's counts, each cell coloured by its standardised residual."""
     rows, columns = levels_of(counts)
     residuals = np.reshape([cell.residual or 0 for cell in counts.cells], (len(rows), len(columns)))
     reach = max(3.0, np.abs(residuals).max())
@@ -20,8 +21,8 @@ def departures(counts: CountSummary) -> Figure:
     if max(residuals.shape) <= _MOST_LABELLED:
         axes.set_xticks(range(len(columns)), [as_text(label, 10, 2) for label in columns])
         axes.set_yticks(range(len(rows)), [as_text(label, 24) for label in rows])
-        for cell, ((row, column), own) in zip(counts.cells, np.ndenumerate(residuals), strict=True):
-            colour = "white" if abs(own) > 0.6 * reach else "black"
+        for cell, (row, column) in zip(counts.cells, np.ndindex(residuals.shape), strict=True):
+            colour = "white" if abs(residuals[row, column]) > 0.6 * reach else "black"
             axes.text(column, row, f"{cell.observed:,}", ha="center", va="center", color=colour)
     first, second = counts.cells[0].covariates
     axes.set(ylabel=as_text(first), xlabel=as_text(second))

@@ -20,58 +20,61 @@ _TIE = 1e-9
 def figure(result: ExactResult) -> Figure | None:
     if result.counts is not None and result.counts.is_table and result.counts.cells:
         return departures(result.counts)
-    found = result.distribution() if result.distribution else None
-    if found is None or not math.isfinite(found.observed):
+    null = result.distribution() if result.distribution else None  # of the statistic
+    if null is None or not math.isfinite(null.observed):
         return None
-    finite = np.isfinite(found.values)
+    finite = np.isfinite(null.values)
     if not finite.any():
         return None
     # Tables whose statistics tie up to rounding make one value.
-    order = np.argsort(found.values[finite])
-    values, chances = found.values[finite][order], found.probabilities[finite][order]
-    tie = _TIE * max(abs(found.observed), 1)
+    order = np.argsort(null.values[finite])
+    values, chances = null.values[finite][order], null.probabilities[finite][order]
+    tie = _TIE * max(abs(null.observed), 1)
     starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > tie)
     values, chances = values[starts], np.add.reduceat(chances, starts)
-    extreme = values >= found.observed - 2 * tie
-    low, high = _range(values, chances, found)
+    extreme = values >= null.observed - 2 * tie
+    low, high = _range(values, chances, null)
 
     plot, axes = new_plot()
     parts = [(~extreme, "#9cc3dd", "Less extreme"), (extreme, RED, "At least as extreme")]
-    parts = [part for part in parts if part[0].any()]
+    parts = [(chosen, colour, label) for chosen, colour, label in parts if chosen.any()]
     is_discrete = len(values) <= _FEW_VALUES
     if is_discrete:
         for chosen, colour, label in parts:
             axes.vlines(values[chosen], 0, chances[chosen], colour, linewidth=4, label=label)
         axes.set_ylabel("Probability")
     else:
-        edges = _edges(low, high, found.observed - 2 * tie)
+        edges = _edges(low, high, null.observed - 2 * tie)
         for chosen, colour, label in parts:
             masses, _ = np.histogram(values[chosen], edges, weights=chances[chosen])
             axes.stairs(masses / np.diff(edges), edges, fill=True, color=colour, label=label)
         axes.set_ylabel("Probability density")
-    if found.df:
-        _chi_square(axes, found.df, low, high, is_discrete)
-    _mark_observed(axes, found.observed, high)
+    if null.df:
+        _chi_square(axes, null.df, low, high, is_discrete)
+    _mark_observed(axes, null.observed, high)
     margin = 0.02 * (high - low)
     axes.set_xlim(low - margin, high + margin)
     axes.set_ylim(bottom=0)
-    axes.set_xlabel(as_text(f"Statistic: {found.label}", 90))
-    source = "exact" if found.exact else "estimated from random tables"
+    axes.set_xlabel(as_text(f"Statistic: {null.label}", 90))
+    source = "exact" if null.exact else "estimated from random tables"
     axes.set_title(f"Conditional distribution of the statistic ({source})")
     legend_below(plot, axes, 4)
     return plot
 
 
-def _range(values: Floats, chances: Floats, found: Distribution) -> tuple[float, float]:
-    """Nearly all of the probability, and the observed value unless it would squeeze the rest."""
+def _range(values: Floats, chances: Floats, null: Distribution) -> tuple[float, float]:
+    """The ends of the axis, which hold nearly all of the probability.
+
+    They also hold the observed value, unless it lies so far above that it would squeeze the rest.
+    """
     below = np.cumsum(chances) / chances.sum()
     low, high = values[np.minimum(np.searchsorted(below, [0.0005, 0.998]), len(values) - 1)]
-    low = min(low, found.observed, 0 if found.df and found.df < 30 else np.inf)
-    if found.df:
-        high = max(high, found.df + 3 * math.sqrt(2 * found.df))
+    low = min(low, null.observed, 0 if null.df and null.df < 30 else np.inf)
+    if null.df:
+        high = max(high, null.df + 3 * math.sqrt(2 * null.df))
     span = high - low or 1.0
-    is_near = found.observed < low + 3 * span
-    return low, max(low + span, found.observed + 0.05 * span if is_near else low)
+    is_near = null.observed < low + 3 * span
+    return low, max(low + span, null.observed + 0.05 * span if is_near else low)
 
 
 def _edges(low: float, high: float, observed: float) -> Floats:
@@ -86,6 +89,7 @@ def _edges(low: float, high: float, observed: float) -> Floats:
 
 
 def _chi_square(axes: Axes, df: int, low: float, high: float, is_discrete: bool) -> None:
+    """Draw the chi-square density that the large-sample test assumes."""
     grid = np.linspace(max(low, high / 2000), high, 400)
     half = df / 2
     density = np.exp((half - 1) * np.log(grid / 2) - grid / 2 - math.lgamma(half)) / 2

@@ -51,7 +51,7 @@ def figure(result: PartitionResult) -> Figure | None:
 
 
 def _mark_part(axes: Axes, along: Floats, members: Any, part: str) -> None:
-    """A band if its patterns are neighbours on this axis, and otherwise a mark for each."""
+    """Mark a part's patterns: by a band if they are neighbours on this axis, or else singly."""
     places, label = np.flatnonzero(members), f"The {part} part"
     if places[-1] - places[0] == len(places) - 1 and along[places[-1]] > along[places[0]]:
         axes.axvspan(*along[places[[0, -1]]], color=ORANGE, alpha=0.15, linewidth=0, label=label)
@@ -61,6 +61,7 @@ def _mark_part(axes: Axes, along: Floats, members: Any, part: str) -> None:
 
 
 def _thinned(rows: Any) -> Any:
+    """At most `_MOST_POINTS` of the rows, evenly spaced."""
     if len(rows) <= _MOST_POINTS:
         return rows
     return rows[np.linspace(0, len(rows) - 1, _MOST_POINTS).astype(int)]
@@ -75,6 +76,7 @@ def _group(
     colour: str,
     label: str | None,
 ) -> None:
+    """Draw the fitted risks and limits of one group, whose patterns are at the places `members`."""
     x, trials = along[members], counts["trials"][members]
     risk, low, high = (counts[key][members] / trials for key in ("fitted", "ci_low", "ci_high"))
     if is_curve and len(members) > 1:
@@ -88,7 +90,7 @@ def _group(
 
 
 def _observed(axes: Axes, along: Floats, events: Any, trials: Any) -> None:
-    """Each pattern's proportion, or with many patterns that of runs of neighbours."""
+    """Draw each pattern's observed proportion, or among many that of runs of neighbours."""
     label = "Observed (area by subjects)"
     if len(along) > _MOST_OBSERVED:
         n_runs = int(np.clip(trials.sum() // 15, 8, 30))

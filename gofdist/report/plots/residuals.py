@@ -16,17 +16,14 @@ _BAND = "#b7d0e2"
 
 def figure(result: ResidualsResult) -> Figure | None:
     patterns = result.patterns
-    shown = [
-        (row, pattern, scale)
-        for row, pattern in enumerate(patterns, 1)
-        if pattern.band and (scale := _standard_deviation(pattern))
-    ]
+    shown = {}  # by row: the count and the ends of its band, all standardised
+    for row, pattern in enumerate(patterns, 1):
+        if pattern.band and (scale := _standard_deviation(pattern)):
+            shown[row] = (np.array([pattern.events, *pattern.band]) - pattern.fitted) / scale
     if not shown:
         return None
-    rows = np.array([row for row, _, _ in shown])
-    residuals, low, high = np.array(
-        [(np.array([p.events, *(p.band or ())]) - p.fitted) / scale for _, p, scale in shown]
-    ).T
+    rows = np.array(list(shown))
+    residuals, low, high = np.array(list(shown.values())).T
     outside = (residuals < low) | (residuals > high)
 
     labelled = len(patterns) <= _MOST_LABELLED
@@ -59,7 +56,7 @@ def figure(result: ResidualsResult) -> Figure | None:
 
 
 def _standard_deviation(pattern: PatternResult) -> float:
-    """What the residual divides by; zero where the fit forces the count."""
+    """The residual's denominator, sqrt(n p (1 - p) (1 - h)); zero if the fit forces the count."""
     if pattern.residual is None or pattern.leverage is None:
         return 0.0
     variance = pattern.fitted * (1 - pattern.fitted / pattern.trials) * (1 - pattern.leverage)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -33,8 +33,16 @@ _WIDTH = 8.5
 Styles = dict[str, dict[str, Any]]  # how each test is drawn
 
 
+class _Section(NamedTuple):
+    height: float  # in inches
+    draw: Callable[[Any], None]  # on a subfigure, or on the user's axes
+
+
 def figure(result: StudyResult) -> Figure | None:
-    """At one level: 0.05 if the study has it. `summarise(alpha).plot()` shows another."""
+    """Draw the rates at one level: 0.05 if the study has it, and otherwise its first.
+
+    `summarise(alpha).plot()` shows another.
+    """
     levels = [row.alpha for row in result.rows]
     alpha = ALPHA if ALPHA in levels else levels[0]
     rows = [row for row in result.rows if row.alpha == alpha and row.rate is not None]
@@ -51,38 +59,36 @@ def figure(result: StudyResult) -> Figure | None:
     sizes, others = [row for row in rows if row.null], [row for row in rows if not row.null]
     what = "Power" if all(row.null is False for row in others) else "Rejection rate"
     title = f"{what} at the level {alpha:g}, with 95% Monte Carlo limits"
-    parts = []
+    sections = []
     if others:
-        along = _abscissa(rows)
-        parts.append(
-            _dots(others, styles, title) if along is None else _curves(rows, along, styles, title)
-        )
+        if (along := _abscissa(rows)) is None:
+            sections.append(_dots(others, styles, title))
+        else:
+            sections.append(_curves(rows, along, styles, title))
     if sizes:
-        parts.append(_dots(sizes, styles, f"Size at the level {alpha:g}, against its likely range"))
+        title = f"Size at the level {alpha:g}, against its likely range"
+        sections.append(_dots(sizes, styles, title))
 
     handles: list[Any] = [
         Line2D([], [], markersize=5, label=as_text(test, 60), **style)
         for test, style in styles.items()
     ]
-    handles += [Patch(color=PALE, label="95% likely range of a size")] * bool(sizes)
+    if sizes:
+        handles.append(Patch(color=PALE, label="95% likely range of a size"))
     if given_axes.get() is not None:
         plot, axes = new_plot()
-        parts[0][1](axes)
+        sections[0].draw(axes)
         axes.legend(handles=handles, fontsize="small")
         return plot
     columns = max(1, min(4, 115 // (10 + max(len(handle.get_label()) for handle in handles))))
-    heights = [*(height for height, _ in parts), 0.1 + 0.21 * math.ceil(len(handles) / columns)]
+    key_height = 0.1 + 0.21 * math.ceil(len(handles) / columns)
+    heights = [*(section.height for section in sections), key_height]
     plot = new_figure(_WIDTH, sum(heights))
     *regions, key = plot.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).flat
-    for region, (_, draw) in zip(regions, parts, strict=True):
-        draw(region)
+    for region, section in zip(regions, sections, strict=True):
+        section.draw(region)
     key.legend(handles=handles, loc="center", ncols=columns)
     return plot
-
-
-Part = tuple[
-    float, Callable[[Any], None]
-]  # a height in inches, and what draws on a region or on axes
 
 
 def _grouped(rows: Iterable[Row], key: Callable[[Row], Hashable]) -> dict[Any, list[Row]]:
@@ -93,7 +99,7 @@ def _grouped(rows: Iterable[Row], key: Callable[[Row], Hashable]) -> dict[Any, l
 
 
 def _panels(rows: Sequence[Row], along: str) -> dict[str, list[Row]]:
-    """The rows that differ only in `along`, less the panels that would hold only sizes."""
+    """Group the rows that differ only in `along`, by label. Groups of sizes alone are left out."""
 
     def rest(row: Row) -> str:
         values = {name: value for name, value in row.scenario.items() if name != along}
@@ -104,38 +110,46 @@ def _panels(rows: Sequence[Row], along: str) -> dict[str, list[Row]]:
 
 
 def _abscissa(rows: Sequence[Row]) -> str | None:
-    """The scenarios' number that gives the fewest and so longest curves, if any gives curves."""
-    best: tuple[float, bool, str] | None = None
+    """The numeric setting to draw curves along, or None if none gives curves worth drawing.
+
+    It is the one with the most values in a panel. At a tie, the sample size comes last.
+    """
+    merits = []
     for name in rows[0].scenario:
         if all(isinstance(row.scenario.get(name), Real) for row in rows):
-            lengths = [
-                len({row.scenario[name] for row in held}) for held in _panels(rows, name).values()
-            ]
-            merit = (float(np.mean(lengths)), name != "n", name)
-            if merit[0] >= 3 or (merit[0] >= 2 and len(lengths) <= 3):
-                best = max(best or merit, merit)
-    return best[2] if best else None
+            panels = _panels(rows, name).values()
+            n_points = float(np.mean([len({row.scenario[name] for row in p}) for p in panels]))
+            if n_points >= 3 or (n_points >= 2 and len(panels) <= 3):
+                merits.append((n_points, name != "n", name))
+    if not merits:
+        return None
+    *_, best = max(merits)
+    return best
 
 
 def _per_cent(rows: Sequence[Row], *keys: str) -> list[Any]:
+    """For each named field of the rows, an array of its values in per cent."""
     return [100 * np.array([getattr(row, key) for row in rows], dtype=float) for key in keys]
 
 
 def _limited(groups: dict[str, list[Row]], most: int, title: str) -> tuple[list[Any], str]:
+    """The first `most` groups as (label, rows), and the title, which says if any are left out."""
     if len(groups) > most:
         title += f" (the first {most} of {len(groups):,})"
     return list(groups.items())[:most], title
 
 
-def _curves(rows: Sequence[Row], along: str, styles: Styles, title: str) -> Part:
+def _curves(rows: Sequence[Row], along: str, styles: Styles, title: str) -> _Section:
+    """The section of power curves: a panel for each combination of the other settings."""
     panels, title = _limited(_panels(rows, along), _MOST_PANELS, title)
     n_columns = 2 if len(panels) == 4 else min(len(panels), 3)
     n_rows = math.ceil(len(panels) / n_columns)
 
     def draw(region: Any) -> None:
         if isinstance(region, Axes):  # which have room for the first panel alone
-            _curves_in(region, panels[0][1], along, styles)
-            region.set(title=as_text(panels[0][0] or title, 60, 2), ylabel="Per cent rejected")
+            label, held = panels[0]
+            _curves_in(region, held, along, styles)
+            region.set(title=as_text(label or title, 60, 2), ylabel="Per cent rejected")
             return
         region.suptitle(title, x=0.01, ha="left")
         grid = region.subplots(n_rows, n_columns, sharey=True, squeeze=False)
@@ -147,7 +161,7 @@ def _curves(rows: Sequence[Row], along: str, styles: Styles, title: str) -> Part
         for axes in grid[:, 0]:
             axes.set_ylabel("Per cent rejected")
 
-    return 0.4 + n_rows * (3.6 if n_columns == 1 else 2.6), draw
+    return _Section(0.4 + n_rows * (3.6 if n_columns == 1 else 2.6), draw)
 
 
 def _curves_in(axes: Axes, rows: Sequence[Row], along: str, styles: Styles) -> None:
@@ -162,8 +176,11 @@ def _curves_in(axes: Axes, rows: Sequence[Row], along: str, styles: Styles) -> N
     axes.grid(True)
 
 
-def _dots(rows: Sequence[Row], styles: Styles, title: str) -> Part:
-    """A line for each scenario. A size has its likely range behind it; a power has its limits."""
+def _dots(rows: Sequence[Row], styles: Styles, title: str) -> _Section:
+    """A section with a line for each scenario, and on it a dot for each test.
+
+    A size has its likely range behind it, and a power has its limits.
+    """
     by_scenario = _grouped(rows, lambda row: scenario_label(row.scenario))
     scenarios, title = _limited(by_scenario, _MOST_SCENARIOS, title)
     step = 0.75 / len(styles)
@@ -171,7 +188,8 @@ def _dots(rows: Sequence[Row], styles: Styles, title: str) -> Part:
 
     def draw(region: Any) -> None:
         axes: Any = region if isinstance(region, Axes) else region.add_subplot()
-        (axes.set_title if axes is region else region.suptitle)(title, x=0.01, ha="left")
+        set_title = axes.set_title if axes is region else region.suptitle
+        set_title(title, x=0.01, ha="left")
         placed = [
             (at + offsets[row.test], row) for at, (_, held) in enumerate(scenarios) for row in held
         ]
@@ -195,4 +213,4 @@ def _dots(rows: Sequence[Row], styles: Styles, title: str) -> Part:
         axes.set_xlim(left=-0.02 * axes.get_xlim()[1])
         axes.set_xlabel("Per cent rejected")
 
-    return 1.0 + len(scenarios) * min(max(0.06 * len(styles), 0.34), 0.9), draw
+    return _Section(1.0 + len(scenarios) * min(max(0.06 * len(styles), 0.34), 0.9), draw)

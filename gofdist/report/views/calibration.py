@@ -1,6 +1,7 @@
 """The verdict on risks from elsewhere, and their measures."""
 
 import itertools
+from operator import itemgetter
 
 from gofdist.arrays import Ints
 from gofdist.checks.fit_summary import FitSummary
@@ -14,13 +15,14 @@ from gofdist.report.views.overall import often_missed, sentence, short, stated
 
 
 def _side(measure: Measure, ideal: float) -> int:
-    """On which side of the ideal the limits lie, if on one."""
+    """1 if a measure's limits lie above `ideal`, -1 if they lie below, and otherwise 0."""
     if measure.ci_low is None or measure.ci_high is None:
         return 0
     return (measure.ci_low > ideal) - (measure.ci_high < ideal)
 
 
 def _sides(belt: Belt) -> Ints:
+    """At each risk: 1 if the 95% belt lies above the diagonal, -1 if below, and otherwise 0."""
     low, high = belt.limits[0.95]
     return (low > belt.risks).astype(int) - (high < belt.risks)
 
@@ -31,34 +33,34 @@ def _is_bowed(belt: Belt | None) -> bool:
 
 
 def _fixed(value: float | None) -> str:
-    return number(value and round(value, 10) + 0.0)
+    """A measure as text, in which a rounding error about zero shows as zero."""
+    return number(round(value, 10) + 0.0 if value else value)  # adding 0.0 drops a zero's sign
 
 
-def _faults(calibration: CalibrationResult) -> list[tuple[str, str]]:
-    """Each in two words, and in a sentence."""
-    found, ratio, slope = [], calibration.observed_expected, calibration.slope
+def _faults(calibration: CalibrationResult) -> dict[str, str]:
+    """What is wrong with the risks' level and spread. Each name ("too low") maps to a sentence."""
+    faults = {}
+    ratio, slope = calibration.observed_expected, calibration.slope
     side = _side(calibration.in_the_large, 0)
     if calibration.in_the_large.estimate is None and ratio.estimate is not None:
         side = _side(ratio, 1) if ratio.stderr else (ratio.estimate > 1) - (ratio.estimate < 1)
     if side:
         meaning = f"There were {number(ratio.estimate, 2)} times as many events as predicted."
-        found.append(("too low" if side > 0 else "too high", meaning))
+        faults["too low" if side > 0 else "too high"] = meaning
     lead = f"The slope is {slope.estimate or 0:.2f}:"
-    spread, reversal = _side(slope, 1), _side(slope, 0) < 0
-    if slope.estimate is None and not found and not calibration.n_impossible:
+    spread, is_reversed = _side(slope, 1), _side(slope, 0) < 0
+    if slope.estimate is None and not faults and not calibration.n_impossible:
         lead, concordance = "They separate the outcomes:", calibration.c_statistic.estimate
-        spread, reversal = (
-            (0, False) if concordance is None else (concordance > 0.5, concordance < 0.5)
-        )
-    if reversal:
-        found.append(("reversed", f"{lead} they may be the risks of the other outcome."))
+        spread = int(concordance is not None and concordance > 0.5)
+        is_reversed = concordance is not None and concordance < 0.5
+    if is_reversed:
+        faults["reversed"] = f"{lead} they may be the risks of the other outcome."
     elif spread and not _is_bowed(calibration.belt()):
-        found.append(
-            ("too timid", f"{lead} the true risks spread more widely.")
-            if spread > 0
-            else ("too extreme", f"{lead} they spread too widely, as after overfitting.")
-        )
-    return found
+        if spread > 0:
+            faults["too timid"] = f"{lead} the true risks spread more widely."
+        else:
+            faults["too extreme"] = f"{lead} they spread too widely, as after overfitting."
+    return faults
 
 
 def answer(overall: OverallResult, calibration: CalibrationResult) -> str:
@@ -67,22 +69,25 @@ def answer(overall: OverallResult, calibration: CalibrationResult) -> str:
     pvalue = f"overall {stated(overall, overall.pvalue)}"
     if overall.pvalue > ALPHA:
         return f"No evidence of miscalibration: {pvalue}."
-    faults = [fault for fault, _ in _faults(calibration)]
-    return f"The risks are {' and '.join(faults) or 'not calibrated'}: {pvalue}."
+    return f"The risks are {' and '.join(_faults(calibration)) or 'not calibrated'}: {pvalue}."
 
 
 def findings(overall: OverallResult, calibration: CalibrationResult, fit: FitSummary) -> list[str]:
+    """The sentences that follow the verdict: how the risks err, or what could have been missed."""
     if overall.pvalue is None:
         return []
     if overall.pvalue > ALPHA:
         return [f"That does not prove them right: {often_missed(overall, fit)}"]
-    lines = [
-        f"An impossible outcome, which a risk of exactly 0 or 1 rules out, befell "
-        f"{count(calibration.n_impossible)} of the subjects."
-    ] * (calibration.n_impossible > 0)
-    lines += [meaning for _, meaning in _faults(calibration)]
-    if (belt := calibration.belt()) is not None:
-        lines += _ranges(belt)
+    lines = []
+    if calibration.n_impossible:
+        lines.append(
+            "An impossible outcome, which a risk of exactly 0 or 1 rules out, befell "
+            f"{count(calibration.n_impossible)} of the subjects."
+        )
+    lines += _faults(calibration).values()
+    belt = calibration.belt()
+    if belt is not None and (ranges := _ranges(belt)):
+        lines.append(f"By the 95% belt, the risks are {', and '.join(ranges)}.")
     lines += [
         sentence(finding, overall, fit)
         for finding in overall.findings
@@ -92,18 +97,20 @@ def findings(overall: OverallResult, calibration: CalibrationResult, fit: FitSum
 
 
 def _ranges(belt: Belt) -> list[str]:
-    sides, lines = _sides(belt), []
-    for side, run in itertools.groupby(zip(sides, belt.risks, strict=True), lambda pair: pair[0]):
-        ends = dict.fromkeys(short(risk, 2) for _, risk in run)
-        span = " to ".join(dict.fromkeys([next(iter(ends)), next(reversed(ends))]))
-        lines += [f"{'above' if side < 0 else 'below'} the truth at about {span}"] * bool(side)
-    return [f"By the 95% belt, the risks are {', and '.join(lines)}."] * bool(lines)
+    """A phrase for each range of risks over which the 95% belt leaves the diagonal."""
+    phrases = []
+    for side, run in itertools.groupby(zip(_sides(belt), belt.risks, strict=True), itemgetter(0)):
+        if side:
+            risks = [short(risk, 2) for _, risk in run]
+            span = risks[0] if risks[0] == risks[-1] else f"{risks[0]} to {risks[-1]}"
+            phrases.append(f"{'above' if side < 0 else 'below'} the truth at about {span}")
+    return phrases
 
 
 def table(calibration: CalibrationResult) -> Table:
     rows = [
-        [name, *map(_fixed, (own.estimate, own.ci_low, own.ci_high)), ideal]
-        for name, own, ideal in (
+        [name, *map(_fixed, (measure.estimate, measure.ci_low, measure.ci_high)), ideal]
+        for name, measure, ideal in (
             ("Calibration-in-the-large", calibration.in_the_large, "0"),
             ("Calibration slope", calibration.slope, "1"),
             ("Observed over expected", calibration.observed_expected, "1"),

@@ -1,6 +1,6 @@
-"""The page of `check`."""
+"""The page of `check`: the verdict, and tables of the tests, risk groups and coefficients."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from gofdist.checks.battery.result import BootstrapResult, RiskTable, TestResult
@@ -8,7 +8,7 @@ from gofdist.checks.fit_summary import Coefficient, FirthCoefficient, FitSummary
 from gofdist.checks.result import CheckResult
 from gofdist.conventions import ALPHA
 from gofdist.exact.plans.options import DRAWING
-from gofdist.formatting import count, number, pvalue_cell, pvalue_words
+from gofdist.formatting import count, number, plural, pvalue_cell, pvalue_words
 from gofdist.report.page import Page, Table
 from gofdist.report.views import calibration as calibration_view
 from gofdist.report.views import overall as overall_view
@@ -20,77 +20,95 @@ _BLUNTER = (
 
 
 def page(result: CheckResult) -> Page:
-    overall, fit, tests = result.overall, result.fit, result.tests
-    tables = [overall_view.table(overall)] if overall and overall.findings else []
-    if (calibration := result.calibration) is not None:
-        tables = [calibration_view.table(calibration)]
-    if tests:
-        tables.append(table := tests_table(tests))
-        if overall and (overall.pvalue or 1) <= ALPHA:
-            tables[-1] = replace(table, notes=[*table.notes, _BLUNTER])
-    if result.rows_as_given:
-        tables.append(_given_table(result.rows_as_given))
-    if any(test.bootstrap and test.bootstrap.n_draws for test in tests):
-        tables.append(_bootstrap_table(tests))
-    if any(test.conditional for test in tests):
-        tables.append(_conditional_table(tests))
-    if result.risk_table is not None:
-        tables.append(_risk_table(result.risk_table, tests))
-    if fit.coefficients:
-        title = "Coefficients" + ", by conditional likelihood" * (
-            fit.method == "conditional_likelihood"
-        )
-        tables.append(
-            Table(
-                title, ("Term", "Estimate", "Std. error"), [*map(coefficient_row, fit.coefficients)]
-            )
-        )
-    if fit.firth:
-        tables.append(_firth_table(fit.firth))
-    between_rows = _between_rows(result.rows_as_given or [])
-    title = "Tests of fit" if calibration is None else "Calibration of predicted risks"
+    overall, calibration, fit = result.overall, result.calibration, result.fit
+    facts = fit_facts(fit)
     if overall is None:
-        return Page(title, _answer(tests), fit_facts(fit), tables, findings=between_rows)
-    if calibration is None:
+        answer, findings = _answer(result.tests), []
+    elif calibration is None:
         answer, findings = overall_view.answer(overall, fit), overall_view.findings(overall, fit)
     else:
         answer = calibration_view.answer(overall, calibration)
         findings = calibration_view.findings(overall, calibration, fit)
-    facts = fit_facts(fit) + overall_view.method(overall, fit.external)
-    return Page(title, answer, facts, tables, findings=findings + between_rows)
+    if overall is not None and overall.method is not None:
+        facts.append(("Overall", overall_view.method(overall, fit.external)))
+    if result.rows_as_given:
+        findings += _between_rows(result.rows_as_given[0])
+    title = "Tests of fit" if calibration is None else "Calibration of predicted risks"
+    return Page(title, answer, facts, list(_tables(result)), findings=findings)
 
 
-def _drawn(own: BootstrapResult | None) -> str:
-    return "-" if own is None else pvalue_cell(own.pvalue, own.is_bound)
+def _tables(result: CheckResult) -> Iterator[Table]:
+    overall, fit, tests = result.overall, result.fit, result.tests
+    if result.calibration is not None:
+        yield calibration_view.table(result.calibration)
+    elif overall and overall.findings:
+        yield overall_view.table(overall)
+    if tests:
+        table = tests_table(tests)
+        if overall_view.is_rejected(overall):
+            table = replace(table, notes=[*table.notes, _BLUNTER])
+        yield table
+    if result.rows_as_given:
+        yield _given_table(result.rows_as_given)
+    if any(test.bootstrap and test.bootstrap.n_draws for test in tests):
+        yield _bootstrap_table(tests)
+    if any(test.conditional for test in tests):
+        yield _conditional_table(tests)
+    if result.risk_table is not None:
+        yield _risk_table(result.risk_table, tests)
+    if fit.coefficients:
+        title = "Coefficients"
+        if fit.method == "conditional_likelihood":
+            title += ", by conditional likelihood"
+        rows = [coefficient_row(term) for term in fit.coefficients]
+        yield Table(title, ("Term", "Estimate", "Std. error"), rows)
+    if fit.firth:
+        yield _firth_table(fit.firth)
+
+
+def _drawn(bootstrap: BootstrapResult | None) -> str:
+    return "-" if bootstrap is None else pvalue_cell(bootstrap.pvalue, bootstrap.is_bound)
+
+
+def _without_blank(table: Table, optional: Collection[str]) -> Table:
+    """Leave out those of the `optional` columns, named by header, that have no value in any row."""
+    kept = [
+        at
+        for at, header in enumerate(table.headers)
+        if header not in optional or any(row[at] not in ("", "-") for row in table.rows)
+    ]
+    return replace(
+        table,
+        headers=[table.headers[at] for at in kept],
+        rows=[[row[at] for at in kept] for row in table.rows],
+        text_columns=tuple(place for place, at in enumerate(kept) if at in table.text_columns),
+    )
 
 
 def _is_bound(test: TestResult) -> bool:
-    """For a test that draws by itself."""
+    """Whether a test makes its own draws and none was as extreme, so its p-value is a bound."""
     return "n_draws" in test.details and test.pvalue == 1 / (test.details["n_draws"] + 1)
 
 
 def _given_table(tests: Sequence[TestResult]) -> Table:
-    table = tests_table(tests)
-    rows = [
-        [row[0], *row[1:4], _drawn(test.bootstrap)]
-        for row, test in zip(table.rows, tests, strict=True)
-    ]
-    notes = ["In brackets: a chi-square p-value that does not hold on these counts."]
-    title = "The rows as given, without pooling"
-    headers = [*table.headers[:4], "Bootstrap p"]
-    return Table(title, headers, rows, notes=notes * any(test.caution for test in tests))
+    rows = [[*_test_cells(test), _drawn(test.bootstrap)] for test in tests]
+    notes = []
+    if any(test.caution for test in tests):
+        notes.append("In brackets: a chi-square p-value that does not hold on these counts.")
+    headers = ("Test", "Statistic", "df", "p-value", "Bootstrap p")
+    return Table("The rows as given, without pooling", headers, rows, notes=notes)
 
 
-def _between_rows(tests: Sequence[TestResult]) -> list[str]:
-    if not tests or (tests[0].bootstrap is None and tests[0].caution):
+def _between_rows(pearson: TestResult) -> list[str]:
+    """A sentence on overdispersion, if Pearson's test of the unpooled rows can be trusted."""
+    bootstrap = pearson.bootstrap
+    pvalue = (bootstrap or pearson).pvalue
+    if pvalue is None or (bootstrap is None and pearson.caution):
         return []
-    pvalue = (tests[0].bootstrap or tests[0]).pvalue
-    if pvalue is None:
-        return []
-    is_bound = tests[0].bootstrap is not None and tests[0].bootstrap.is_bound
-    found = "vary" if pvalue <= ALPHA else "are not shown to vary"
+    is_bound = bootstrap is not None and bootstrap.is_bound
+    verb = "vary" if pvalue <= ALPHA else "are not shown to vary"
     return [
-        f"Tested as given, the rows {found} about the fit more than binomial counts do "
+        f"Tested as given, the rows {verb} about the fit more than binomial counts do "
         f"(overdispersion; Pearson's {pvalue_words(pvalue, is_bound)})."
     ]
 
@@ -103,49 +121,43 @@ def _firth_table(terms: Sequence[FirthCoefficient]) -> Table:
 
 
 def _bootstrap_table(tests: Sequence[TestResult]) -> Table:
-    rows = [
-        [test.label, _drawn(own), number(None if own.is_bound else own.stderr), count(own.n_draws)]
-        for test in tests
-        if (own := test.bootstrap) is not None
-    ]
-    notes = [
-        "-: the test is undefined here, depends on the fit alone, or had too few draws."
-    ] * any(row[1] == "-" for row in rows)
-    headers = ("Test", "p-value", "Std. error", "Draws")
-    return Table(
-        "Bootstrap p-values, from outcomes drawn from the fit and refitted",
-        headers,
-        rows,
-        notes=notes,
-    )
+    rows, notes = [], []
+    for test in tests:
+        if (bootstrap := test.bootstrap) is not None:
+            stderr = None if bootstrap.is_bound else bootstrap.stderr
+            rows.append([test.label, _drawn(bootstrap), number(stderr), count(bootstrap.n_draws)])
+    if any(_drawn(test.bootstrap) == "-" for test in tests if test.bootstrap):
+        notes = ["-: the test is undefined here, depends on the fit alone, or had too few draws."]
+    title = "Bootstrap p-values, from outcomes drawn from the fit and refitted"
+    return Table(title, ("Test", "p-value", "Std. error", "Draws"), rows, notes=notes)
 
 
 def _conditional_table(tests: Sequence[TestResult]) -> Table:
-    answers = [test.conditional for test in tests]
-    rows = [
-        [
-            test.label,
-            pvalue_cell(answer.pvalue, answer.is_bound),
-            number(answer.mid_pvalue),
-            number(answer.stderr),
-            answer.status if answer.status != "ok" else "cannot see" * bool(answer.blindness),
-        ]
-        for test, answer in zip(tests, answers, strict=True)
-    ]
-    headers = ["Test", "p-value", "Mid-p", "Std. error", "Note"]
-    kept = [at for at in range(5) if at < 2 or any(row[at] not in ("", "-") for row in rows)]
-    title = f"Exact conditional p-values (tables listed: {count(answers[0].n_tables)})"
-    if answers[0].method in DRAWING:
-        draws = max(answer.n_draws or 0 for answer in answers)
-        kind = "weighted" if answers[0].method == "weighted" else "independent"
+    rows = []
+    for test in tests:
+        answer, note = test.conditional, ""
+        if answer.status != "ok":
+            note = answer.status
+        elif answer.blindness:
+            note = "cannot see"
+        pvalue = pvalue_cell(answer.pvalue, answer.is_bound)
+        rows.append([test.label, pvalue, number(answer.mid_pvalue), number(answer.stderr), note])
+    first = tests[0].conditional  # all the tests share one set of tables
+    title = f"Exact conditional p-values (tables listed: {count(first.n_tables)})"
+    if first.method in DRAWING:
+        draws = max(test.conditional.n_draws or 0 for test in tests)
+        kind = "weighted" if first.method == "weighted" else "independent"
         title = f"Conditional p-values, estimated from {count(draws)} {kind} draws"
-    shown = [[row[at] for at in kept] for row in rows]
-    text_columns = tuple(place for place, at in enumerate(kept) if at in (0, 4))
-    return Table(title, [headers[at] for at in kept], shown, text_columns)
+    optional = ("Mid-p", "Std. error", "Note")
+    table = Table(title, ("Test", "p-value", *optional), rows, text_columns=(0, 4))
+    return _without_blank(table, optional)
 
 
-def _verdict(pvalues: dict[str, float], kind: str, bounds: Collection[str] = ()) -> str:
-    """Bonferroni's rule allows for the number of tests. `bounds` are those that no draw reached."""
+def _verdict(pvalues: dict[str, float], kind: str, bounds: Collection[str]) -> str:
+    """The headline from several tests' p-values, by label, with Bonferroni's allowance.
+
+    `kind` says which tests these are. `bounds` labels those whose p-value is only an upper limit.
+    """
     label, size = min(pvalues, key=pvalues.__getitem__), len(pvalues)
     adjusted = min(1.0, size * pvalues[label])
     if adjusted > ALPHA and label in bounds:
@@ -161,7 +173,10 @@ def _verdict(pvalues: dict[str, float], kind: str, bounds: Collection[str] = ())
 
 
 def _answer(tests: Sequence[TestResult]) -> str:
-    """Without the overall test."""
+    """The headline where the overall test was not run, from the soundest p-values there are.
+
+    Conditional p-values come first, then bootstrap ones, then large-sample ones with no caution.
+    """
     seeing = [
         t
         for t in tests
@@ -184,11 +199,13 @@ def _answer(tests: Sequence[TestResult]) -> str:
 
 
 def fit_facts(fit: FitSummary) -> list[tuple[str, str]]:
-    facts = [("Model", fit.model + (" (risks from elsewhere; nothing fitted)" * fit.external))]
+    """What a page says of the model, the data and the fit, as labels and values."""
+    model = f"{fit.model} (risks from elsewhere; nothing fitted)" if fit.external else fit.model
+    facts = [("Model", model)]
     if fit.event is not None:
         facts.append(("Event", fit.event))
     sizes = f"{count(fit.n_subjects)} subjects, {count(fit.n_events)} events"
-    facts.append(("Data", f"{sizes}, {count(fit.n_patterns)} pattern{'s' * (fit.n_patterns != 1)}"))
+    facts.append(("Data", f"{sizes}, {count(fit.n_patterns)} {plural('pattern', fit.n_patterns)}"))
     if fit.separation is not None:
         by = f", by {' and '.join(fit.separating_terms)}" if fit.separating_terms else ""
         facts.append(("Separation", fit.separation + by))
@@ -198,6 +215,7 @@ def fit_facts(fit: FitSummary) -> list[tuple[str, str]]:
 
 
 def criteria(loss: float | None, aic: float | None, bic: float | None) -> str:
+    """A fit's criteria in one line. `loss` is -2 times its log-likelihood."""
     return f"-2 log L {number(loss, 3)}, AIC {number(aic, 3)}, BIC {number(bic, 3)}"
 
 
@@ -206,33 +224,39 @@ def coefficient_row(term: Coefficient) -> list[str]:
     return [term.term, estimate, number(term.stderr)]
 
 
+def _test_cells(test: TestResult) -> list[str]:
+    """A test's label, statistic, df and p-value. One with a caution has its p-value in brackets."""
+    df = str(test.df) if isinstance(test.df, int) else number(test.df, 1)
+    pvalue = pvalue_cell(test.pvalue, _is_bound(test))
+    if test.is_meaningless:
+        pvalue = "-"
+    elif test.caution:
+        pvalue = f"({pvalue})"
+    return [test.label, number(test.statistic), df, pvalue]
+
+
 def tests_table(tests: Sequence[TestResult]) -> Table:
-    """Each caution or reason is given once, and the tests point to it by its number."""
-    notes: list[str] = []
+    """The large-sample tests. Each caution or reason is a numbered note, given only once."""
+    numbers: dict[str, int] = {}
     rows = []
     for test in tests:
         mark = ""
         if (note := test.caution or test.details.get("reason")) is not None:
-            notes += [note] * (note not in notes)
-            mark = f"{'caution' if test.caution else test.status} [{notes.index(note) + 1}]"
-        df = str(test.df) if isinstance(test.df, int) else number(test.df, 1)
+            place = numbers.setdefault(note, len(numbers) + 1)
+            mark = f"{'caution' if test.caution else test.status} [{place}]"
         gap = f"{test.details['largest_gap']:.3f}" if "largest_gap" in test.details else ""
-        pvalue = "-" if test.is_meaningless else pvalue_cell(test.pvalue, _is_bound(test))
-        pvalue = f"({pvalue})" if test.caution and not test.is_meaningless else pvalue
-        rows.append([test.label, number(test.statistic), df, pvalue, gap, mark])
-    notes = [f"[{place}] {note}" for place, note in enumerate(notes, 1)]
-    headers = ["Test", "Statistic", "df", "p-value", "Gap", "Note"]
-    if any(row[3].startswith("(") for row in rows):
+        rows.append([*_test_cells(test), gap, mark])
+    notes = [f"[{place}] {note}" for note, place in numbers.items()]
+    if any(test.caution and not test.is_meaningless for test in tests):
         notes.append("A p-value in brackets carries a caution.")
-    if any(row[4] for row in rows):
+    if any("largest_gap" in test.details for test in tests):
         notes.append(
             "Gap: the largest difference of observed from fitted risk in a test's cells. "
             "Within a cell, risks can be further off."
         )
-    kept = [at for at in range(len(headers)) if any(row[at] for row in rows)]
-    text_columns = tuple(place for place, at in enumerate(kept) if at in (0, 5))
-    shown = [[row[at] for at in kept] for row in rows]
-    return Table("Tests", [headers[at] for at in kept], shown, text_columns, notes)
+    headers = ("Test", "Statistic", "df", "p-value", "Gap", "Note")
+    table = Table("Tests", headers, rows, text_columns=(0, 5), notes=notes)
+    return _without_blank(table, ("Gap", "Note"))
 
 
 def _risk_table(table: RiskTable, tests: Sequence[TestResult]) -> Table:
@@ -249,18 +273,20 @@ def _risk_table(table: RiskTable, tests: Sequence[TestResult]) -> Table:
         ]
         for group, (low, high, size, observed, expected) in enumerate(columns, 1)
     ]
-    notes = []
+    notes, has_told_swing = [], False
     for test in tests:
         if "groups" in test.options and "groups" in test.details:
-            if (formed := test.details["groups"]) != (wanted := test.options["groups"]):
+            formed, wanted = test.details["groups"], test.options["groups"]
+            if formed != wanted:
                 notes.append(f"{test.label} formed {formed} groups, not {wanted}.")
             swing = test.details.get("pvalue_by_groups", {})
             pvalues = [pvalue for pvalue in swing.values() if pvalue is not None]
-            if len(set(pvalues)) > 1 and not any("groups, the" in note for note in notes):
-                counts = list(swing)
+            if len(set(pvalues)) > 1 and not has_told_swing:
+                counts, has_told_swing = list(swing), True
                 notes.append(
                     f"With {counts[0]} to {counts[-1]} groups, the p-value of {test.test} runs "
                     f"from {number(min(pvalues))} to {number(max(pvalues))}."
                 )
     headers = ("Group", "Fitted risk", "Subjects", "Observed", "Expected")
-    return Table("Events in groups of risk (Hosmer-Lemeshow table)", headers, rows, (1,), notes)
+    title = "Events in groups of risk (Hosmer-Lemeshow table)"
+    return Table(title, headers, rows, text_columns=(1,), notes=notes)

@@ -4,7 +4,7 @@ import math
 
 from gofdist.exact.coefficients.result import CoefficientsResult, JointResult, TermResult
 from gofdist.formatting import count, number, pvalue_cell
-from gofdist.report.labels import value_label
+from gofdist.report.labels import in_prose, value_label
 from gofdist.report.page import Page, Table
 from gofdist.report.views.exact import data_facts
 
@@ -38,43 +38,24 @@ def page(result: CoefficientsResult) -> Page:
     if conditional or result.joint:
         tables.append(_pvalues(conditional, result.joint))
     if sampled := [term for term in conditional if term.n_draws]:
-        rows = [
-            [
-                term.term,
-                number(term.stderr),
-                *(number(term.stderrs.get(key)) for key in _ERRORS),
-                count(term.n_effective),
-            ]
-            for term in sampled
-        ]
-        headers = ["Term", "p-value", *_ERRORS.values(), "Effective draws"]
-        tables.append(Table("Monte Carlo standard errors", headers, rows))
+        tables.append(_monte_carlo_errors(sampled))
     for tested in [*terms, result.joint]:
         if tested is not None and tested.distribution is not None:
             tables.append(_distribution(tested))
-    exact = all(method_of(term) == "exact" for term in terms) and not (
-        result.joint and result.joint.n_draws
-    )
-    return Page(
-        f"{'Exact inference' if exact else 'Inference'} on the terms",
-        _answer(result),
-        facts,
-        tables,
-    )
+    is_joint_drawn = result.joint is not None and result.joint.n_draws
+    is_exact = all(term.leading.method == "network" for term in terms) and not is_joint_drawn
+    title = "Exact inference on the terms" if is_exact else "Inference on the terms"
+    return Page(title, _answer(result), facts, tables)
 
 
-def method_of(term: TermResult) -> str:
-    """Of the values that lead."""
-    return _METHODS[term.leading.method]
-
-
-def _listed(names: list[str], joining: str) -> str:
+def _listed(names: list[str], conjunction: str) -> str:
     if len(names) > 6:
-        return f"{', '.join(names[:6])} {joining} {len(names) - 6} more"
-    return f" {joining} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+        names = [*names[:6], f"{len(names) - 6} more"]
+    return in_prose(names, conjunction)
 
 
 def _answer(result: CoefficientsResult) -> str:
+    """The headline: which terms have an effect, and of which the test cannot tell."""
     if not result.outcome_varies:
         return "Cannot tell anything of the terms: every subject has the same outcome."
     done = [term for term in result.terms if term.status != "unfinished"]
@@ -84,64 +65,74 @@ def _answer(result: CoefficientsResult) -> str:
     level, sentences = 1 - result.level, []
     blind = [term for term in done if term.blindness]
     seen = [name for name in pvalues if not result[name].blindness]
+    differing = [name for name in seen if pvalues[name] <= level]
     if seen:
-        found = f"no evidence of an effect of {_listed(seen, 'or')}"
-        if differing := [name for name in seen if pvalues[name] <= level]:
-            found = f"evidence of an effect of {_listed(differing, 'and')}"
-        each = ", each tested on its own" if len(pvalues) > 1 else ""
+        if differing:
+            evidence = f"evidence of an effect of {_listed(differing, 'and')}"
+        else:
+            evidence = f"no evidence of an effect of {_listed(seen, 'or')}"
+        singly = ", each tested on its own" if len(pvalues) > 1 else ""
         sentences.append(
-            f"At the {100 * level:.4g}% level there is {found}, given the other terms{each}."
+            f"At the {100 * level:.4g}% level there is {evidence}, given the other terms{singly}."
         )
     if blind:
         unsure = f"Cannot tell whether {_listed([term.term for term in blind], 'or')} has an effect"
         reason = blind[0].blindness if len(blind) == 1 else "the warnings say why."
         sentences.append(f"{unsure}: {reason}")
-    # What was found comes first, and else what could not be.
-    return " ".join(sentences if seen and differing else sentences[::-1])
+    # An effect that was found comes first. Without one, the doubt does.
+    return " ".join(sentences if differing else reversed(sentences))
 
 
 def _leading(terms: list[TermResult], percent: str) -> Table:
-    rows = []
+    """The table of each term's leading values: the conditional ones, or else approximate ones."""
+    rows, notes = [], []
     for term in terms:
-        lead, at_edge = term.leading, term.is_complete and term.median_unbiased
+        lead = term.leading
+        estimate = number(lead.estimate)
+        if term.is_complete and term.median_unbiased:
+            estimate += "*"
+            notes = [_AT_EDGE]
+        limits = number(lead.ci_low), number(lead.ci_high)
         pvalue = pvalue_cell(lead.pvalue, lead is term and term.is_bound)
-        figures = number(lead.ci_low), number(lead.ci_high), pvalue
-        rows.append([term.term, number(lead.estimate) + "*" * at_edge, *figures, method_of(term)])
-    notes = [_AT_EDGE] * any(row[1].endswith("*") for row in rows)
-    notes += [_APPROXIMATE] * any(term.leading is not term for term in terms)
+        rows.append([term.term, estimate, *limits, pvalue, _METHODS[lead.method]])
+    if any(term.leading is not term for term in terms):
+        notes.append(_APPROXIMATE)
     headers = ("Term", "Estimate", "Lower", "Upper", "p-value", "Method")
-    return Table(f"Coefficients, with {percent} limits", headers, rows, (0, 5), notes)
+    title = f"Coefficients, with {percent} limits"
+    return Table(title, headers, rows, text_columns=(0, 5), notes=notes)
+
+
+def _odds_ratio(log_odds: float | None) -> str:
+    if log_odds is None:
+        return "-"
+    return number(math.exp(log_odds) if log_odds < 700 else math.inf)  # or exp would overflow
 
 
 def _odds_ratios(terms: list[TermResult], percent: str) -> Table:
-    def ratio(log_odds: float | None) -> str:
-        return (
-            "-" if log_odds is None else number(math.exp(log_odds) if log_odds < 700 else math.inf)
-        )
-
-    leads = (term.leading for term in terms)
-    rows = [
-        [t.term, *map(ratio, (lead.estimate, lead.ci_low, lead.ci_high))]
-        for t, lead in zip(terms, leads, strict=True)
-    ]
-    return Table(
-        f"Odds ratios, with {percent} limits", ("Term", "Odds ratio", "Lower", "Upper"), rows
-    )
+    rows = []
+    for term in terms:
+        lead = term.leading
+        rows.append([term.term, *map(_odds_ratio, (lead.estimate, lead.ci_low, lead.ci_high))])
+    headers = ("Term", "Odds ratio", "Lower", "Upper")
+    return Table(f"Odds ratios, with {percent} limits", headers, rows)
 
 
 def _estimates(terms: list[TermResult], percent: str) -> Table:
-    rows = [
-        [
-            term.term,
-            *map(
-                number,
-                (term.estimate, term.ci_low, term.ci_high, term.mid_ci_low, term.mid_ci_high),
-            ),
-        ]
-        for term in terms
-    ]
+    rows = []
+    for term in terms:
+        values = term.estimate, term.ci_low, term.ci_high, term.mid_ci_low, term.mid_ci_high
+        rows.append([term.term, *map(number, values)])
     headers = ("Term", "Estimate", "Lower", "Upper", "Mid-p lower", "Mid-p upper")
     return Table(f"Conditional estimates, with {percent} mid-p limits too", headers, rows)
+
+
+def _monte_carlo_errors(terms: list[TermResult]) -> Table:
+    rows = []
+    for term in terms:
+        errors = [term.stderr, *map(term.stderrs.get, _ERRORS)]
+        rows.append([term.term, *map(number, errors), count(term.n_effective)])
+    headers = ["Term", "p-value", *_ERRORS.values(), "Effective draws"]
+    return Table("Monte Carlo standard errors", headers, rows)
 
 
 def _pvalues(terms: list[TermResult], joint: JointResult | None) -> Table:
@@ -159,15 +150,9 @@ def _pvalues(terms: list[TermResult], joint: JointResult | None) -> Table:
                 f"{_ERRORS[key].lower()} {number(e)}" for key, e in joint.stderrs.items()
             )
             notes.append(f"Its Monte Carlo standard errors: {errors}.")
-    headers = (
-        "Term",
-        "Twice the tail",
-        "Its mid-p",
-        "Probability",
-        "Its mid-p",
-        "Score",
-        "Its mid-p",
-    )
+    headers = ["Term"]
+    for ordering in ("Twice the tail", "Probability", "Score"):
+        headers += [ordering, "Its mid-p"]
     return Table("Conditional p-values", headers, rows, notes=notes)
 
 
@@ -177,10 +162,10 @@ def _distribution(tested: TermResult | JointResult) -> Table:
         [
             *map(value_label, row["values"]),
             number(row["probability"], 6),
-            "observed" * row["observed"],
+            "observed" if row["observed"] else "",
         ]
         for row in tested.distribution or []
     ]
     headers = [*(f"sum({name})" for name in names), "Probability", ""]
     title = f"Null distribution for {', '.join(names)}"
-    return Table(title, headers, rows, (len(names) + 1,))
+    return Table(title, headers, rows, text_columns=(len(names) + 1,))

@@ -17,7 +17,7 @@ _NOTE = (
 
 
 def levels_of(counts: CountSummary) -> tuple[list[str], list[str]]:
-    """A cross-table's rows and columns. Its cells run along the rows."""
+    """The labels of a cross-table's rows and of its columns. Its cells are listed row by row."""
     rows, columns = zip(*(cell.covariates.values() for cell in counts.cells), strict=True)
     return list(dict.fromkeys(rows)), list(dict.fromkeys(columns))
 
@@ -26,16 +26,18 @@ def facts(result: ExactResult, counts: CountSummary) -> list[tuple[str, str]]:
     sizes = f"{count(result.n_subjects)} counted, in {count(result.n_patterns)} cells"
     if not (counts.is_table and counts.cells):
         return [("Model", f"{result.model} ({counts.family})"), ("Data", sizes)]
-    shape = " x ".join(str(len(own)) for own in levels_of(counts))
-    return [("Table", f"{result.model}, {shape}"), ("Data", sizes)]
+    rows, columns = levels_of(counts)
+    return [("Table", f"{result.model}, {len(rows)} x {len(columns)}"), ("Data", sizes)]
 
 
 def chi_square_fact(counts: CountSummary) -> tuple[str, str]:
-    own = counts.chi_square
-    return (
-        "Chi-square p",
-        f"{number(own.pvalue)} ({own.test}: {number(own.statistic)} on {own.df} df)",
-    )
+    test = counts.chi_square
+    source = f"{test.test}: {number(test.statistic)} on {test.df} df"
+    return "Chi-square p", f"{number(test.pvalue)} ({source})"
+
+
+def _observed_and_expected(cell: Cell) -> str:
+    return f"{cell.observed:,} ({cell.expected:,.1f})"
 
 
 def _residual(cell: Cell) -> str:
@@ -45,17 +47,13 @@ def _residual(cell: Cell) -> str:
 
 
 def tables(counts: CountSummary) -> list[Table]:
+    """The cells' counts and residuals: crossed for a cross-table of few rows, and else listed."""
     cells = counts.cells
     if not cells:
         return []
     if counts.is_table and len(levels_of(counts)[0]) <= _MOST_ROWS:
         return [
-            _crossed(
-                "Counts (and those expected)",
-                counts,
-                lambda c: f"{c.observed:,} ({c.expected:,.1f})",
-                [],
-            ),
+            _crossed("Counts (and those expected)", counts, _observed_and_expected, []),
             _crossed("Standardised residuals", counts, _residual, [_NOTE]),
         ]
     title = "Cells"
@@ -63,17 +61,12 @@ def tables(counts: CountSummary) -> list[Table]:
         cells = sorted(cells, key=lambda cell: -abs(cell.residual or 0))[:_MOST_ROWS]
         title = f"The {_MOST_ROWS} cells that depart most"
     names = list(cells[0].covariates)
-    rows = [
-        [
-            *map(value_label, c.covariates.values()),
-            count(c.observed),
-            f"{c.expected:,.2f}",
-            _residual(c),
-        ]
-        for c in cells
-    ]
+    rows = []
+    for cell in cells:
+        labels = map(value_label, cell.covariates.values())
+        rows.append([*labels, count(cell.observed), f"{cell.expected:,.2f}", _residual(cell)])
     headers = [*names, "Observed", "Expected", "Residual"]
-    return [Table(title, headers, rows, tuple(range(len(names))), [_NOTE])]
+    return [Table(title, headers, rows, text_columns=tuple(range(len(names))), notes=[_NOTE])]
 
 
 def _crossed(

@@ -1,4 +1,4 @@
-"""The page of `exact`."""
+"""The page of `exact`, and of `fisher`."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ from gofdist.conventions import ALPHA
 from gofdist.exact.plans.base import SMALLEST_PVALUE
 from gofdist.exact.plans.options import DRAWING
 from gofdist.exact.plans.result import ExactResult
-from gofdist.formatting import count, duration, interval_text, number, pvalue_words
+from gofdist.formatting import count, duration, interval_text, number, plural, pvalue_words
 from gofdist.report.page import Page
 from gofdist.report.views import counts as counts_view
 
@@ -21,69 +21,70 @@ _METHODS = {
 
 
 class _Subject(NamedTuple):
+    """The words for what is tested, for what a small p-value shows, and for what is asked."""
+
     tested: str
     finding: str
     question: str
 
 
-_FIT = _Subject("fit", "misfit", "the model fits")
-_ASSOCIATION = _Subject("independence", "association", "they are associated")
+_FIT = _Subject(tested="fit", finding="misfit", question="the model fits")
+_ASSOCIATION = _Subject("independence", finding="association", question="they are associated")
 
 
 def page(result: ExactResult) -> Page:
-    sampled = result.method in DRAWING
-    facts = data_facts(result.model, result.event, result.n_subjects, result.n_patterns)
     counts = result.counts
-    if counts is not None:
-        facts = counts_view.facts(result, counts)
-    method = (
-        f"{result.method} (a bound)" if sampled and result.is_bound else _METHODS[result.method]
-    )
-    facts += [("Ordered by", result.test), ("Method", method)]
-    statistic = "Table's probability" if result.test == "probability" else "Statistic"
-    for label, value in (
-        (statistic, result.statistic),
-        ("p-value, at most" if result.is_bound else "p-value", result.pvalue),
-        ("Mid-p value", result.mid_pvalue),
-        ("Standard error", result.stderr),
-        (
-            "Least possible p",
-            result.least_pvalue if (result.least_pvalue or 0) > ALPHA / 50 else None,
-        ),
-    ):
-        facts += [(label, number(value))] * (value is not None)
-    if counts is not None:
-        facts.append(counts_view.chi_square_fact(counts))
+    if counts is None:
+        facts = data_facts(result.model, result.event, result.n_subjects, result.n_patterns)
+        subject, tables = _FIT, []
+    else:
+        facts, tables = counts_view.facts(result, counts), counts_view.tables(counts)
+        subject = _ASSOCIATION if counts.is_table else _FIT
+    kind = "Exact" if result.method in ("network", "loops") else "Conditional"
+    title = f"{kind} test of {subject.tested}"
+    return Page(title, _answer(result, subject), facts + _test_facts(result), tables)
+
+
+def _test_facts(result: ExactResult) -> list[tuple[str, str]]:
+    """The method, and whichever figures it gave."""
+    is_sampled = result.method in DRAWING
+    method = _METHODS[result.method]
+    if is_sampled and result.is_bound:
+        method = f"{result.method} (a bound)"
+    facts = [("Ordered by", result.test), ("Method", method)]
+    values = {
+        "Table's probability" if result.test == "probability" else "Statistic": result.statistic,
+        "p-value, at most" if result.is_bound else "p-value": result.pvalue,
+        "Mid-p value": result.mid_pvalue,
+        "Standard error": result.stderr,
+    }
+    facts += [(label, number(value)) for label, value in values.items() if value is not None]
+    if (result.least_pvalue or 0) > ALPHA / 50:
+        facts.append(("Least possible p", number(result.least_pvalue)))
+    if result.counts is not None:
+        facts.append(counts_view.chi_square_fact(result.counts))
     if result.interval is not None:
-        facts.append(("99% interval" if sampled else "Interval", interval_text(result.interval)))
-    for label, total in (
-        ("Draws", result.n_draws),
-        ("Effective draws", result.n_effective if result.method == "weighted" else None),
-        ("Tables", result.n_tables),
-        ("Tables outside the tail", result.n_less_extreme),
-    ):
-        facts += [(label, count(total))] * (total is not None)
-    tasks = f"{result.n_tasks:,} task{'s' * (result.n_tasks != 1)}"
-    facts.append(("Time taken", f"{duration(result.seconds)}, {tasks}"))
-    exact = result.method in ("network", "loops")
-    is_table = counts is not None and counts.is_table
-    subject = _ASSOCIATION if is_table else _FIT
-    title = f"{'Exact' if exact else 'Conditional'} test of {subject.tested}"
-    tables = [] if counts is None else counts_view.tables(counts)
-    return Page(title, _answer(result, subject), facts, tables)
+        facts.append(("99% interval" if is_sampled else "Interval", interval_text(result.interval)))
+    totals = {
+        "Draws": result.n_draws,
+        "Effective draws": result.n_effective if result.method == "weighted" else None,
+        "Tables": result.n_tables,
+        "Tables outside the tail": result.n_less_extreme,
+    }
+    facts += [(label, count(total)) for label, total in totals.items() if total is not None]
+    tasks = f"{result.n_tasks:,} {plural('task', result.n_tasks)}"
+    return [*facts, ("Time taken", f"{duration(result.seconds)}, {tasks}")]
 
 
 def data_facts(
     model: str, event: str | None, n_subjects: int, n_patterns: int
 ) -> list[tuple[str, str]]:
-    facts = [("Model", model)] + [("Event", event or "")] * (event is not None)
-    return [
-        *facts,
-        (
-            "Data",
-            f"{count(n_subjects)} subjects, {count(n_patterns)} pattern{'s' * (n_patterns != 1)}",
-        ),
-    ]
+    """The facts with which the page of every conditional analysis starts."""
+    facts = [("Model", model)]
+    if event is not None:
+        facts.append(("Event", event))
+    patterns = f"{count(n_patterns)} {plural('pattern', n_patterns)}"
+    return [*facts, ("Data", f"{count(n_subjects)} subjects, {patterns}")]
 
 
 def _answer(result: ExactResult, subject: _Subject) -> str:
@@ -95,10 +96,8 @@ def _answer(result: ExactResult, subject: _Subject) -> str:
         return f"The p-value lies in {span}, {how}."
     if result.status == "outdated":
         return OUTDATED_ANSWER
-    unsure, evidence = (
-        f"Cannot tell whether {subject.question}",
-        f"{subject.finding} at the 5% level",
-    )
+    unsure = f"Cannot tell whether {subject.question}"
+    evidence = f"{subject.finding} at the 5% level"
     if result.status == "no_information":
         return f"{unsure}: the test has no information (p = 1)."
     if result.pvalue is None:
@@ -111,13 +110,12 @@ def _answer(result: ExactResult, subject: _Subject) -> str:
             return f"{unsure}: the draws show only that {stated}."
         return f"Evidence of {evidence}: {stated}."
     low, high = result.interval or (result.pvalue, result.pvalue)
-    verdict = (
-        f"Evidence of {evidence}"
-        if high <= ALPHA
-        else f"No evidence of {evidence}"
-        if low > ALPHA
-        else "Too near the 5% level to tell"
-    )
+    if high <= ALPHA:
+        verdict = f"Evidence of {evidence}"
+    elif low > ALPHA:
+        verdict = f"No evidence of {evidence}"
+    else:
+        verdict = "Too near the 5% level to tell"
     if result.method in DRAWING:
         return f"{verdict}: p is about {number(result.pvalue)} (99% interval {span})."
     if result.interval is not None:

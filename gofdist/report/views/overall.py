@@ -3,27 +3,31 @@
 from gofdist.checks.fit_summary import FitSummary
 from gofdist.checks.overall.result import Finding, OverallResult
 from gofdist.conventions import ALPHA
-from gofdist.formatting import count, number, pvalue_cell, pvalue_words
+from gofdist.formatting import count, number, plural, pvalue_cell, pvalue_words
+from gofdist.report.labels import in_prose
 from gofdist.report.page import Table, Unbroken
 
-_METHODS = {
-    "bootstrap": "{} outcomes drawn from the fit",
-    "conditional": "{} tables with the same sufficient statistics",
-    "normal": "{} draws of the scores",
-}
-_MOST_IN_WORDS = 3
-_SMALL_CHANGE, _SMALL_RATIO = 0.01, 1.25
+_MOST_IN_WORDS = 3  # findings; the table has them all
+_SMALL_CHANGE = 0.01  # in a typical risk
+_SMALL_RATIO = 1.25  # of a mended risk to the fitted one, or the other way round
 _RARE = 0.1  # the share of subjects under which an outcome's risks are judged by ratios
 _CONFIRM = "A model that is mended on these data needs new data to confirm it."
 
 
 def short(value: float, places: int) -> str:
+    """A positive number to `places` decimals, or to one digit if it is smaller than those show."""
     return f"{value:.{places}f}" if value >= 10.0**-places else f"{value:.1g}"
 
 
 def stated(overall: OverallResult, pvalue: float) -> str:
-    """The overall p-value, or a finding's."""
-    return pvalue_words(pvalue, True) if _is_bound(overall, pvalue) else f"p = {short(pvalue, 3)}"
+    """The overall p-value or a finding's, as "p = 0.012" or "p ≤ 0.001"."""
+    if _is_bound(overall, pvalue):
+        return pvalue_words(pvalue, is_bound=True)
+    return f"p = {short(pvalue, 3)}"
+
+
+def is_rejected(overall: OverallResult | None) -> bool:
+    return overall is not None and (overall.pvalue or 1) <= ALPHA
 
 
 def _is_bound(overall: OverallResult, pvalue: float) -> bool:
@@ -34,7 +38,7 @@ def answer(overall: OverallResult, fit: FitSummary) -> str:
     if overall.pvalue is None:
         return f"Cannot tell whether the model fits. {overall.reason}"
     pvalue = f"overall {stated(overall, overall.pvalue)}"
-    where = " among the patterns that are not separated" * (not fit.mle_exists)
+    where = "" if fit.mle_exists else " among the patterns that are not separated"
     if overall.pvalue <= ALPHA:
         return f"The model does not fit{where}: {pvalue}."
     return f"No evidence of misfit{where}: {pvalue}."
@@ -57,6 +61,7 @@ def subject(finding: Finding) -> str:
 
 
 def findings(overall: OverallResult, fit: FitSummary) -> list[str]:
+    """The sentences that follow the verdict: what to mend, or what could have been missed."""
     if overall.pvalue is None:
         return []
     if overall.pvalue > ALPHA:
@@ -64,12 +69,13 @@ def findings(overall: OverallResult, fit: FitSummary) -> list[str]:
     lines: list[str] = []
     for finding in overall.findings[:_MOST_IN_WORDS]:
         lines.append(sentence(finding, overall, fit))
-        lines.append(
-            Unbroken(f"Try: {finding.model}") if finding.model else _MEANINGS[finding.kind]
-        )
+        advice = Unbroken(f"Try: {finding.model}") if finding.model else _MEANINGS[finding.kind]
+        lines.append(advice)
     if len(overall.findings) > 1:
         lines.append("One misfit can show in several probes: mend the first, and check again.")
-    return lines + [_CONFIRM] * any(finding.model for finding in overall.findings)
+    if any(finding.model for finding in overall.findings):
+        lines.append(_CONFIRM)
+    return lines
 
 
 def sentence(finding: Finding, overall: OverallResult, fit: FitSummary) -> str:
@@ -107,7 +113,7 @@ def often_missed(overall: OverallResult, fit: FitSummary) -> str:
 
 
 def _unseen(fit: FitSummary) -> list[str]:
-    """Where a few patterns repeat, the exact test rests on those alone."""
+    """A warning that `exact` may disagree, for data in which only a few patterns repeat."""
     if not fit.n_patterns < fit.n_subjects < 1.5 * fit.n_patterns:
         return []
     return [
@@ -135,31 +141,33 @@ _MEANINGS = {
 def _looked_for(overall: OverallResult, fit: FitSummary) -> str:
     counts = overall.looked_for or {}
     kinds = [
-        f"{counts[kind]:,} {kind}{'s' * (counts[kind] > 1)}"
+        f"{counts[kind]:,} {plural(kind, counts[kind])}"
         for kind in ("curve", "interaction")
         if kind in counts
     ]
     if n_omitted := counts.get("omitted"):
-        kinds.append(f"an effect of {n_omitted} column{'s' * (n_omitted > 1)} of --by")
+        kinds.append(f"an effect of {n_omitted} {plural('column', n_omitted)} of --by")
     general = {"link": "a wrong link", "scatter": "scatter about the fit"}
     kinds += [words for kind, words in general.items() if kind in counts]
-    listed = " and ".join(filter(None, [", ".join(kinds[:-1]), kinds[-1]]))
-    missed = often_missed(overall, fit)
+    listed, missed = in_prose(kinds, "and"), often_missed(overall, fit)
     return f"It looked for {listed}. That does not prove the model right: {missed}"
 
 
-def method(overall: OverallResult, external: bool) -> list[tuple[str, str]]:
-    if overall.method is None:
-        return []
-    how = _METHODS[overall.method].format(
-        "all the" if overall.n_draws is None else count(overall.n_draws)
-    )
-    how = how.replace("the fit", "the risks") if external else how
+def method(overall: OverallResult, external: bool) -> str:
+    """How the overall p-value was obtained. `external` risks came from elsewhere, with no fit."""
+    if overall.method == "bootstrap":
+        source = f"outcomes drawn from {'the risks' if external else 'the fit'}"
+    elif overall.method == "conditional":
+        source = "tables with the same sufficient statistics"
+    else:
+        source = "draws of the scores"
+    how_many = "all the" if overall.n_draws is None else count(overall.n_draws)
+    text = f"{overall.method}, from {how_many} {source}"
     if overall.is_bound:
-        how += "; none was as extreme"
+        text += "; none was as extreme"
     elif overall.stderr is not None:
-        how += f"; standard error {short(overall.stderr, 3)}"
-    return [("Overall", f"{overall.method}, from {how}")]
+        text += f"; standard error {short(overall.stderr, 3)}"
+    return text
 
 
 def table(overall: OverallResult) -> Table:
@@ -174,7 +182,6 @@ def table(overall: OverallResult) -> Table:
         ]
         for finding in overall.findings
     ]
-    title = "Findings" if (overall.pvalue or 1) <= ALPHA else "The strongest probe"
-    return Table(
-        title, ("Kind", "Terms", "Statistic", "df", "Adjusted p", "Risk change"), rows, (0, 1)
-    )
+    title = "Findings" if is_rejected(overall) else "The strongest probe"
+    headers = ("Kind", "Terms", "Statistic", "df", "Adjusted p", "Risk change")
+    return Table(title, headers, rows, text_columns=(0, 1))

@@ -24,6 +24,7 @@ def page(part: Part) -> Page:
 
 
 def _flat(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield each value that is not empty, under a dotted key if it is in a nested dict."""
     for key, value in values.items():
         if isinstance(value, dict):
             yield from _flat(value, f"{prefix}{key}.")
@@ -40,5 +41,5 @@ def _text(value: Any) -> str:
 def _table(title: str, rows: list[dict[str, Any]]) -> Table:
     texts = tuple(at for at, value in enumerate(rows[0].values()) if isinstance(value, str | list))
     lines = [list(map(_text, row.values())) for row in rows[:_MOST_ROWS]]
-    notes = [f"The first {_MOST_ROWS} of {len(rows):,}."] * (len(rows) > _MOST_ROWS)
+    notes = [f"The first {_MOST_ROWS} of {len(rows):,}."] if len(rows) > _MOST_ROWS else []
     return Table(title, list(rows[0]), lines, texts, notes)

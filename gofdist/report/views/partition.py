@@ -49,14 +49,19 @@ def page(result: PartitionResult) -> Page:
 
 
 def with_group_names(model: GroupedModel, result: PartitionResult) -> GroupedModel:
-    """So that "lower" and "upper" stand for the parts alone, where the groups are not those."""
+    """Where there is one cut, call the groups "below the cut" and "above the cut".
+
+    "Lower" and "upper" then stand for the parts alone, which are the outer quarters.
+    """
+    if not result.has_one_cut:
+        return model
 
     def named(label: str) -> str:
-        stratum, comma, own = label.rpartition(", ")
-        return f"{stratum}{comma}{'below' if 'lower' in own else 'above'} the cut"
+        stratum, comma, side = label.rpartition(", ")
+        return f"{stratum}{comma}{'below' if 'lower' in side else 'above'} the cut"
 
     groups = [replace(group, label=named(group.label)) for group in model.groups]
-    return replace(model, groups=groups) if result.has_one_cut else model
+    return replace(model, groups=groups)
 
 
 def _answer(result: PartitionResult) -> str:
@@ -84,7 +89,7 @@ def _groups(model: GroupedModel) -> Table:
         ]
         for group in model.groups
     ]
-    return Table("Groups", ("Group", "Plain risk", "Subjects", "Events"), rows, (0, 1))
+    return Table("Groups", ("Group", "Plain risk", "Subjects", "Events"), rows, text_columns=(0, 1))
 
 
 def _coefficients(title: str, model: GroupedModel) -> Table:
@@ -93,13 +98,13 @@ def _coefficients(title: str, model: GroupedModel) -> Table:
         for group in model.groups
         for place, term in enumerate(group.coefficients)
     ]
-    return Table(title, ("Group", "Term", "Estimate", "Std. error"), rows, (0, 1))
+    return Table(title, ("Group", "Term", "Estimate", "Std. error"), rows, text_columns=(0, 1))
 
 
 def _comparisons(title: str, comparisons: Sequence[Comparison]) -> Table:
     rows = [
         [
-            step.part + ", with squares" * step.squares,
+            f"{step.part}, with squares" if step.squares else step.part,
             number(step.statistic),
             str(step.df),
             number(step.pvalue),
@@ -108,7 +113,8 @@ def _comparisons(title: str, comparisons: Sequence[Comparison]) -> Table:
         ]
         for step in comparisons
     ]
-    return Table(title, ("Part", "Statistic", "df", "p-value", "AIC", "Estimate"), rows, (0, 5))
+    headers = ("Part", "Statistic", "df", "p-value", "AIC", "Estimate")
+    return Table(title, headers, rows, text_columns=(0, 5))
 
 
 def _fitted_counts(result: PartitionResult) -> Table:
@@ -128,6 +134,5 @@ def _fitted_counts(result: PartitionResult) -> Table:
         for pattern in result.patterns
     ]
     headers = (*names, "Group", "Observed", "Plain model", "Partition model")
-    return Table(
-        f"Fitted events, with {100 * result.level:g}% confidence limits", headers, rows, ()
-    )
+    title = f"Fitted events, with {100 * result.level:g}% confidence limits"
+    return Table(title, headers, rows, text_columns=())

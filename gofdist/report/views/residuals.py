@@ -10,51 +10,55 @@ from gofdist.report.views.exact import OUTDATED_ANSWER, data_facts
 
 def page(result: ResidualsResult) -> Page:
     facts = data_facts(result.model, result.event, result.n_subjects, result.n_patterns)
-    sampled = result.method != "network"
-    method = (
-        f"{result.method} (estimates from {count(result.n_draws)} draws)"
-        if sampled
-        else "network (exact)"
-    )
-    facts.append(("Method", method))
-    if sampled and (errors := [row.stderr for row in result.patterns if row.stderr]):
-        facts.append(("Standard errors", f"at most {number(max(errors) / 2)} for a tail"))
-    names = list(result.patterns[0].covariates)
-    own = "Drawn p" if sampled else "Exact p"
+    if result.method == "network":
+        title, pvalue_header = "Exact residuals", "Exact p"
+        facts.append(("Method", "network (exact)"))
+    else:
+        title, pvalue_header = "Conditional residuals", "Drawn p"
+        facts.append(("Method", f"{result.method} (estimates from {count(result.n_draws)} draws)"))
+        if errors := [pattern.stderr for pattern in result.patterns if pattern.stderr]:
+            facts.append(("Standard errors", f"at most {number(max(errors) / 2)} for a tail"))
+    tables = [_residuals(result.patterns, pvalue_header), _distributions(result.patterns)]
+    return Page(title, _answer(result), facts, tables)
+
+
+def _naming_cells(pattern: PatternResult) -> list[str]:
+    return [*map(value_label, pattern.covariates.values()), f"{pattern.events}/{pattern.trials}"]
+
+
+def _two_places(*values: float | None) -> list[str]:
+    return ["-" if value is None else f"{value:.2f}" for value in values]
+
+
+def _residuals(patterns: list[PatternResult], pvalue_header: str) -> Table:
+    names = list(patterns[0].covariates)
+    headers = [*names, "Events", "Fitted", "Residual", "Normal p", pvalue_header, ""]
+    rows = [
+        [
+            *_naming_cells(pattern),
+            *_two_places(pattern.fitted, pattern.residual),
+            number(pattern.pvalue_normal),
+            pvalue_cell(pattern.pvalue, pattern.is_bound),
+            "!" if pattern.misleading else "",
+        ]
+        for pattern in patterns
+    ]
     notes = ["Residual: standardised Pearson. Each p-value is two-sided, for its pattern alone."]
-    if any(row.misleading for row in result.patterns):
+    if any(pattern.misleading for pattern in patterns):
         notes.append("!: the two p-values lie on different sides of 5%.")
-    headers = [*names, "Events", "Fitted", "Residual", "Normal p", own, ""]
-    labels = tuple(range(len(names)))
-    rows, details = zip(*map(_rows, result.patterns), strict=True)
-    tables = [
-        Table("Patterns", headers, rows, (*labels, len(headers) - 1), notes),
-        Table(
-            "Each count's conditional distribution",
-            [*names, "Events", "Leverage", "Mean", "P(<=)", "P(>=)"],
-            details,
-            labels,
-        ),
-    ]
-    return Page(
-        f"{'Conditional' if sampled else 'Exact'} residuals", _answer(result), facts, tables
-    )
+    text_columns = (*range(len(names)), len(headers) - 1)
+    return Table("Patterns", headers, rows, text_columns, notes)
 
 
-def _rows(pattern: PatternResult) -> tuple[list[str], list[str]]:
-    lead = [*map(value_label, pattern.covariates.values()), f"{pattern.events}/{pattern.trials}"]
-    sizes = pattern.fitted, pattern.residual, pattern.leverage, pattern.mean
-    shown = ["-" if size is None else f"{size:.2f}" for size in sizes]
-    pvalues = number(pattern.pvalue_normal), pvalue_cell(pattern.pvalue, pattern.is_bound)
-    tails = [
-        pvalue_cell(tail, pattern.is_bound and tail != 1)
-        for tail in (pattern.p_low, pattern.p_high)
-    ]
-    return [*lead, *shown[:2], *pvalues, "!" * bool(pattern.misleading)], [
-        *lead,
-        *shown[2:],
-        *tails,
-    ]
+def _distributions(patterns: list[PatternResult]) -> Table:
+    names, rows = list(patterns[0].covariates), []
+    for pattern in patterns:
+        cells = _naming_cells(pattern) + _two_places(pattern.leverage, pattern.mean)
+        tails = pattern.p_low, pattern.p_high
+        rows.append(cells + [pvalue_cell(tail, pattern.is_bound and tail != 1) for tail in tails])
+    headers = [*names, "Events", "Leverage", "Mean", "P(<=)", "P(>=)"]
+    text_columns = tuple(range(len(names)))
+    return Table("Each count's conditional distribution", headers, rows, text_columns)
 
 
 def _answer(result: ResidualsResult) -> str:

@@ -19,24 +19,22 @@ def scenario_label(scenario: Mapping[str, Any]) -> str:
 
 
 def page(result: StudyResult) -> Page:
-    wanted = result.replicates * result.n_scenarios
+    done = f"{count(result.n_done)} of {count(result.replicates * result.n_scenarios)} done"
     facts = [
         ("Model", result.model),
         *result.design[:_MOST_DESIGN_LINES],
         ("Scenarios", count(result.n_scenarios)),
-        (
-            "Replicates",
-            f"{count(result.replicates)} each; {count(result.n_done)} of {count(wanted)} done",
-        ),
+        ("Replicates", f"{count(result.replicates)} each; {done}"),
         ("Seed", str(result.seed)),
         ("Time", duration(result.seconds)),
     ]
     shown = result.rows[: len(result.rows) // result.n_scenarios * _MOST_SCENARIOS]
-    levels = list(dict.fromkeys(row.alpha for row in shown))
-    tables = [_rates([row for row in shown if row.alpha == alpha]) for alpha in levels]
+    levels = dict.fromkeys(row.alpha for row in shown)
+    by_level = [[row for row in shown if row.alpha == alpha] for alpha in levels]
+    tables = [_rates(rows) for rows in by_level]
     if any(row.uncautioned is not None and row.uncautioned < row.valid for row in shown):
-        tables += [_uncautioned([row for row in shown if row.alpha == a]) for a in levels]
-    once = [row for row in shown if row.alpha == levels[0]]
+        tables += [_uncautioned(rows) for rows in by_level]
+    once = by_level[0]  # moments and failures are the same at every level
     notes = []
     if len(once) <= _MOST_MOMENTS:
         tables.append(_moments(once))
@@ -64,11 +62,12 @@ def _answer(result: StudyResult) -> str:
 
 
 def _rates(rows: Sequence[Row]) -> Table:
-    marked = "high, low: the size lies outside its 95% likely range."
-    title = f"Per cent rejected at the level {rows[0].alpha:g}"
-    notes = [marked] * any(row.outside for row in rows)
-    notes += ["*: over 5% of the replicates have no p-value."] * any(map(often_fails, rows))
-    return _by_test(title, rows, _cell, notes)
+    notes = []
+    if any(row.outside for row in rows):
+        notes.append("high, low: the size lies outside its 95% likely range.")
+    if any(map(often_fails, rows)):
+        notes.append("*: over 5% of the replicates have no p-value.")
+    return _by_test(f"Per cent rejected at the level {rows[0].alpha:g}", rows, _marked_rate, notes)
 
 
 def _uncautioned(rows: Sequence[Row]) -> Table:
@@ -84,25 +83,26 @@ def _uncautioned(rows: Sequence[Row]) -> Table:
 def _by_test(
     title: str, rows: Sequence[Row], cell: Callable[[Row], str], notes: list[str]
 ) -> Table:
-    """A row for each scenario, and a column for each test."""
+    """A table with a line for each scenario and a column for each test, from rows of one level."""
     tests = list(dict.fromkeys(row.test for row in rows))
     names = list(dict.fromkeys(name for row in rows for name in row.scenario))
     lines = []
     for start in range(0, len(rows), len(tests)):
         first, cells = rows[start], rows[start : start + len(tests)]
         kind = {True: "size", False: "power", None: "unknown"}[first.null]
-        lines.append(
-            [*(str(first.scenario.get(name, "")) for name in names), kind, *map(cell, cells)]
-        )
+        values = (str(first.scenario.get(name, "")) for name in names)
+        lines.append([*values, kind, *map(cell, cells)])
     text_columns = (*(at for at, name in enumerate(names) if name == "name"), len(names))
     return Table(title, [*names, "Rate", *tests], lines, text_columns, notes)
 
 
-def _cell(row: Row) -> str:
+def _marked_rate(row: Row) -> str:
     if row.rate is None:
         return "none"
-    mark = "" if not row.outside else "high " if row.rate > row.alpha else "low "
-    return "*" * often_fails(row) + mark + _percent(row.rate, row.alpha)
+    text = _percent(row.rate, row.alpha)
+    if row.outside:
+        text = f"high {text}" if row.rate > row.alpha else f"low {text}"
+    return f"*{text}" if often_fails(row) else text
 
 
 def _percent(rate: float, alpha: float) -> str:
@@ -115,7 +115,8 @@ def _moments(rows: Sequence[Row]) -> Table:
         for label, group in itertools.groupby(rows, lambda row: scenario_label(row.scenario))
         for at, row in enumerate(group)
     ]
-    return Table("The statistics", ("Scenario", "Test", "Mean", "Variance"), lines, (0, 1))
+    headers = ("Scenario", "Test", "Mean", "Variance")
+    return Table("The statistics", headers, lines, text_columns=(0, 1))
 
 
 def _failures(rows: Sequence[Row]) -> Table:
@@ -128,4 +129,5 @@ def _failures(rows: Sequence[Row]) -> Table:
                 counts = {"every test": tests[0].failures[cause]}
             lines += [[label, test, cause, count(n)] for test, n in counts.items() if n]
     headers = ("Scenario", "Test", "Cause", "Replicates")
-    return Table("Replicates without a p-value, left out of the rates", headers, lines, (0, 1, 2))
+    title = "Replicates without a p-value, left out of the rates"
+    return Table(title, headers, lines, text_columns=(0, 1, 2))

@@ -1,6 +1,6 @@
 """The page of `plan` for a study."""
 
-from gofdist.formatting import count, duration, memory
+from gofdist.formatting import count, duration, memory, plural
 from gofdist.report.page import Page, Table
 from gofdist.study.result import StudyForecast
 
@@ -27,7 +27,8 @@ def page(result: StudyForecast) -> Page:
         [f"{100 * item['rate']:g}", f"{100 * item['stderr']:.2g}", f"{196 * item['stderr']:.2g}"]
         for item in result.precision
     ]
-    table = Table("Precision, in per cent", ("Rate", "Std. error", "95% margin"), rows, ())
-    cores = f"{result.cores} core{'s' * (result.cores > 1)}"
+    headers = ("Rate", "Std. error", "95% margin")
+    table = Table("Precision, in per cent", headers, rows, text_columns=())
+    cores = f"{result.cores} {plural('core', result.cores)}"
     answer = f"The study will take about {duration(3600 * result.hours)} on this machine's {cores}."
     return Page("Plan of a simulation study", answer, facts, [table])
