@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from gofdist.cli.options import together
 from gofdist.cli.output import require_safe
 from gofdist.data.options import KEYS, TOTALS
 
@@ -43,34 +44,33 @@ _FLAGS: dict[str, dict[str, Any]] = {
 def data_options(
     *, without: tuple[str, ...] = (), hidden: tuple[str, ...] = ("family",), has_model: bool = True
 ) -> Callable[[Command], Command]:
-    """Add DATA, MODEL and the flags, less those named in `without`. The `hidden` get a refusal.
+    """Add the arguments DATA and MODEL, and the flags that say how the data are read.
 
-    The command receives `data`, `model`, and `reading`: the flags that were given, as keyword
-    arguments for the public function.
+    Flags named in `without` are left out. The `hidden` ones are accepted, so that the analysis can
+    say why it refuses them. The command receives only those of these flags that were given.
     """
+    if has_model:
+        parameters = [click.argument("data"), click.argument("model")]
+    else:
+        parameters = [click.argument("data", metavar="TABLE")]
+    parameters += [
+        click.option(f"--{key.replace('_', '-')}", hidden=key in hidden, **_FLAGS[key])
+        for key in KEYS
+        if key not in without
+    ]
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
-        def gathered(*arguments: Any, **flags: Any) -> Any:
+        def checked(**flags: Any) -> Any:
             from gofdist.data.files.datasets import files_behind
 
             require_safe(flags.get("report"), files_behind(flags["data"]), flags)
-            given = {key: flags.pop(key, None) for key in KEYS}
-            reading = {
-                key: value
-                for key, value in given.items()
-                if value is not None and value is not False and value != ()
-            }
-            return command(*arguments, reading=reading, **flags)
+            for key in KEYS:
+                value = flags.pop(key, None)
+                if value is not None and value is not False and value != ():  # but 0 is a value
+                    flags[key] = value
+            return command(**flags)
 
-        decorated: Command = gathered
-        for key in reversed(KEYS):
-            if key not in without:
-                decorated = click.option(
-                    f"--{key.replace('_', '-')}", hidden=key in hidden, **_FLAGS[key]
-                )(decorated)
-        if not has_model:
-            return click.argument("data", metavar="TABLE")(decorated)
-        return click.argument("data")(click.argument("model")(decorated))
+        return together(*parameters)(checked)
 
     return decorate

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from gofdist.errors import GofdistError
+from gofdist.errors import GofdistError, RunStopped
 from gofdist.report.encoding import encodable
 from gofdist.runtime.stop import Stop, ending_promptly
 from gofdist.version import __version__
@@ -63,11 +63,10 @@ class _Messages(logging.Handler):
             return
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
         passing = getattr(record, "passing", False) and sys.stderr.isatty()
+        text = encodable(prefix + record.getMessage(), sys.stderr)
         try:
             self.clear()
-            click.echo(
-                encodable(prefix + record.getMessage(), sys.stderr), err=True, nl=not passing
-            )
+            click.echo(text, err=True, nl=not passing)
         except OSError:  # a closed terminal or a full log must not end the run
             return
         self.overwritable = passing
@@ -79,6 +78,8 @@ class _Messages(logging.Handler):
 
 
 class _Commands(click.Group):
+    """Loads a command only when it is used, and turns our errors into a message and a status."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
@@ -103,11 +104,11 @@ class _Commands(click.Group):
                 return super().invoke(ctx)
         except GofdistError as error:
             status = error.exit_status
-            text = str(error) if status == 75 else f"Error: {error}"
+            text = str(error) if isinstance(error, RunStopped) else f"Error: {error}"
         except KeyboardInterrupt:
-            status, text = 75, "Stopped."
+            status, text = RunStopped.exit_status, "Stopped."
         except MemoryError:
-            status, text = 1, "Error: The machine ran out of memory."
+            status, text = GofdistError.exit_status, "Error: The machine ran out of memory."
         finally:
             logger.removeHandler(messages)
         messages.clear()

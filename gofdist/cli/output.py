@@ -13,7 +13,10 @@ from gofdist.result import Result
 
 
 def require_safe(output: str | None, inputs: Iterable[Any], flags: Mapping[str, Any]) -> None:
-    """Before any work. `flags` may name a store, a cluster's profile or a scheduler's file."""
+    """Refuse, before any work, an output that would replace an input or land in a store.
+
+    `flags` may name a store, and two more inputs: a cluster's profile and a scheduler's file.
+    """
     if output is not None:
         placing = (flags.get(key) for key in ("cluster", "scheduler"))
         files.require_safe(output, [*inputs, *placing], flags.get("store"))
@@ -26,6 +29,7 @@ def write_file(result: Result, path: str, kind: str | None = None) -> None:
 
 
 def emit(result: Result, as_json: bool, report: str | None = None) -> None:
+    """Print a result as text or JSON, and then write it to the file `report`, if one is named."""
     # The answer comes first, so that a file that cannot be written does not lose it.
     if as_json:
         click.echo(files.json_text(result))

@@ -1,4 +1,4 @@
-"""`gofdist cancel`."""
+"""The command `gofdist cancel`."""
 
 import click
 

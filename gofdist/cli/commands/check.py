@@ -1,12 +1,11 @@
-"""gofdist check"""
+"""The command `gofdist check`."""
 
 from typing import Any
 
 import click
 
 from gofdist.cli.data_options import data_options
-from gofdist.cli.method_options import conditional_options
-from gofdist.cli.options import output_options
+from gofdist.cli.options import conditional_options, output_options
 from gofdist.cli.output import emit
 
 
@@ -27,10 +26,8 @@ from gofdist.cli.output import emit
 @click.option("--bootstrap", is_flag=True, help="Add p-values calibrated on refitted draws.")
 @conditional_options
 @output_options
-def command(
-    data: str, model: str, reading: dict[str, Any], as_json: bool, report: str | None, **flags: Any
-) -> None:
+def command(as_json: bool, report: str | None, **arguments: Any) -> None:
     """Fit MODEL to DATA, test its fit, and say what to change."""
     from gofdist.jobs.check import check
 
-    emit(check(data, model, **flags, **reading), as_json, report)
+    emit(check(**arguments), as_json, report)

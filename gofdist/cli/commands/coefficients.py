@@ -1,12 +1,11 @@
-"""gofdist coefficients"""
+"""The command `gofdist coefficients`."""
 
 from typing import Any
 
 import click
 
 from gofdist.cli.data_options import data_options
-from gofdist.cli.method_options import conditional_options
-from gofdist.cli.options import output_options
+from gofdist.cli.options import conditional_options, output_options
 from gofdist.cli.output import emit
 
 
@@ -23,10 +22,8 @@ from gofdist.cli.output import emit
 @click.option("--distribution", is_flag=True, help="List each conditional distribution.")
 @conditional_options
 @output_options
-def command(
-    data: str, model: str, reading: dict[str, Any], as_json: bool, report: str | None, **flags: Any
-) -> None:
+def command(as_json: bool, report: str | None, **arguments: Any) -> None:
     """Estimate and test each term of MODEL exactly, given the others."""
     from gofdist.jobs.coefficients import exact_coefficients
 
-    emit(exact_coefficients(data, model, **flags, **reading), as_json, report)
+    emit(exact_coefficients(**arguments), as_json, report)

@@ -1,9 +1,9 @@
-"""`gofdist compile`."""
+"""The command `gofdist compile`."""
 
 import logging
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from itertools import count
+from itertools import chain, count
 
 import click
 
@@ -18,10 +18,11 @@ def command() -> None:
 
     if not can_cache():
         raise RunFailed("No folder can hold the compiled code. Set NUMBA_CACHE_DIR to one.")
-    entries = list(dict.fromkeys(own for kind in signatures.listed().values() for own in kind))
+    entries = list(dict.fromkeys(chain.from_iterable(signatures.listed().values())))
     n_processes, finished = ahead.usable_cores(), count(1)
 
     def share(first: int) -> int:
+        """Compile one process's share of the entries, and return its exit status."""
         process = ahead.start(entries[first::n_processes])
         for _ in process.stdout or ():
             if (done := next(finished)) % 20 == 0 or sys.stderr.isatty():

@@ -5,12 +5,14 @@ from pathlib import Path
 
 import click
 
+from gofdist.cli.options import json_option
 from gofdist.data.files.datasets import write_examples
+from gofdist.formatting import plural
 
 
 @click.command("examples")
 @click.argument("folder", default="gofdist-examples", type=click.Path(path_type=Path))
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@json_option
 def command(folder: Path, as_json: bool) -> None:
     """Write the example data, their credit and the job files to FOLDER.
 
@@ -26,6 +28,6 @@ def command(folder: Path, as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps({"folder": str(folder), "written": written, "warnings": warnings}))
         return
-    click.echo(f"Wrote {len(written)} file{'s' * (len(written) != 1)} to {folder.absolute()}.")
+    click.echo(f"Wrote {len(written)} {plural('file', len(written))} to {folder.absolute()}.")
     click.echo("CREDITS.md gives the source of each data set. In that folder, try:\n")
     click.echo('    gofdist exact tolazamide.csv "diseased/animals ~ gender + species + dose"')

@@ -1,12 +1,11 @@
-"""gofdist fisher"""
+"""The command `gofdist fisher`."""
 
 from typing import Any
 
 import click
 
 from gofdist.cli.data_options import data_options
-from gofdist.cli.method_options import search_options
-from gofdist.cli.options import output_options
+from gofdist.cli.options import output_options, search_options
 from gofdist.cli.output import emit
 from gofdist.data.options import MODEL_KEYS
 
@@ -31,17 +30,13 @@ from gofdist.data.options import MODEL_KEYS
 @search_options
 @output_options
 def command(
-    data: str,
-    names: tuple[str, ...],
-    reading: dict[str, Any],
-    as_json: bool,
-    report: str | None,
-    **flags: Any,
+    data: str, names: tuple[str, ...], as_json: bool, report: str | None, **flags: Any
 ) -> None:
     """Test independence in TABLE exactly: a cross-table, or two columns of a file."""
     from gofdist.jobs.fisher import fisher_test
 
-    if len(names) not in (0, 2):
+    if len(names) == 2:
+        flags["rows"], flags["columns"] = names
+    elif names:
         raise click.UsageError("After TABLE, name two columns or none.")
-    flags |= dict(zip(("rows", "columns"), names, strict=False))
-    emit(fisher_test(data, **flags, **reading), as_json, report)
+    emit(fisher_test(data, **flags), as_json, report)

@@ -1,4 +1,4 @@
-"""gofdist partition"""
+"""The command `gofdist partition`."""
 
 from typing import Any
 
@@ -47,16 +47,8 @@ def _numbers(context: click.Context, flag: click.Parameter, texts: tuple[str, ..
 @click.option("--level", default=0.95, show_default=True, help="Of the fitted counts' limits.")
 @click.option("--alpha", default=ALPHA, show_default=True, help="Take a step under this p-value.")
 @output_options
-def command(
-    data: str,
-    model: str,
-    reading: dict[str, Any],
-    within: tuple[str, ...],
-    as_json: bool,
-    report: str | None,
-    **flags: Any,
-) -> None:
+def command(within: tuple[str, ...], as_json: bool, report: str | None, **arguments: Any) -> None:
     """Give groups of subjects their own coefficients, to see where MODEL misfits DATA."""
     from gofdist.jobs.partition import partition
 
-    emit(partition(data, model, strata=within or None, **flags, **reading), as_json, report)
+    emit(partition(strata=within or None, **arguments), as_json, report)

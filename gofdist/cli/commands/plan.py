@@ -1,4 +1,4 @@
-"""`gofdist plan`."""
+"""The command `gofdist plan`."""
 
 import click
 

@@ -1,4 +1,4 @@
-"""gofdist redraw"""
+"""The command `gofdist redraw`."""
 
 import logging
 
@@ -10,6 +10,7 @@ from gofdist.errors import InputError
 
 
 def _chosen(words: tuple[str, ...]) -> object:
+    """The scenario that the words of --scenario name: its number, or its values by name."""
     if not any("=" in word for word in words):
         return _value(words[-1]) if words else {}
     return {name.strip(): _value(value) for name, _, value in (w.partition("=") for w in words)}
@@ -23,7 +24,7 @@ def _value(text: str) -> float | str:
 
 
 @click.command("redraw")
-@click.argument("job", metavar="JOB_OR_STORE")
+@click.argument("path", metavar="JOB_OR_STORE")
 @click.option(
     "--scenario",
     metavar="NUMBER|NAME=VALUE",
@@ -34,7 +35,7 @@ def _value(text: str) -> float | str:
 @click.option("--output", metavar="FILE.csv", help="Write the data set here.")
 @json_option
 def command(
-    job: str, scenario: tuple[str, ...], replicate: int, output: str | None, as_json: bool
+    path: str, scenario: tuple[str, ...], replicate: int, output: str | None, as_json: bool
 ) -> None:
     """Draw one data set of a study again."""
     from gofdist.jobs.files import read_job
@@ -42,10 +43,12 @@ def command(
     from gofdist.study.inspection import check_form
     from gofdist.study.summary import redraw
 
-    if (found := read_job(job).job).kind != "study":
-        raise InputError(f"Only a study has data sets to draw again, and {job} is {found.kind!r}.")
-    require_safe(output, found.inputs, {})
-    check_form(study := study_of(found))
+    job = read_job(path).job
+    if job.kind != "study":
+        raise InputError(f"Only a study has data sets to draw again, and {path} is {job.kind!r}.")
+    require_safe(output, job.inputs, {})
+    study = study_of(job)
+    check_form(study)
     drawn = redraw(study, _chosen(scenario), replicate)
     if output is not None:
         write_file(drawn, output, "json" if output.lower().endswith(".json") else "csv")

@@ -1,4 +1,4 @@
-"""`gofdist report`."""
+"""The command `gofdist report`."""
 
 import logging
 

@@ -1,12 +1,11 @@
-"""gofdist residuals"""
+"""The command `gofdist residuals`."""
 
 from typing import Any
 
 import click
 
 from gofdist.cli.data_options import data_options
-from gofdist.cli.method_options import conditional_options
-from gofdist.cli.options import output_options
+from gofdist.cli.options import conditional_options, output_options
 from gofdist.cli.output import emit
 
 
@@ -14,10 +13,8 @@ from gofdist.cli.output import emit
 @data_options()
 @conditional_options
 @output_options
-def command(
-    data: str, model: str, reading: dict[str, Any], as_json: bool, report: str | None, **flags: Any
-) -> None:
+def command(as_json: bool, report: str | None, **arguments: Any) -> None:
     """Give each pattern's exact distribution under MODEL, and test for an outlier."""
     from gofdist.jobs.residuals import exact_residuals
 
-    emit(exact_residuals(data, model, **flags, **reading), as_json, report)
+    emit(exact_residuals(**arguments), as_json, report)

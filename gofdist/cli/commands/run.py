@@ -1,4 +1,4 @@
-"""`gofdist run`."""
+"""The command `gofdist run`."""
 
 from typing import Any
 

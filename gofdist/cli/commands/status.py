@@ -1,4 +1,4 @@
-"""`gofdist status`."""
+"""The command `gofdist status`."""
 
 import click
 

@@ -1,4 +1,4 @@
-"""`gofdist submit`."""
+"""The command `gofdist submit`."""
 
 import logging
 import shlex
