@@ -31,14 +31,10 @@ def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:
     names = list(known)
     by_lower = {candidate.lower(): candidate for candidate in names}
     given = str(name).lower()[:200]
-    near = (
-        difflib.get_close_matches(given, by_lower, n=1, cutoff=0.85)
-        or [
-            each  # a looser likeness counts only with the same start, or the same letters
-            for each in difflib.get_close_matches(given, by_lower, n=5, cutoff=0.65)
-            if each[:2] == given[:2] or set(each) == set(given)
-        ]
-    )
+    near = difflib.get_close_matches(given, by_lower, n=1, cutoff=0.85)
+    if not near:  # a looser likeness counts only with the same start, or the same letters
+        loose = difflib.get_close_matches(given, by_lower, n=5, cutoff=0.65)
+        near = [word for word in loose if word[:2] == given[:2] or set(word) == set(given)]
     hint = f" Did you mean {by_lower[near[0]]!r}?" if near else ""
     listed = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
     return InputError(f"Unknown {what} {name!r}.{hint} Choose from: {listed or '(none)'}.")

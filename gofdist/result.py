@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 class Display(Protocol):
-    """What a result needs in order to show itself."""
+    """What a result needs in order to show itself. The module `report.display` provides it."""
 
     def text(self, result: "Result") -> str: ...
 
@@ -33,7 +33,7 @@ def unlisted(default: Any = None) -> Any:
 
 
 def strict_json(value: Any) -> Any:
-    """Plain lists, dicts and scalars, with None for what is undefined or infinite."""
+    """Convert a value to plain lists, dicts and scalars, with None for NaN and infinity."""
     if is_dataclass(value):
         listed = (item.name for item in fields(value) if "unlisted" not in item.metadata)
         return {name: strict_json(getattr(value, name)) for name in listed}

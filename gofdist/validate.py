@@ -1,4 +1,7 @@
-"""Checks of option values, shared by keyword arguments, flags and job files."""
+"""Checks of option values, shared by keyword arguments, flags and job files.
+
+Each takes the option's name, for its message, and returns the value or raises an InputError.
+"""
 
 import math
 import re
@@ -40,6 +43,13 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise unknown_name(name, value, choices)
     return value
+
+
+def known_keys(what: str, keys: Iterable[str], known: Collection[str]) -> None:
+    """Refuse the first of `keys` that is not `known`. The message calls it a `what`."""
+    for key in keys:
+        if key not in known:
+            raise unknown_name(what, key, known)
 
 
 def names(name: str, value: object) -> list[str]:

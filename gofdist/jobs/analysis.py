@@ -26,10 +26,15 @@ def reading_keywords(arguments: dict[str, Any]) -> dict[str, Any]:
 
 
 def run_analysis(make_job: Callable[..., Job], arguments: Mapping[str, Any]) -> Any:
-    """Run a public function from its `locals()`. What does not read or place it is its own."""
-    own = dict(arguments)
-    reading, placement = reading_keywords(own), placement_keywords(own)
-    return execute(make_job(own.pop("data"), own.pop("model"), reading, own), **placement)
+    """Run a public function, given its `locals()`.
+
+    `make_job(data, model, reading, options)` gets as `options` the arguments that neither read the
+    data nor say where the job runs.
+    """
+    options = dict(arguments)
+    data, model = options.pop("data"), options.pop("model")
+    reading, placement = reading_keywords(options), placement_keywords(options)
+    return execute(make_job(data, model, reading, options), **placement)
 
 
 def analysis_job(
@@ -40,7 +45,10 @@ def analysis_job(
     settings: Mapping[str, Any],
     functions: Mapping[str, Any] | None = None,
 ) -> Job:
-    """`reading` holds the data's options, and `settings` the checked ones of the analysis."""
+    """Read the data, and make the job of one analysis of them.
+
+    `reading` holds the data's options as they were given, and `settings` the analysis's, checked.
+    """
     for key in reading:
         if key not in DATA_KEYS:
             raise unknown_name("option", key, [*settings, *DATA_KEYS])
@@ -50,22 +58,22 @@ def analysis_job(
     # How a file was read shows in its patterns, so a file saved another way still resumes.
     pooling = {key: value for key, value in options.settings().items() if key in _POOLING}
     return Job(
-        kind,
-        {**settings, **pooling},
-        prepare(data, model, options),
-        functions or {},
-        files_behind(data),
+        kind=kind,
+        settings={**settings, **pooling},
+        patterns=prepare(data, model, options),
+        functions=functions or {},
+        inputs=files_behind(data),
     )
 
 
 def file_arguments(
     keys: Mapping[str, Any], folder: Path, known: Collection[str]
 ) -> tuple[str, str, dict[str, Any], dict[str, Any]]:
-    """A job file's data, model, options of the data, and options of the analysis."""
-    allowed = ["data", "model", *known, *DATA_KEYS]
-    for key in keys:
-        if key not in allowed:
-            raise unknown_name("key", key, allowed)
+    """Split a job file's keys into data, model, options of the data, and those of the analysis.
+
+    `known` are the analysis's keys. A relative path to the data starts from `folder`.
+    """
+    validate.known_keys("key", keys, ["data", "model", *known, *DATA_KEYS])
     for key, example in (("data", "trial.csv"), ("model", "events/trials ~ dose")):
         if not isinstance(keys.get(key), str):
             raise InputError(f'The job needs a line such as {key} = "{example}".')
@@ -87,5 +95,6 @@ def method_settings(
 
 
 def patterns_of(job: Job) -> Patterns:
+    """The data of an analysis. Only a study can be without them."""
     assert job.patterns is not None
     return job.patterns

@@ -1,4 +1,4 @@
-"""Exact inference on a model's terms."""
+"""Exact inference on a model's terms: `exact_coefficients`, and the job kind "coefficients"."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -101,21 +101,25 @@ def from_file(keys: dict[str, Any], folder: Path) -> Job:
     return _job(*file_arguments(keys, folder, _KEYS))
 
 
-def _unplanned(job: Job, kind: type[CoefficientsPlan] = CoefficientsPlan) -> CoefficientsPlan:
+def _unplanned(job: Job, kind: type[CoefficientsPlan]) -> CoefficientsPlan:
     patterns, settings = patterns_of(job), job.settings
-    columns = chosen_columns(patterns, settings["term"])
-    asked = settings["joint"], settings["level"], settings["distribution"]
-    return kind(patterns, columns, *asked, ExactOptions.from_settings(settings))
+    return kind(
+        data=patterns,
+        columns=chosen_columns(patterns, settings["term"]),
+        joint=settings["joint"],
+        level=settings["level"],
+        listing=settings["distribution"],
+        options=ExactOptions.from_settings(settings),
+    )
 
 
 def make_plan(job: Job) -> CoefficientsPlan:
-    return _unplanned(job).planned()
+    return _unplanned(job, CoefficientsPlan).planned()
 
 
 def restore_plan(job: Job, layout: Layout) -> CoefficientsPlan:
-    return _unplanned(
-        job, CoefficientsPlan if "samplings" in layout.settings else Format1Plan
-    ).restored(layout)
+    kind = CoefficientsPlan if "samplings" in layout.settings else Format1Plan
+    return _unplanned(job, kind).restored(layout)
 
 
 def forecast(job: Job) -> Forecast:

@@ -1,4 +1,4 @@
-"""The exact conditional test of fit."""
+"""The exact conditional test of fit: `exact_test`, and the job kind "exact"."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -93,9 +93,9 @@ def exact_test(
 def _job(data: Any, model: str | None, reading: Mapping[str, Any], options: dict[str, Any]) -> Job:
     functions = {}
     reading = {**reading, "family": options.pop("family", None) or reading.get("family")}
-    if callable(own := options.get("test")):
-        options["test"] = f"{getattr(own, '__name__', type(own).__name__)}()"
-        functions[options["test"]] = own
+    if callable(statistic := options.get("test")):
+        options["test"] = f"{getattr(statistic, '__name__', type(statistic).__name__)}()"
+        functions[options["test"]] = statistic
     settings = method_settings(options, KEYS, METHODS)
     if not functions:
         settings["test"] = standard_name(settings["test"])

@@ -1,4 +1,4 @@
-"""Job files and cluster profiles."""
+"""Reads job files and cluster profiles, which are both TOML."""
 
 import os
 from collections.abc import Iterator
@@ -37,6 +37,7 @@ def _path(name: str, value: object) -> Path:
 
 @contextmanager
 def _naming(path: Path) -> Iterator[None]:
+    """Put a file's name before the message of any InputError."""
     try:
         yield
     except InputError as error:
@@ -86,14 +87,10 @@ def _from_keys(written: dict[str, Any], path: Path) -> JobFile:
             f"report must name an .html file, or one of {', '.join(_REPORT_ENDINGS[2:])}, "
             f"not {report.name!r}."
         )
-    workers = keys.pop("workers", None)
-    return JobFile(
-        store=store or Path(f"{path.stem}.zarr"),
-        workers=None if workers is None else whole_number("workers", workers, most=MOST_THREADS),
-        dashboard=true_or_false("dashboard", keys.pop("dashboard", False)),
-        json=true_or_false("json", keys.pop("json", False)),
-        report=report,
-        job=replace(
-            job := kind.from_file(keys, path.parent), inputs=(*job.inputs, str(path.absolute()))
-        ),
-    )
+    if (workers := keys.pop("workers", None)) is not None:
+        workers = whole_number("workers", workers, most=MOST_THREADS)
+    dashboard, json = (true_or_false(key, keys.pop(key, False)) for key in ("dashboard", "json"))
+    job = kind.from_file(keys, path.parent)
+    job = replace(job, inputs=(*job.inputs, str(path.absolute())))
+    store = store or Path(f"{path.stem}.zarr")
+    return JobFile(job, store, workers=workers, dashboard=dashboard, json=json, report=report)

@@ -1,9 +1,12 @@
-"""The exact test of independence in a table of counts."""
+"""The exact test of independence in a table: `fisher_test`, and the job kind "fisher".
+
+The table becomes a log-linear model of its cells, and is then planned as an "exact" job is.
+"""
 
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from gofdist import validate
 from gofdist.data.counts import cells_of_table
@@ -12,7 +15,6 @@ from gofdist.data.files.datasets import files_behind
 from gofdist.data.files.reader import locate
 from gofdist.data.options import KEYS as DATA_KEYS
 from gofdist.data.options import MODEL_KEYS, DataOptions
-from gofdist.errors import unknown_name
 from gofdist.exact.plans.options import KEYS, METHODS
 from gofdist.exact.plans.result import ExactResult
 from gofdist.exact.tables.scores import ADDITIVE_TESTS
@@ -75,18 +77,17 @@ def fisher_test(
     """
     keys = dict(locals())
     placement = placement_keywords(keys)
-    return execute(_job(keys.pop("table"), keys.pop("reading") | keys), **placement)  # type: ignore[return-value]
+    del keys["table"], keys["reading"]
+    return cast(ExactResult, execute(_job(table, reading | keys), **placement))
 
 
 def _job(table: Any, keys: Mapping[str, Any]) -> Job:
-    for key in keys:
-        if key not in (known := ["rows", "columns", "labels", *KEYS, *_READING]):
-            raise unknown_name("option", key, known)
+    validate.known_keys("option", keys, ["rows", "columns", "labels", *KEYS, *_READING])
     settings = method_settings(keys, KEYS, METHODS)
     validate.one_of("test", settings["test"], ADDITIVE_TESTS)
     options = DataOptions.from_keys({key: keys[key] for key in keys if key in _READING})
-    layout = keys.get("rows"), keys.get("columns"), keys.get("labels", "auto")
-    patterns = cells_of_table(cross_table(table, *layout, options))
+    rows, columns, labels = keys.get("rows"), keys.get("columns"), keys.get("labels", "auto")
+    patterns = cells_of_table(cross_table(table, rows, columns, labels, options))
     return Job("fisher", settings, patterns, inputs=files_behind(table))
 
 

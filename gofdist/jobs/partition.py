@@ -1,4 +1,4 @@
-"""Liu's partition model."""
+"""Liu's partition model: the public function `partition`, which needs no job and no store."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -77,6 +77,7 @@ def partition(
     if model is not None:  # a fitted model brings no other columns
         apart += validate.names("strata", strata) + validate.names("on", on)
     pooling = {"by": apart, "weights": weights, "event": event, "decimals": decimals}
-    (read := DataOptions.from_keys(pooling | reading)).require_binomial("`gofdist partition`")
-    patterns = prepare(data, model, read)
+    data_options = DataOptions.from_keys(pooling | reading)
+    data_options.require_binomial("`gofdist partition`")
+    patterns = prepare(data, model, data_options)
     return delivered(fit_partition(patterns, options, level, alpha), files_behind(data))

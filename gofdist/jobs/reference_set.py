@@ -1,4 +1,4 @@
-"""The reference set of a model."""
+"""The public function `reference_set`, which needs no job and no store."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -36,7 +36,8 @@ def reference_set(
     """
     reading = reading_keywords(dict(locals()))
     limit = ExactOptions.from_keys({"memory": memory}).memory
-    (options := DataOptions.from_keys(reading)).require_binomial("reference_set")
+    options = DataOptions.from_keys(reading)
+    options.require_binomial("reference_set")
     patterns = prepare(data, model, options)
     log_warnings(patterns.warnings)
     return ReferenceSet(patterns, limit)

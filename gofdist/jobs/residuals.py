@@ -1,4 +1,4 @@
-"""Exact residuals, and the outlier test."""
+"""Exact residuals and the outlier test: `exact_residuals`, and the job kind "residuals"."""
 
 import os
 from collections.abc import Mapping, Sequence

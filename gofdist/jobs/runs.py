@@ -13,7 +13,7 @@ from gofdist.jobs.job import kind_named
 from gofdist.jobs.stored import stored_job
 from gofdist.result import Result
 from gofdist.runtime.batch.pool import why_workers_wait
-from gofdist.runtime.batch.record import Record, batch_folder
+from gofdist.runtime.batch.record import DriverJob, Record, batch_folder
 from gofdist.runtime.batch.systems import State
 from gofdist.runtime.store.lock import is_locked
 from gofdist.runtime.store.manifest import (
@@ -90,7 +90,11 @@ def run_file(
     dashboard: bool,
     **elsewhere: Any,
 ) -> Result:
-    """Arguments win over the file's keys."""
+    """Run a job file that has been read. Arguments win over the file's keys.
+
+    `elsewhere` holds `scheduler`, `cluster` and `client`. With one of them, the file's `workers`
+    and `dashboard` are ignored.
+    """
     if all(choice is None for choice in elsewhere.values()):
         workers = file.workers if workers is None else workers
         dashboard = dashboard or file.dashboard
@@ -123,6 +127,19 @@ def _steady_status(path: Path) -> RunStatus:
     return _read_status(path)
 
 
+def _state(ended: str | None, is_complete: bool, is_live: bool, driver: DriverJob) -> str:
+    """A run's state, from how its last driver `ended`, the store's lock, and the batch system."""
+    if ended == "done" and is_complete:
+        return "done"
+    if ended == "failed":
+        return "failed"
+    if is_live:
+        return "running"
+    if driver.state in (State.HELD, State.UNKNOWN):
+        return driver.state.value
+    return "stopped" if driver.state == State.GONE else "running"
+
+
 def _read_status(path: Path) -> RunStatus:
     # In this order, a driver that starts or ends meanwhile is never taken for a stopped one.
     driver = Record(path).driver()
@@ -134,14 +151,7 @@ def _read_status(path: Path) -> RunStatus:
     saved = StoredResults(manifest, plan)
     n_done = int(saved.done.sum())
     ended = last.get("state") if last.get("revision") == manifest.revision else None
-    if ended == "done" and n_done == plan.n_tasks:
-        state = "done"
-    elif ended == "failed":
-        state = "failed"
-    elif not live and driver.state in (State.HELD, State.UNKNOWN):
-        state = driver.state.value
-    else:
-        state = "running" if live or driver.state != State.GONE else "stopped"
+    state = _state(ended, n_done == plan.n_tasks, live, driver)
     reason = why_workers_wait(batch_folder(path)) if live else None
     if driver.state != State.RUNNING:
         reason = driver.reason or reason

@@ -7,13 +7,14 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, cast
 
+from gofdist import validate
 from gofdist.checks.battery.registry import LATER_TESTS, TESTS
 from gofdist.conventions import ALPHA
 from gofdist.data.files.datasets import files_behind
 from gofdist.data.files.reader import locate
 from gofdist.data.options import KEYS as DATA_KEYS
 from gofdist.data.options import DataOptions
-from gofdist.errors import InputError, unknown_name
+from gofdist.errors import InputError
 from gofdist.jobs.execute import execute, placement_keywords
 from gofdist.jobs.job import Job
 from gofdist.runtime.plan import Layout
@@ -35,9 +36,7 @@ Test = str | Callable[..., Any]
 
 
 def _job(keys: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]]) -> Job:
-    for key in keys:
-        if key not in (known := [*KEYS, "data", *_READING_KEYS]):
-            raise unknown_name("key", key, known)
+    validate.known_keys("key", keys, [*KEYS, "data", *_READING_KEYS])
     settings = checked_settings(keys)
     if functions:
         settings["functions"] = {name: _digest(function) for name, function in functions.items()}
@@ -45,13 +44,15 @@ def _job(keys: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]]) -
     if keys.get("data") is None:
         if reading:
             raise InputError(f"{min(reading)} says how to read data, and the study has none.")
-        return Job("study", settings, None, functions)
+        return Job("study", settings, functions=functions)
     rows = read_fixed(keys["data"], Study(settings), DataOptions.from_keys(reading))
-    return Job("study", settings, rows, functions, files_behind(keys["data"]))
+    return Job(
+        "study", settings, patterns=rows, functions=functions, inputs=files_behind(keys["data"])
+    )
 
 
 def _digest(function: Callable[..., Any]) -> str:
-    """So that a store refuses a function that was edited, as far as that can be seen."""
+    """A hash of a user's function's source, so that a store can refuse one that was edited."""
     try:
         source = inspect.getsource(function)
     except (OSError, TypeError):
@@ -70,16 +71,18 @@ def _warnings(job: Job) -> tuple[str, ...]:
 
 
 def from_file(keys: dict[str, Any], folder: Path) -> Job:
-    return _job(keys | ({"data": locate(keys["data"], folder)} if "data" in keys else {}), {})
+    if "data" in keys:
+        keys = keys | {"data": locate(keys["data"], folder)}
+    return _job(keys, functions={})
 
 
 def as_stored(settings: Mapping[str, Any], stored: Mapping[str, Any]) -> dict[str, Any]:
-    """A store keeps the tests that were all when it was made."""
+    """The settings to compare with a store's: "all" tests are those that existed at its making."""
     earlier = [text for text in settings["tests"] if text not in LATER_TESTS]
     is_all = set(TESTS) - set(settings["tests"]) <= {"pulkstenis_robinson"}
-    return (
-        {**settings, "tests": earlier} if is_all and stored["tests"] == earlier else dict(settings)
-    )
+    if is_all and stored["tests"] == earlier:
+        return {**settings, "tests": earlier}
+    return dict(settings)
 
 
 def make_plan(job: Job) -> StudyPlan:

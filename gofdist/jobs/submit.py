@@ -33,6 +33,8 @@ _CANCEL_SECONDS = 40.0
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Submission(Result):
+    """What `gofdist submit` sent to the batch system, or in a dry run would send."""
+
     job_id: str | None  # None when nothing was submitted
     store: str
     log: str
@@ -50,7 +52,7 @@ def submit(job: Job, store: Path, profile: Profile, *, dry_run: bool = False) ->
     job_id, warnings = None, []
     if dry_run:
         if manifest is None:
-            timed_plan(job)
+            timed_plan(job)  # only so that a bad job is refused
     elif unchanged and open_run(store).state == "done":
         warnings.append("The run in this store is already done, so nothing was submitted.")
     else:
@@ -90,28 +92,34 @@ def _require_no_driver(store: Path) -> None:
 
 
 def cancel(store: Path) -> None:
-    """The driver is asked first, since it then saves, and cancels its own workers."""
+    """Stop a store's driver and workers, or raise RunFailed if some may be left.
+
+    The driver is asked first, since it then saves, and cancels its own workers.
+    """
     read_manifest(store)
     with writing_to(store):
         ask_to_stop(store / PRIVATE)
     left, is_alive = record.Record(store).cancel(), False
     for _ in pauses(_CANCEL_SECONDS):
-        if not (is_alive := is_locked(store / PRIVATE)):
+        is_alive = is_locked(store / PRIVATE)
+        if not is_alive:
             break
         with writing_to(store):
             ask_to_stop(store / PRIVATE)
     left += cancel_left_over(record.batch_folder(store))
-    if left or is_alive:
-        what = (
-            f"The jobs {' '.join(left)} could not be cancelled"
-            if left
-            else "The driver has not stopped yet"
-        )
-        raise RunFailed(f"{what}. No further driver will start. Run `gofdist cancel` again.")
+    advice = "No further driver will start. Run `gofdist cancel` again."
+    if left:
+        raise RunFailed(f"The jobs {' '.join(left)} could not be cancelled. {advice}")
+    if is_alive:
+        raise RunFailed(f"The driver has not stopped yet. {advice}")
 
 
 def drive(store: Path, elapsed: float, ticket: str | None) -> Result:
-    """Work on a store within one allocation, which began `elapsed` seconds ago."""
+    """Work on a store within one allocation, which began `elapsed` seconds ago.
+
+    `ticket` tells this batch job from others that were queued for the store. If time runs short,
+    the next driver is queued and RunStopped is raised.
+    """
     kept = record.Record(store)
     try:
         if not kept.is_wanted(ticket):
@@ -155,6 +163,7 @@ def _drive(store: Path, elapsed: float, kept: record.Record, ticket: str | None)
 
 
 def _hand_over(kept: record.Record, profile: Profile, gained: int) -> str:
+    """Queue the next driver, if this one `gained` any task, and return its job's id."""
     if gained <= 0:
         raise RunFailed(
             "No task finished in a whole allocation, so the driver was not submitted again. Raise"
