@@ -68,8 +68,10 @@ class StandIn:
         patch.setitem(
             systems.BATCH_SYSTEMS, "slurm", replace(systems.BATCH_SYSTEMS["slurm"], lag=LAG)
         )
-        patch.setattr(queue, "PAUSE_SECONDS", (0.02, 0.1))
-        patch.setattr(pool, "_ASK_EVERY_SECONDS", (0.05, 0.2))
+        patch.setattr(queue, "FIRST_PAUSE_SECONDS", 0.02)
+        patch.setattr(queue, "LONGEST_PAUSE_SECONDS", 0.1)
+        patch.setattr(pool, "_SHORTEST_WAIT_SECONDS", 0.05)
+        patch.setattr(pool, "_LONGEST_WAIT_SECONDS", 0.2)
         patch.setattr(pool, "_TICK_SECONDS", 0.02)
         patch.setattr(lock, "BEAT_SECONDS", 0.1)
         patch.setattr(worker_job, "_CONNECT_SECONDS", 2)

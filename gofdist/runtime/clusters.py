@@ -47,7 +47,7 @@ _LEAN = {
 
 
 class Cluster:
-    """A connection to workers in other processes."""
+    """A connection to workers in other processes. It gives up after `wait` seconds with none."""
 
     def __init__(self, client: Client, wait: float | None = None) -> None:
         self.client = client
@@ -82,6 +82,7 @@ class Cluster:
         return self._threads
 
     def _note(self, threads: dict[str, int]) -> None:
+        """Take in a census of each worker's threads, by its address."""
         self.n_lost += len(self._workers - threads.keys())
         self._workers, self._threads = set(threads), sum(threads.values())
 
@@ -90,6 +91,7 @@ class Cluster:
             raise RunFailed("The connection to the Dask scheduler was lost.")
 
     def in_background(self, work: Coroutine[Any, Any, Any]) -> Future[Any]:
+        """Start a coroutine on the client's event loop, without waiting for it."""
         return asyncio.run_coroutine_threadsafe(work, self.client.loop.asyncio_loop)  # type: ignore[union-attr]
 
     @contextmanager
@@ -149,6 +151,8 @@ class Cluster:
 
 
 class _Embedded(Cluster):
+    """One worker whose threads are in this process, so that nothing need be pickled for it."""
+
     def __init__(self, client: Client, threads: int) -> None:
         super().__init__(client)
         self._threads = threads
@@ -183,7 +187,11 @@ class PromptWorker(Worker):
 
 
 def _connect(scheduler: object, is_here: bool = False) -> Client:
-    """Dask leaves a client that failed to start open, and Python then hangs on its way out."""
+    """A client of a scheduler, which `is_here` if it lives in this process.
+
+    Dask leaves a client that failed to start open, and Python then hangs on its way out. So the
+    client is made in two steps, and closed if the second fails.
+    """
     client = Client.__new__(Client)
     try:
         # Or results would reach this process twice: as the scheduler's, and then as the client's.
@@ -205,7 +213,7 @@ async def _awaited(method: Any, *arguments: Any) -> None:
 
 @contextmanager
 def _hushed() -> Iterator[None]:
-    """Dask narrates each start and stop. What matters reaches the user as an error of ours."""
+    """Silence Dask's account of each start and stop. What matters becomes an error of ours."""
     with ExitStack() as stack:
         for logger in map(logging.getLogger, ("distributed", "distributed.client")):
             stack.callback(logger.setLevel, logger.level)
@@ -220,7 +228,11 @@ def own_scheduler(
     dashboard: bool,
     workers: Mapping[str, Any] | None = None,
 ) -> Iterator[Client]:
-    """A client of a scheduler that lives in this process."""
+    """Start a scheduler in this process, and yield a client of it.
+
+    `options` go to Dask's Scheduler, and `config` is Dask's configuration while it starts.
+    `workers` specifies any that start with it, as for SpecCluster.
+    """
     if dashboard and importlib.util.find_spec("bokeh") is None:
         raise InputError("The dashboard needs Bokeh. Install it with: pip install bokeh")
     options = {**options, "dashboard": dashboard, "dashboard_address": _LOOPBACK}

@@ -6,7 +6,7 @@ import queue
 import time
 from collections import Counter, deque
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from dask.utils import key_split
@@ -25,18 +25,20 @@ from gofdist.version import __version__
 
 _ATTEMPTS = 3
 # Dask spends a millisecond or two on each call, so short tasks travel in bundles.
-_BUNDLE_SECONDS = (0.02, 0.25)
+_LEAST_BUNDLE_SECONDS = 0.02
+_USUAL_BUNDLE_SECONDS = 0.25
 _CALLS_PER_SECOND = 300  # on a large cluster, bundles lengthen to keep within this
 _MOST_BUNDLED = 1000
 _POLL_SECONDS = 0.1
 
 
 def bundle_seconds(threads: int) -> float:
-    return max(_BUNDLE_SECONDS[1], threads / _CALLS_PER_SECOND)
+    """The seconds of work that a full bundle of tasks should hold, on so many threads."""
+    return max(_USUAL_BUNDLE_SECONDS, threads / _CALLS_PER_SECOND)
 
 
 class Sink(Protocol):
-    """Where results go: a store, or memory."""
+    """Where results go: `StoreWriter` for a store, or `MemoryResults`."""
 
     done: Bools
     seconds: float
@@ -53,8 +55,19 @@ class Sink(Protocol):
     def read(self, output: str, region: Region = ()) -> NDArray[Any]: ...
 
 
+class _Bundle(NamedTuple):
+    """Tasks that are with Dask, as one call."""
+
+    tasks: list[int]
+    future: Future
+    fetching: Any  # the future of `Dispatch._fetch`
+
+
 class Dispatch:
-    """Only a window of bundles is with Dask at a time, so memory does not grow with the plan."""
+    """Runs those of a plan's tasks that the sink lacks, and tries a failed one again.
+
+    Only a window of bundles is with Dask at a time, so memory does not grow with the plan.
+    """
 
     def __init__(self, cluster: Cluster, name: str, plan: Plan[Any], sink: Sink) -> None:
         self._cluster = cluster
@@ -63,11 +76,11 @@ class Dispatch:
         self._costs = np.asarray(plan.costs)
         self._progress = Progress(self._costs, sink.done, lambda: so_far(plan, sink))
         self._fresh = np.flatnonzero(~sink.done)
-        self._next = 0
-        self._returned: deque[int] = deque()
+        self._next = 0  # the place in `_fresh` of the first task that was never sent
+        self._returned: deque[int] = deque()  # tasks that came back undone, and go first
         self._failures: Counter[int] = Counter()
         self._keys = itertools.count()
-        self._out: dict[int, tuple[list[int], Future, Any]] = {}
+        self._out: dict[int, _Bundle] = {}  # by the number in its key
         self._arrived: queue.SimpleQueue[tuple[int, Outcome | BaseException]] = queue.SimpleQueue()
         self._pace = 1.0  # measured seconds for each nominal one
 
@@ -91,22 +104,27 @@ class Dispatch:
                 if not compiling.depth:  # which has its own words, and sets no pace
                     self._progress.show(threads)
         finally:
-            for _, future, fetching in self._out.values():
-                fetching.cancel()
-                future.release()
+            for bundle in self._out.values():
+                bundle.fetching.cancel()
+                bundle.future.release()
 
     def _note(self, core_seconds: float) -> None:
+        """Add to the run's history the time spent, and what the cluster has lost meanwhile."""
         history, cluster = self._sink.history, self._cluster
         history.core_seconds += core_seconds
-        history.workers_lost, cluster.n_lost = history.workers_lost + cluster.n_lost, 0
+        history.workers_lost += cluster.n_lost
+        cluster.n_lost = 0
         while cluster.restarted:
             name, number = cluster.restarted.popleft()
             if name == self._name and number in self._out:
-                history.tasks_retried += len(self._out[number][0])
+                history.tasks_retried += len(self._out[number].tasks)
 
     def _feed(self, threads: int) -> None:
+        """Send bundles to Dask until the window is full, or no task is left to send."""
         room = self._cluster.window(threads) - len(self._out)
-        bundles = list(itertools.islice(iter(lambda: self._bundle(threads), []), max(room, 0)))
+        bundles: list[list[int]] = []
+        while len(bundles) < room and (tasks := self._next_tasks(threads)):
+            bundles.append(tasks)
         if not bundles:
             return
         client = self._cluster.client
@@ -123,12 +141,12 @@ class Dispatch:
         )
         for number, tasks, future in zip(numbers, bundles, futures, strict=True):
             fetching = self._cluster.in_background(self._fetch(number, future))
-            self._out[number] = tasks, future, fetching
+            self._out[number] = _Bundle(tasks, future, fetching)
 
-    def _bundle(self, threads: int) -> list[int]:
-        """The next tasks to send. Bundles shrink toward the end, so that threads end together."""
+    def _next_tasks(self, threads: int) -> list[int]:
+        """Take one bundle's tasks. Bundles shrink toward the end, so that threads end together."""
         share = self._pace * self._progress.work_left / (4 * max(threads, 1))
-        work = min(bundle_seconds(threads), max(share, _BUNDLE_SECONDS[0])) / self._pace
+        work = min(bundle_seconds(threads), max(share, _LEAST_BUNDLE_SECONDS)) / self._pace
         most = min(_MOST_BUNDLED, max(1, self._progress.n_left // (2 * max(threads, 1))))
         tasks: list[int] = []
         while len(tasks) < most and (self._returned or self._next < len(self._fresh)):

@@ -6,13 +6,17 @@ import time
 from collections.abc import Callable
 
 from gofdist.arrays import Bools, Floats
-from gofdist.formatting import duration
+from gofdist.formatting import duration, plural
 
 _QUIET_SECONDS = 2.0  # shorter work shows no progress
 
 
 class Progress:
-    """The time left is the counted work that remains, at the pace seen so far."""
+    """Counts finished tasks, and logs a line of progress now and then.
+
+    The time left is the counted work that remains, at the pace seen so far. `so_far` gives the best
+    answer yet, in a few words.
+    """
 
     def __init__(self, costs: Floats, done: Bools, so_far: Callable[[], str | None]) -> None:
         self._so_far, self._ask_at = so_far, 0.0
@@ -55,9 +59,10 @@ class Progress:
         if not threads:
             text += "; waiting for a worker"
         elif left := self.seconds_left:
-            text += f"; about {duration(left)} left on {threads:,} thread{'s' * (threads > 1)}"
+            text += f"; about {duration(left)} left on {threads:,} {plural('thread', threads)}"
         if now >= self._ask_at:  # so that this takes a fiftieth of the time at most
             self._answer = self._so_far()
             self._ask_at = now + 50 * (time.monotonic() - now)
-        text += f"; {self._answer}" * bool(self._answer)
+        if self._answer:
+            text += f"; {self._answer}"
         logging.getLogger("gofdist").info("%s.", text, extra={"passing": True})

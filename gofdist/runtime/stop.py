@@ -12,13 +12,14 @@ from types import FrameType
 
 from gofdist.errors import RunStopped
 
-_DEAF_SECONDS = 3.0
+_DEAF_SECONDS = 3.0  # that the main thread has to take up a signal
 _handled = threading.Event()
 _last_tasks: list[Callable[[], None]] = []
 
 
 @contextmanager
 def before_sudden_exit(task: Callable[[], None]) -> Iterator[None]:
+    """Within this, `task` is run before `ending_promptly` ends the process."""
     _last_tasks.append(task)
     try:
         yield
@@ -28,16 +29,18 @@ def before_sudden_exit(task: Callable[[], None]) -> Iterator[None]:
 
 @contextmanager
 def ending_promptly() -> Iterator[None]:
-    """Python hears no signal while its main thread is in a kernel. So another ends it all."""
+    """Within this, a signal that the main thread does not take up in time ends the process.
+
+    Python runs no signal handler while its main thread is in a kernel, so a second thread watches.
+    """
     if threading.current_thread() is not threading.main_thread() or sys.platform == "win32":
         yield
         return
 
     def watch() -> None:
+        stopping = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
         while numbers := os.read(receiver, 64):
-            if {signal.SIGINT, signal.SIGTERM, signal.SIGHUP} & set(numbers) and not _handled.wait(
-                _DEAF_SECONDS
-            ):
+            if stopping & set(numbers) and not _handled.wait(_DEAF_SECONDS):
                 for task in _last_tasks:
                     task()
                 os.write(2, b"Stopped. What was saved in a store is kept.\n")
@@ -62,7 +65,10 @@ class OutOfTime(RunStopped):
 
 
 class Stop:
-    """A signal interrupts at once, except while results are being gathered or saved."""
+    """Turns signals into KeyboardInterrupt, and the passing of a deadline into OutOfTime.
+
+    A signal interrupts at once, except while results are being gathered or saved.
+    """
 
     def __init__(self, deadline: float = math.inf) -> None:
         self.deadline = deadline  # on the clock of time.monotonic
@@ -77,6 +83,7 @@ class Stop:
 
     @contextmanager
     def listening(self) -> Iterator[None]:
+        """Within this, SIGINT, SIGTERM and SIGHUP stop the run. Only the main thread can listen."""
         if threading.current_thread() is not threading.main_thread():
             yield
             return

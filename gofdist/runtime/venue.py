@@ -18,7 +18,10 @@ MOST_THREADS = 4096
 
 @dataclass(frozen=True)
 class Venue:
-    """At most one of the first four is given. With none, it is all the local cores."""
+    """Local threads, a Dask scheduler, a batch system or the user's client: at most one of them.
+
+    With none, tasks run on all the local cores.
+    """
 
     workers: int | None = None
     scheduler: str | os.PathLike[str] | None = None
@@ -46,6 +49,7 @@ class Venue:
         return all(choice is None for choice in elsewhere) and not self.dashboard
 
     def open(self, store: Path | None) -> AbstractContextManager["Cluster"]:
+        """Start the cluster, or connect to it. A batch system's logs go in `store`, if any."""
         from gofdist.runtime import clusters
 
         if self.client is not None:

@@ -26,7 +26,7 @@ class Outcome:
     values: list[Mapping[str, NDArray[Any]]] = field(default_factory=list)
     seconds: float = 0.0
     error: GofdistError | None = None  # one of ours, which trying again cannot cure
-    fault: str | None = None
+    fault: str | None = None  # any other error, as text; the task is tried again
     trace: str = ""
 
 

@@ -38,6 +38,8 @@ class _Restarts(SchedulerPlugin):
 
 
 class _BatchCluster(Cluster):
+    """A cluster that asks its pool for as many worker jobs as the remaining tasks can use."""
+
     def __init__(self, client: Client, pool: Pool, profile: Profile, cores: int) -> None:
         super().__init__(client, profile.wait)
         self._pool, self._jobs, self._cores = pool, profile.jobs, cores
@@ -62,7 +64,8 @@ def _folder(store: Path | None) -> Iterator[Path]:
         if store is None:
             folder = Path(tempfile.mkdtemp(prefix="gofdist-cluster-", dir=Path.cwd()))
         else:
-            (folder := batch_folder(store)).mkdir(exist_ok=True)
+            folder = batch_folder(store)
+            folder.mkdir(exist_ok=True)
     failed = False
     try:
         yield folder
@@ -94,6 +97,7 @@ def _session(folder: Path, security: Security) -> Iterator[Path]:
 
 @contextmanager
 def batch_cluster(profile: Profile, store: Path | None, dashboard: bool) -> Iterator[Cluster]:
+    """Start a scheduler here and a pool of worker jobs for it. Leaving cancels the jobs."""
     if profile.workers is None:
         raise InputError("The profile has no [workers] table. Add one, or use `gofdist submit`.")
     security = new_security()

@@ -12,13 +12,17 @@ _LIFETIME = datetime.timedelta(days=365)
 
 
 def new_security() -> Security:
-    key, now = (
-        ec.generate_private_key(ec.SECP256R1()),
-        datetime.datetime.now(datetime.UTC).replace(tzinfo=None),
-    )
+    """Dask's TLS settings, with one new self-signed certificate for every role."""
+    key = ec.generate_private_key(ec.SECP256R1())
+    now = datetime.datetime.now(datetime.UTC).replace(tzinfo=None)
     name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "gofdist")])
     builder = x509.CertificateBuilder(
-        name, name, key.public_key(), x509.random_serial_number(), now - _BACKDATED, now + _LIFETIME
+        issuer_name=name,
+        subject_name=name,
+        public_key=key.public_key(),
+        serial_number=x509.random_serial_number(),
+        not_valid_before=now - _BACKDATED,
+        not_valid_after=now + _LIFETIME,
     )
     pem = serialization.Encoding.PEM
     certificate = builder.sign(key, hashes.SHA256()).public_bytes(pem).decode()

@@ -16,7 +16,8 @@ from gofdist.runtime.store.disk import read_json, write_json
 
 _TICK_SECONDS = 0.2
 # The queue is asked soon after a change and then ever more seldom, to spare a busy controller.
-_ASK_EVERY_SECONDS = (1.0, 60.0)
+_SHORTEST_WAIT_SECONDS = 1.0
+_LONGEST_WAIT_SECONDS = 60.0
 _MOST_FALSE_STARTS = 3
 _LOG_LINES = 12
 _RECORD = "workers.json"
@@ -27,7 +28,7 @@ _logger = logging.getLogger("gofdist")
 @dataclass
 class _Job:
     submitted_at: float
-    was_seen: bool = False
+    was_seen: bool = False  # in a listing, or at the scheduler
 
 
 def cancel_left_over(folder: Path) -> list[str]:
@@ -40,11 +41,15 @@ def cancel_left_over(folder: Path) -> list[str]:
 
 
 def why_workers_wait(folder: Path) -> str | None:
+    """The queue's line for a worker job that is not running, as the driver last recorded it."""
     return read_json(folder / _RECORD).get("waiting")
 
 
 class Pool:
-    """Works in a thread of its own, because a batch system's commands can be slow."""
+    """Keeps `wanted` worker jobs submitted, and sets `failure` if that cannot be done.
+
+    It works in a thread of its own, because a batch system's commands can be slow.
+    """
 
     def __init__(self, queue: Queue, script: Script, connected: Callable[[], set[str]]) -> None:
         self.wanted = 0
@@ -56,11 +61,12 @@ class Pool:
         self._dropped: set[str] = set()
         self._uncancelled: set[str] = set()
         self._doubted_at: float | None = None  # when a submission failed that may have got in
-        self._in_doubt = self._accepted_once = False
-        self._listing: list[str] = []
+        self._in_doubt = False  # whether that job is still being looked for
+        self._accepted_once = False
+        self._listing: list[str] = []  # the queue's lines for our jobs
         self._complaint = ""
         self._false_starts = 0
-        self._ask_every = _ASK_EVERY_SECONDS[0]
+        self._ask_every = _SHORTEST_WAIT_SECONDS
         self._ask_at = self._submit_at = 0.0
         self._closing = threading.Event()
         if earlier := read_json(self._folder / _RECORD):  # of a driver that was killed
@@ -91,17 +97,20 @@ class Pool:
         return "\n".join([*parts, f"The workers' logs are in {self._folder}."])
 
     def _save(self) -> None:
+        """Record the jobs, so that another process can cancel them if this one is killed."""
         queue = self._queue
-        (system,) = (name for name, own in BATCH_SYSTEMS.items() if own is queue.system)
         waiting = [line for line in self._listing if queue.system.state_of(line) != State.RUNNING]
-        record = {"system": system, "name": queue.name, "flags": queue.flags}
-        jobs = sorted({*self._jobs, *self._uncancelled})
-        write_json(
-            self._folder / _RECORD,
-            record | {"jobs": jobs, "waiting": waiting[0] if waiting else None},
-        )
+        record = {
+            "system": queue.system.name,
+            "name": queue.name,
+            "flags": queue.flags,
+            "jobs": sorted({*self._jobs, *self._uncancelled}),
+            "waiting": waiting[0] if waiting else None,
+        }
+        write_json(self._folder / _RECORD, record)
 
     def _tend(self) -> None:
+        """The thread's loop: note workers that came or went, ask the queue, and fill the places."""
         present: set[str] = set()
         try:
             while not self._closing.wait(_TICK_SECONDS):
@@ -132,7 +141,7 @@ class Pool:
         return self._jobs[job]
 
     def _drop(self, jobs: list[str]) -> None:
-        """Whatever the listing says of them, they are cancelled."""
+        """Forget these jobs, and cancel them whatever the listing says of them."""
         for job in jobs:
             del self._jobs[job]
         self._dropped.update(jobs)
@@ -155,13 +164,18 @@ class Pool:
             if complaint != self._complaint:
                 _logger.warning("%s\nIt will be tried again each minute.", complaint)
             self._complaint = complaint
-            self._submit_at = time.monotonic() + _ASK_EVERY_SECONDS[1]
-        self._ask_every = _ASK_EVERY_SECONDS[0]
+            self._submit_at = time.monotonic() + _LONGEST_WAIT_SECONDS
+        self._ask_every = _SHORTEST_WAIT_SECONDS
         self._ask_at = time.monotonic() + self._ask_every
 
     def _review(self, present: set[str]) -> None:
-        self._ask_every = min(1.5 * self._ask_every, _ASK_EVERY_SECONDS[1])
-        self._ask_at = (asked := time.monotonic()) + self._ask_every
+        """List the queue, adopt our strays, and drop the jobs that will never connect.
+
+        `present` are the jobs whose workers are with the scheduler.
+        """
+        self._ask_every = min(1.5 * self._ask_every, _LONGEST_WAIT_SECONDS)
+        asked = time.monotonic()
+        self._ask_at = asked + self._ask_every
         listing: Listing | None = None
         try:
             listing = self._queue.listing()
@@ -180,14 +194,14 @@ class Pool:
         if self._false_starts >= _MOST_FALSE_STARTS:
             if not present:
                 raise RunFailed(f"No worker could start. {self.explain()}")
-            self._submit_at = time.monotonic() + _ASK_EVERY_SECONDS[1]  # some nodes are at fault
+            self._submit_at = time.monotonic() + _LONGEST_WAIT_SECONDS  # some nodes are at fault
 
     def _false_start(self, job: str, listing: Listing | None, asked: float) -> str | None:
-        """Why a job that has not connected never will."""
-        own = self._jobs[job]
-        state = self._queue.state(job, listing, own.was_seen, asked - own.submitted_at)
-        own.was_seen |= listing is not None and job in listing
-        if (self._session / f"ended-{job}").exists() or (state == State.GONE and own.was_seen):
+        """Why a job that has not connected never will, or None if it still may."""
+        sent = self._jobs[job]
+        state = self._queue.state(job, listing, sent.was_seen, asked - sent.submitted_at)
+        sent.was_seen |= listing is not None and job in listing
+        if (self._session / f"ended-{job}").exists() or (state == State.GONE and sent.was_seen):
             return f"Worker job {job} ended before it connected.{self._log_of(job)}"
         if state == State.GONE:
             return f"Worker job {job} was not in the queue {GRACE_SECONDS:.0f} s after it was sent."
@@ -196,14 +210,12 @@ class Pool:
         return None
 
     def _log_of(self, job: str) -> str:
-        """Its own log; or else the system's error stream, before a report such as LSF writes."""
-        for pattern in (
-            f"worker-{job}.log",
-            f"*-{job}.*err",
-            f"*.e{job}",
-            f"*-{job}.*out",
-            f"*.o{job}",
-        ):
+        """The end of a job's own log; or else of the system's error stream, or its output.
+
+        The output comes last because it may hold only a report, such as LSF writes.
+        """
+        patterns = f"worker-{job}.log", f"*-{job}.*err", f"*.e{job}", f"*-{job}.*out", f"*.o{job}"
+        for pattern in patterns:
             for path in sorted(self._folder.glob(pattern)):
                 with suppress(OSError):
                     if lines := path.read_text(errors="replace").strip().splitlines():

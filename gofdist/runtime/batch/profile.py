@@ -7,8 +7,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-from gofdist.errors import InputError, unknown_name
-from gofdist.validate import byte_size, names, one_of, whole_number
+from gofdist.errors import InputError
+from gofdist.validate import byte_size, known_keys, names, one_of, whole_number
 
 SYSTEMS = ("slurm", "pbs", "sge", "lsf", "htcondor")
 
@@ -25,6 +25,7 @@ _WORD = re.compile(r"\w[\w.,:@+/-]*", re.ASCII)
 
 
 def _seconds(name: str, value: object) -> int:
+    """A length of time in seconds, from "[days-]hh:mm:ss", or a number and its unit."""
     text = value.isoformat() if isinstance(value, datetime.time) else str(value).strip()
     seconds = 0
     if clock := _CLOCK.fullmatch(text):
@@ -41,6 +42,7 @@ def _seconds(name: str, value: object) -> int:
 
 
 def _word(name: str, value: object) -> str | None:
+    """Check an optional name that will stand unquoted in a directive."""
     if value is not None and not (isinstance(value, str) and _WORD.fullmatch(value)):
         raise InputError(
             f"{name} must be text made of letters, digits and . , : @ + / - _, not {value!r}."
@@ -49,6 +51,7 @@ def _word(name: str, value: object) -> str | None:
 
 
 def _lines(name: str, value: object) -> tuple[str, ...]:
+    """The lines that are not blank, of one text or a list of them."""
     lines = [line for text in names(name, value) for line in text.splitlines() if line.strip()]
     if any("\0" in line for line in lines):
         raise InputError(f"{name} holds a null character. Remove it.")
@@ -58,9 +61,7 @@ def _lines(name: str, value: object) -> tuple[str, ...]:
 def _table(name: str, value: object, known: Collection[str]) -> Mapping[str, Any]:
     if not isinstance(value, Mapping):
         raise InputError(f"{name} must be a table, written [{name}].")
-    for key in value:
-        if key not in known:
-            raise unknown_name(f"{name} key", key, known)
+    known_keys(f"{name} key", value, known)
     return value
 
 
@@ -69,7 +70,7 @@ class Resources:
     """What one batch job asks for."""
 
     cores: int
-    memory: int
+    memory: int  # bytes
     walltime: int  # seconds
     queue: str | None
     account: str | None
@@ -78,20 +79,21 @@ class Resources:
     prologue: tuple[str, ...]
 
     @classmethod
-    def from_keys(cls, role: str, own: Mapping[str, Any], top: Mapping[str, Any]) -> Self:
+    def from_keys(cls, role: str, table: Mapping[str, Any], top: Mapping[str, Any]) -> Self:
+        """Read a role's `table`. Its names replace those at the `top`; its lines follow theirs."""
         def lines(key: str) -> tuple[str, ...]:
-            return _lines(key, top.get(key)) + _lines(f"{role}.{key}", own.get(key))
+            return _lines(key, top.get(key)) + _lines(f"{role}.{key}", table.get(key))
 
-        cores = whole_number(f"{role}.cores", own.get("cores", 1), most=4096)
-        memory = byte_size(f"{role}.memory", own.get("memory", f"{2 * cores + 2}GB"))
+        cores = whole_number(f"{role}.cores", table.get("cores", 1), most=4096)
+        memory = byte_size(f"{role}.memory", table.get("memory", f"{2 * cores + 2}GB"))
         if memory < 100_000_000:
             raise InputError(f"{role}.memory is under 100 MB. Give it with its unit, as in '4GB'.")
         return cls(
             cores=cores,
             memory=memory,
-            walltime=_seconds(f"{role}.walltime", own.get("walltime", "4h")),
-            queue=_word("queue", own.get("queue", top.get("queue"))),
-            account=_word("account", own.get("account", top.get("account"))),
+            walltime=_seconds(f"{role}.walltime", table.get("walltime", "4h")),
+            queue=_word("queue", table.get("queue", top.get("queue"))),
+            account=_word("account", table.get("account", top.get("account"))),
             directives=lines("directives"),
             skip_directives=lines("skip_directives"),
             prologue=lines("prologue"),
@@ -105,8 +107,8 @@ class Profile:
     interface: str | None
     driver: Resources
     margin: int  # the driver hands over this many seconds before its time limit
-    workers: Resources | None  # with none, a submitted driver computes on its own cores
-    jobs: int
+    workers: Resources | None  # with none, a submitted driver computes on its table cores
+    jobs: int  # the most worker jobs at a time
     wait: int  # the longest time without any worker, in seconds
     keys: Mapping[str, Any]  # JSON values from which `from_keys` makes this profile again
 
@@ -139,6 +141,7 @@ class Profile:
 
 
 def _plain(value: Any) -> Any:
+    """Keys from TOML as JSON values: a time of day becomes text."""
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     return value.isoformat() if isinstance(value, datetime.time) else value

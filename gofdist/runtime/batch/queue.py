@@ -29,11 +29,14 @@ from gofdist.runtime.batch.systems import (
 )
 
 GRACE_SECONDS = 300.0  # for a job that was accepted to appear in the listing
-PAUSE_SECONDS = (1.0, 30.0)  # the first and the longest, between tries
+FIRST_PAUSE_SECONDS = 1.0  # between tries
+LONGEST_PAUSE_SECONDS = 30.0
 _CANCEL_SECONDS = 15.0  # within the 30 that a cancelled Slurm job has left
 _SHOWN_OF_NAME = 10  # characters, by Grid Engine
 
 Listing = dict[str, str]  # each job's line, by its id
+
+_logger = logging.getLogger("gofdist")
 
 
 class InDoubt(PassingError):
@@ -41,25 +44,27 @@ class InDoubt(PassingError):
 
 
 def job_name(system: str, role: str, folder: Path) -> str:
-    """Slurm lists the folder that a job came from. Elsewhere, its name must tell."""
+    """A job's name. It holds a tag for its folder, except on Slurm, which lists the folder."""
+    if system == "slurm":
+        return f"{JOB_NAME}-{role}"
     tag = np.base_repr(zlib.crc32(bytes(folder / role)) % 36**3, 36).lower().zfill(3)
-    return f"{JOB_NAME}{tag * (system != 'slurm')}-{role}"
+    return f"{JOB_NAME}{tag}-{role}"
 
 
 def _directive(flags: str, resources: Resources) -> str | None:
-    found = re.findall(
-        rf"(?:^|\s)(?:{flags})[= ]+[\"']?([^\s\"']+)", "\n".join(resources.directives)
-    )
-    return found[-1] if found else None
+    """The last value that the user's directives give to `flags`, which is a regular expression."""
+    pattern = rf"(?:^|\s)(?:{flags})[= ]+[\"']?([^\s\"']+)"
+    values = re.findall(pattern, "\n".join(resources.directives))
+    return values[-1] if values else None
 
 
 def pauses(seconds: float) -> Iterator[None]:
-    """Yields at once, and then ever more seldom for so long."""
-    end, pause = time.monotonic() + seconds, PAUSE_SECONDS[0]
+    """Yield at once, and then after ever longer pauses, until `seconds` have passed."""
+    end, pause = time.monotonic() + seconds, FIRST_PAUSE_SECONDS
     yield
     while (left := end - time.monotonic()) > 0:
         time.sleep(min(pause, left))
-        pause = min(2 * pause, PAUSE_SECONDS[1])
+        pause = min(2 * pause, LONGEST_PAUSE_SECONDS)
         yield
 
 
@@ -77,7 +82,8 @@ class Queue:
         naming = {"slurm": "--job-name|-J", "lsf": "-J", "htcondor": "batch_name|JobBatchName"}
         name = _directive(naming.get(system, "-N"), resources) or job_name(system, role, folder)
         cluster = _directive("--clusters?|-M", resources) if system == "slurm" else None
-        return cls(BATCH_SYSTEMS[system], folder, name, (f"--clusters={cluster}",) * bool(cluster))
+        flags = (f"--clusters={cluster}",) if cluster else ()
+        return cls(BATCH_SYSTEMS[system], folder, name, flags)
 
     def listing(self) -> Listing:
         return self.system.lines(self.flags)
@@ -89,14 +95,17 @@ class Queue:
             return None
 
     def is_ours(self, line: str) -> bool:
-        """Since ids are used again."""
+        """Whether a line of the listing is of a gofdist job. Its id may have been used again."""
         return JOB_NAME in line or self.name[:_SHOWN_OF_NAME] in line or self._is_from_here(line)
 
     def _is_from_here(self, line: str) -> bool:
         return line.endswith(" ".join(str(self.folder.resolve()).split()))
 
     def state(self, job: str, listing: Listing | None, was_seen: bool, age: float) -> State:
-        """`age` is the seconds since it was submitted."""
+        """A job's state, given a listing (None if it failed) and whether it was seen before.
+
+        `age` is the seconds since it was submitted.
+        """
         if listing is None:
             return State.UNKNOWN
         if job in listing and (not was_seen or self.is_ours(listing[job])):
@@ -105,7 +114,7 @@ class Queue:
 
     def strays(self, listing: Listing, known: Collection[str]) -> list[str]:
         """Our living jobs whose ids were never told to us."""
-        tells_folder = "%Z" in self.system.list_command
+        tells_folder = self.system.lists_folder
         return [
             job
             for job, line in listing.items()
@@ -120,18 +129,20 @@ class Queue:
         script: Callable[[], Script],
         known: Collection[str],
         patience: float,
-        has_started: Callable[[], str | None] = lambda: None,
+        has_started: Callable[[], str | None],
     ) -> str:
-        """Queue one job, and never two. `known` are our other jobs, past ones included."""
+        """Queue one job, and never two, trying for `patience` seconds. Returns its id.
+
+        `known` are our other jobs, past ones included. `has_started` gives the id of a job that
+        runs although its submission seemed to fail.
+        """
         end = time.monotonic() + patience
         for _ in pauses(patience):
             try:
                 return self.system.submit(script(), self.folder)
             except PassingError as error:
                 failure = error
-            logging.getLogger("gofdist").info(
-                "%s\nLooking for the job before trying again.", failure
-            )
+            _logger.info("%s\nLooking for the job before trying again.", failure)
             if job := self._lost_job(known, has_started, end, failure):
                 return job
         raise failure
@@ -143,7 +154,11 @@ class Queue:
         end: float,
         cause: Exception,
     ) -> str | None:
-        """None once a listing that must be up to date lacks it."""
+        """The id of a job whose submission failed in passing, if it got in all the same.
+
+        Returns None once a listing that must be up to date lacks it, and raises InDoubt if no such
+        listing can be had.
+        """
         settled = time.monotonic() + self.system.lag
         for _ in pauses(max(end - time.monotonic(), 2 * self.system.lag)):
             asked = time.monotonic()
@@ -155,9 +170,11 @@ class Queue:
         raise InDoubt(f"{cause} The queue cannot be listed, so the job may be in it all the same.")
 
     def cancel(self, jobs: Collection[str], patience: float = _CANCEL_SECONDS) -> list[str]:
-        """Returns those that may be left, of which it has warned."""
+        """Cancel jobs, trying for `patience` seconds. Warns of those left, and returns them."""
+        if not jobs:
+            return []
         left, failure = sorted(jobs), None
-        for _ in pauses(patience) if left else ():
+        for _ in pauses(patience):
             try:
                 self.system.cancel(left, self.flags)
                 return []
@@ -165,17 +182,15 @@ class Queue:
                 failure = str(error)
             except BatchError as error:  # some systems complain of a job that has just ended
                 failure, listing = str(error), self.listing_if_any()
-                left = [job for job in left if self.state(job, listing, True, 0) != State.GONE]
+                states = {job: self.state(job, listing, was_seen=True, age=0) for job in left}
+                left = [job for job in left if states[job] != State.GONE]
                 if not left:
                     return []
-        if left:
-            logging.getLogger("gofdist").warning(
-                "The jobs %s could not be cancelled. %s", " ".join(left), failure
-            )
+        _logger.warning("The jobs %s could not be cancelled. %s", " ".join(left), failure)
         return left
 
     def cancel_recorded(self, jobs: Collection[str]) -> list[str]:
-        """Ids from the past, and any strays; but not an id that is now another job's."""
+        """Cancel jobs from an old record, and any strays; but not an id that has been reused."""
         listing = self.listing_if_any() or {}
         ours = [job for job in jobs if job not in listing or self.is_ours(listing[job])]
         return self.cancel({*ours, *self.strays(listing, ())})

@@ -25,6 +25,7 @@ def driver_log(store: Path) -> Path:
 
 
 def script_for(store: Path, profile: Profile) -> Script:
+    """The driver's script with a stand-in for its ticket, to show or to test."""
     return driver_script(profile, store.absolute(), driver_log(store))
 
 
@@ -40,7 +41,11 @@ class DriverJob:
 
 
 class Record:
-    """Whoever submits writes `driver.json`. The job leaves only markers, named for its ticket."""
+    """A store's record of its driver's job, by which that is submitted, found and cancelled.
+
+    Whoever submits writes `driver.json`, with a random *ticket* that the job's script also holds.
+    The job leaves only markers, named for its ticket.
+    """
 
     def __init__(self, store: Path) -> None:
         self._store, self._folder = store, batch_folder(store)
@@ -51,8 +56,11 @@ class Record:
         return read_json(self._file).get("handovers", 0)
 
     def is_wanted(self, ticket: str | None) -> bool:
-        """A driver that was queued by release 1.0.0 has no ticket."""
-        return not self._cancelled.exists() and ticket == read_json(self._file).get("ticket")
+        """Whether the driver with this ticket may work. One queued by release 1.0.0 has none."""
+        return not self._cancelled.exists() and self._is_newest(ticket)
+
+    def _is_newest(self, ticket: str | None) -> bool:
+        return ticket == read_json(self._file).get("ticket")
 
     def note_end(self, ticket: str | None) -> None:
         with suppress(OSError):
@@ -86,15 +94,16 @@ class Record:
                 write_json(self._file, record | {"ticket": None})
                 raise BatchError(f"The driver's job was not submitted. {error}") from error
             record |= {"job": job, "handovers": self.handovers + is_handover}
-            for more in ({}, {"seen": True}):
-                is_newest = read_json(self._file).get("ticket") == record["ticket"]
-                if is_newest and (not more or job in (queue.listing_if_any() or {})):
-                    write_json(self._file, record | more)
+            if self._is_newest(record["ticket"]):
+                write_json(self._file, record)
+            if self._is_newest(record["ticket"]) and job in (queue.listing_if_any() or {}):
+                write_json(self._file, record | {"seen": True})
         if self._cancelled.exists():  # meanwhile
             queue.cancel([job])
         return job
 
     def driver(self) -> DriverJob:
+        """Ask the batch system about the newest driver's job. With none, the state is GONE."""
         asked, found = None, DriverJob(State.GONE)
         # A driver may hand over while the queue is being asked.
         while found.state == State.GONE and (record := read_json(self._file)) != asked:
@@ -116,18 +125,15 @@ class Record:
         return Queue.of(profile.system, "driver", profile.driver, self._folder)
 
     def _id(self, record: dict[str, Any]) -> str | None:
+        """The id that the job wrote as it started, or else the one that its submitter was told."""
+        started = ""
         with suppress(OSError):
-            return job_number(
-                (self._folder / f"started-{record.get('ticket')}").read_text()
-            ) or record.get("job")
-        return record.get("job")
+            started = (self._folder / f"started-{record.get('ticket')}").read_text()
+        return job_number(started) or record.get("job")
 
     def _look_up(self, record: dict[str, Any]) -> DriverJob:
-        queue, ticket, job = (
-            self._queue(submitted_profile(self._store)),
-            record.get("ticket"),
-            self._id(record),
-        )
+        queue = self._queue(submitted_profile(self._store))
+        ticket, job = record.get("ticket"), self._id(record)
         is_over = (self._folder / f"ended-{ticket}").exists() or self._cancelled.exists()
         was_seen = is_over or ticket is None or record.get("seen")
         with suppress(OSError):  # a job can start before a listing that lags shows it
@@ -140,8 +146,6 @@ class Record:
         job = job or next(iter(queue.strays(listing, record["past"])), None)
         age = 0.0 if was_seen or job in listing else age_of(self._file)
         state = queue.state(job or "", listing, bool(was_seen), age)
-        return (
-            DriverJob(state)
-            if state == State.GONE
-            else DriverJob(state, job, listing.get(job or ""))
-        )
+        if state == State.GONE:
+            return DriverJob(state)
+        return DriverJob(state, job, listing.get(job or ""))

@@ -35,6 +35,7 @@ def _python(profile: Profile, module: str, *words: object) -> str:
 
 
 def _jobqueue_job(system: str, name: str, resources: Resources) -> Any:
+    """The dask-jobqueue job for these resources, of which only the directives are used."""
     hours, seconds = divmod(resources.walltime, 3600)
     options: dict[str, Any] = {
         "name": name,
@@ -58,7 +59,8 @@ def _jobqueue_job(system: str, name: str, resources: Resources) -> Any:
         options["job_directives_skip"] = ["-cwd", *resources.skip_directives]
         options["job_extra_directives"] = ["-S /bin/bash", "-o /dev/null", *resources.directives]
     if system == "lsf":
-        options["walltime"] = "{}:{:02d}".format(*divmod(-(-resources.walltime // 60), 60))
+        minutes = -(-resources.walltime // 60)  # rounded up
+        options["walltime"] = f"{minutes // 60}:{minutes % 60:02d}"
     # A user's own jobqueue.yaml is for their other work. Here the profile decides.
     defaults = yaml.safe_load(Path(jobqueue().__file__).with_name("jobqueue.yaml").read_text())
     with dask.config.set(defaults):
@@ -66,6 +68,7 @@ def _jobqueue_job(system: str, name: str, resources: Resources) -> Any:
 
 
 def _condor_description(job: Any, name: str, resources: Resources) -> str:
+    """HTCondor's submit description for the script `name`, with the walltime as a removal rule."""
     running_too_long = f"time() - EnteredCurrentStatus > {resources.walltime}"
     settings = job.job_header_dict | {
         "should_transfer_files": "NO",
@@ -80,6 +83,7 @@ def _condor_description(job: Any, name: str, resources: Resources) -> str:
 
 
 def _script(system: str, title: str, name: str, resources: Resources, body: list[str]) -> Script:
+    """A job's script: directives, and then `body`. `title` names the job, and `name` its file."""
     job = _jobqueue_job(system, title, resources)
     if system == "htcondor":
         shell = "\n".join(["#!/bin/bash", *body, ""])
@@ -95,7 +99,7 @@ def worker_script(profile: Profile, address: str, session: Path) -> Script:
         words += ["--interface", profile.interface]
     start = _python(profile, "gofdist.runtime.batch.worker_job", *words)
     body = [
-        *_own_id(profile),
+        _setting_the_id(profile),
         f'exec >>{_quoted(session.parent)}/"worker-$GOFDIST_JOB.log" 2>&1',
         *_noting_the_end(f'{_quoted(session)}/"ended-$GOFDIST_JOB"'),
         *profile.workers.prologue,
@@ -105,20 +109,21 @@ def worker_script(profile: Profile, address: str, session: Path) -> Script:
     return _script(profile.system, title, f"{session.name}/worker.sh", profile.workers, body)
 
 
-def _own_id(profile: Profile) -> list[str]:
-    return [f'GOFDIST_JOB="${{{BATCH_SYSTEMS[profile.system].id_variable}%%.*}}"']
+def _setting_the_id(profile: Profile) -> str:
+    """The shell line that sets GOFDIST_JOB to the job's id, less any ".server"."""
+    return f'GOFDIST_JOB="${{{BATCH_SYSTEMS[profile.system].id_variable}%%.*}}"'
 
 
 def _noting_the_end(marker: str) -> list[str]:
-    """A job may end before any listing has shown it."""
+    """Shell lines that leave a marker file when the job ends, perhaps before it is ever listed."""
     return [f"ended={marker}", 'rm -f "$ended"', "trap 'touch \"$ended\" 2>/dev/null' EXIT"]
 
 
 def driver_script(profile: Profile, store: Path, log: Path, ticket: str = "XXXXXXXX") -> Script:
-    """Only the driver with the store's newest `ticket` may work."""
+    """The job that runs `gofdist drive`. It works only while `ticket` is the store's newest."""
     body = [
         f"exec >>{_quoted(log)} 2>&1",
-        *_own_id(profile),
+        _setting_the_id(profile),
         f'echo "$GOFDIST_JOB" >{_quoted(log.with_name(f"started-{ticket}"))}',
         *_noting_the_end(_quoted(log.with_name(f"ended-{ticket}"))),
         *profile.driver.prologue,

@@ -65,6 +65,10 @@ class PassingError(BatchError):
 
 
 def _call(words: list[str], folder: Path | None = None, text: str = "") -> str:
+    """Run a command in `folder` with `text` as its input, and return what it prints.
+
+    A failure is a PassingError if trying again may help, and otherwise a BatchError.
+    """
     environment = {key: value for key, value in os.environ.items() if not _OF_THIS_JOB.match(key)}
     try:
         finished = subprocess.run(
@@ -102,7 +106,10 @@ _importing = threading.Lock()
 
 @cache
 def jobqueue() -> Any:
-    """Importing dask-jobqueue would take Ctrl-C for itself, and fail outside the main thread."""
+    """Import dask-jobqueue, without letting it set a signal handler.
+
+    It would take Ctrl-C for itself, and fail outside the main thread.
+    """
     real, importer = signal.signal, threading.current_thread()
 
     def for_others(*arguments: Any) -> Any:
@@ -118,6 +125,9 @@ def jobqueue() -> Any:
 
 @dataclass(frozen=True)
 class BatchSystem:
+    """What differs between batch systems. The patterns are regular expressions."""
+
+    name: str  # in a profile, and of its module in dask-jobqueue
     jobqueue_class: str
     id_variable: str  # what holds a job's id inside its script
     list_command: str  # a line for each job, starting with its id and holding its name
@@ -129,20 +139,21 @@ class BatchSystem:
     stuck: str = "(?!)"  # it is held for an error, and not by a person
     empty: str = "(?!)"  # matches the error with which the listing says that there are no jobs
     test_flag: str | None = None  # makes the submit command check a script and no more
-    reads_stdin: bool = False
+    reads_stdin: bool = False  # whether the submit command takes the script there
+    lists_folder: bool = False  # whether a job's line ends in the folder that it was sent from
     lag: float = 70.0  # seconds for which the listing may be out of date
 
     @property
     def job_class(self) -> Any:
-        module, name = self.jobqueue_class.split(".")
-        return getattr(getattr(jobqueue(), module), name)
+        return getattr(getattr(jobqueue(), self.name), self.jobqueue_class)
 
     def submit(self, script: Script, folder: Path) -> str:
         """Submit from `folder`, which takes the job's log, and return the job's id."""
         name = script.name
         _write(folder / name, script.shell)
         if script.description is not None:
-            _write(folder / (name := f"{name}.sub"), script.description)
+            name += ".sub"
+            _write(folder / name, script.description)
         command = shlex.split(self.job_class.submit_command)
         if self.reads_stdin:
             printed = _call(command, folder, script.shell)
@@ -157,10 +168,9 @@ class BatchSystem:
     def test(self, script: Script) -> None:
         """Raise if the system would refuse a script, where it can tell beforehand."""
         if self.test_flag:
+            command = shlex.split(self.job_class.submit_command)
             with suppress(PassingError):
-                _call(
-                    [*shlex.split(self.job_class.submit_command), self.test_flag], text=script.shell
-                )
+                _call([*command, self.test_flag], text=script.shell)
 
     def lines(self, flags: Sequence[str]) -> dict[str, str]:
         """The line of each listed job, by its id."""
@@ -176,7 +186,10 @@ class BatchSystem:
 
     def state_of(self, line: str) -> State:
         patterns = {State.GONE: self.finished, State.HELD: self.held, State.RUNNING: self.running}
-        return next((own for own in patterns if re.search(patterns[own], line)), State.WAITING)
+        for state, pattern in patterns.items():
+            if re.search(pattern, line):
+                return state
+        return State.WAITING
 
     def cancel(self, ids: Collection[str], flags: Sequence[str]) -> None:
         _call([*shlex.split(self.job_class.cancel_command), *flags, *ids])
@@ -187,55 +200,62 @@ def _write(path: Path, text: str) -> None:
         file.write(os.fsencode(text))
 
 
-BATCH_SYSTEMS = {
-    "slurm": BatchSystem(
-        "slurm.SLURMJob",
-        "SLURM_JOB_ID",
-        "squeue --noheader --all --user USER --format '%A %j %T %R %Z'",
-        r"Submitted batch job (\d+)",
+_SYSTEMS = (
+    BatchSystem(
+        name="slurm",
+        jobqueue_class="SLURMJob",
+        id_variable="SLURM_JOB_ID",
+        list_command="squeue --noheader --all --user USER --format '%A %j %T %R %Z'",
+        submitted=r"Submitted batch job (\d+)",
         running=r" (RUNNING|COMPLETING|CONFIGURING)\b",
         held=r" PENDING \((JobHeld|[^)]*held)",
         stuck=r"requeued.held",
         test_flag="--test-only",
+        lists_folder=True,
         lag=15.0,
     ),
-    "pbs": BatchSystem(
-        "pbs.PBSJob",
-        "PBS_JOBID",
-        "qstat",
-        r"^(\d+)(?:\.\S+)?$",
+    BatchSystem(
+        name="pbs",
+        jobqueue_class="PBSJob",
+        id_variable="PBS_JOBID",
+        list_command="qstat",
+        submitted=r"^(\d+)(?:\.\S+)?$",
         running=r" [RE] \S+$",
         held=r" H \S+$",
         finished=r" [CF] \S+$",
     ),
-    "sge": BatchSystem(
-        "sge.SGEJob",
-        "JOB_ID",
-        "qstat",
-        r"Your job (\d+)",
+    BatchSystem(
+        name="sge",
+        jobqueue_class="SGEJob",
+        id_variable="JOB_ID",
+        list_command="qstat",
+        submitted=r"Your job (\d+)",
         running=r" d?R?[rt] \d\d/",
         held=r" [Eh]\w*qw ",
         stuck=r" E\w*qw ",
     ),
-    "lsf": BatchSystem(
-        "lsf.LSFJob",
-        "LSB_JOBID",
-        "bjobs -w",
-        r"Job <(\d+)>",
+    BatchSystem(
+        name="lsf",
+        jobqueue_class="LSFJob",
+        id_variable="LSB_JOBID",
+        list_command="bjobs -w",
+        submitted=r"Job <(\d+)>",
         running=r"^\S+ \S+ RUN ",
         held=r"^\S+ \S+ [PU]SUSP ",
         finished=r"^\S+ \S+ (DONE|EXIT) ",
         empty=r"No (unfinished )?job found",
         reads_stdin=True,
     ),
-    "htcondor": BatchSystem(
-        "htcondor.HTCondorJob",
-        "1",
-        "condor_q -af ClusterId JobBatchName JobStatus HoldReason",
-        r"submitted to cluster (\d+)",
+    BatchSystem(
+        name="htcondor",
+        jobqueue_class="HTCondorJob",
+        id_variable="1",  # the script is given its id as an argument
+        list_command="condor_q -af ClusterId JobBatchName JobStatus HoldReason",
+        submitted=r"submitted to cluster (\d+)",
         running=r"^\d+ \S+ [26]\b",
         held=r"^\d+ \S+ 5\b",
         finished=r"^\d+ \S+ [34]\b",
         stuck=r"^\d+ \S+ 5\b",
     ),
-}
+)
+BATCH_SYSTEMS = {system.name: system for system in _SYSTEMS}

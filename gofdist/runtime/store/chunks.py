@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import zarr
 from numpy.typing import NDArray
+from zarr.abc.store import Store
 from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.storage import LocalStore, MemoryStore, StorePath
 
 from gofdist.runtime.plan import Output, Region
 from gofdist.runtime.store.disk import sync, write_json
 
-Index = tuple[int, ...]
+Index = tuple[int, ...]  # a chunk's place in the grid of chunks
 Bounds = list[tuple[int, int]]
 
 _CACHE_BYTES = 8_000_000
@@ -40,20 +41,18 @@ def describe(output: Output, attributes: Mapping[str, Any] | None = None) -> dic
     return json.loads(files["zarr.json"].to_bytes())
 
 
-def _open(folder: Path, metadata: dict[str, Any]) -> Any:
+def _open(store: Store, metadata: dict[str, Any]) -> Any:
+    """The Zarr array with this metadata, whatever the store's own copy of that says."""
     # A chunk of fill values is written too, so that a missing file always means a loss.
     config: Any = {"write_empty_chunks": True}
-    place = StorePath(LocalStore(folder))
-    return zarr.Array(zarr.AsyncArray(dict(metadata), place, config))  # type: ignore[call-overload]
+    return zarr.Array(zarr.AsyncArray(dict(metadata), StorePath(store), config))  # type: ignore[call-overload]
 
 
 def encoded(metadata: dict[str, Any], chunk: NDArray[Any]) -> NDArray[np.uint8]:
     """The file of one whole chunk, as Zarr would write it."""
     files: dict[str, Any] = {}
     shape = metadata["chunk_grid"]["configuration"]["chunk_shape"]
-    config: Any = {"write_empty_chunks": True}
-    one = zarr.AsyncArray(metadata | {"shape": shape}, StorePath(MemoryStore(files)), config)  # type: ignore[call-overload]
-    zarr.Array(one)[...] = chunk.reshape(shape)
+    _open(MemoryStore(files), metadata | {"shape": shape})[...] = chunk.reshape(shape)
     (content,) = files.values()
     return content.as_numpy_array().view(np.uint8)
 
@@ -67,12 +66,15 @@ def write_whole(folder: Path, values: NDArray[Any], dimensions: tuple[str, ...])
     """Write an array of numbers or text at once, and return its metadata."""
     text = values.dtype.kind in "OTU"
     row = max(1, int(np.prod(values.shape[1:])))
-    chunks = (*(min(n, _WHOLE_ARRAY_CHUNK // row) for n in values.shape[:1]), *values.shape[1:])
+    chunks = values.shape
+    if values.ndim:
+        chunks = (min(len(values), _WHOLE_ARRAY_CHUNK // row), *values.shape[1:])
     dtype = "str" if text else values.dtype.name
     metadata = describe(Output(dimensions, values.shape, chunks, dtype, fill=0))
     write_metadata(folder, metadata)
     if values.size:
-        _open(folder, metadata)[...] = values.astype(str) if values.dtype.kind == "O" else values
+        array = _open(LocalStore(folder), metadata)
+        array[...] = values.astype(str) if values.dtype.kind == "O" else values
     sync(*folder.iterdir(), folder)
     return metadata
 
@@ -98,7 +100,8 @@ class ChunkedArray:
         self.resize(metadata)
 
     def resize(self, metadata: dict[str, Any]) -> None:
-        self._array = _open(self._folder, metadata)
+        """Take up new metadata, in which only the shape may differ."""
+        self._array = _open(LocalStore(self._folder), metadata)
         self.shape: tuple[int, ...] = self._array.shape
         self.dtype = self._array.dtype
         self.fill = self._array.fill_value
@@ -140,7 +143,11 @@ class ChunkedArray:
         return values
 
     def write_encoded(self, region: Region, content: NDArray[Any]) -> None:
-        """No task that is done has a part in this chunk, so a crash here can cost none."""
+        """Write the file of the one chunk that a region fills, as `encoded` gave it.
+
+        It is written in place. No task that is done has a part in this chunk, so a crash here can
+        cost none.
+        """
         ((index, _, _),) = self._pieces(bounds(region, self.shape))
         self._file(index).write_bytes(content.data)
         self._cache.pop(index, None)
@@ -175,12 +182,13 @@ class ChunkedArray:
         return (tuple(zip(*piece, strict=True)) for piece in itertools.product(*axes))
 
     def _chunk(self, index: Index) -> NDArray[Any]:
-        chunk = self._changed.get(index)
-        if chunk is None:
-            chunk = self._cache.pop(index, None)
-            self._cache[index] = chunk = self._load(index) if chunk is None else chunk
-            if len(self._cache) > self._room:
-                del self._cache[next(iter(self._cache))]
+        """A chunk's present values. The cache drops the chunk that was used longest ago."""
+        if index in self._changed:
+            return self._changed[index]
+        chunk = self._cache.pop(index) if index in self._cache else self._load(index)
+        self._cache[index] = chunk
+        if len(self._cache) > self._room:
+            del self._cache[next(iter(self._cache))]
         return chunk
 
     def _load(self, index: Index) -> NDArray[Any]:
@@ -198,8 +206,10 @@ class ChunkedArray:
         return self._folder / ".".join(["c", *map(str, index)])
 
     def _extent(self, index: Index) -> Region:
+        """The region of the array that a chunk covers."""
         axes = zip(index, self._chunks, self.shape, strict=True)
         return tuple(slice(at * size, min((at + 1) * size, end)) for at, size, end in axes)
 
     def _inside(self, index: Index) -> Region:
+        """The part of a chunk that lies within the array, which a last chunk may overhang."""
         return tuple(slice(part.stop - part.start) for part in self._extent(index))

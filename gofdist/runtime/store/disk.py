@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 
 from gofdist.errors import InputError, RunFailed
 
+# Errors that the user mends by naming another folder.
 _BAD_PLACE = {
     errno.EACCES,
     errno.EEXIST,
@@ -78,7 +79,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 @contextmanager
 def writing_to(store: Path) -> Iterator[None]:
-    """Turns the system's errors into ours."""
+    """Turn an OSError into an InputError if the place is at fault, and else into RunFailed."""
     try:
         yield
     except OSError as error:

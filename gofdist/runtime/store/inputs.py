@@ -1,7 +1,7 @@
 """The arrays of a job and its plan. They cannot be computed again, so they are kept twice."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,8 @@ _SPARE = "spare.npz"
 
 
 def digests(arrays: Arrays) -> dict[str, str]:
+    """The SHA-256 of each array's type, shape and bytes."""
+
     def digest(array: NDArray[Any]) -> str:
         hasher = hashlib.sha256(f"{array.dtype.name}{array.shape}".encode())
         hasher.update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
@@ -29,6 +31,7 @@ def digests(arrays: Arrays) -> dict[str, str]:
 
 
 def write_inputs(folder: Path, arrays: Arrays) -> None:
+    """Write the arrays as a Zarr group, and again as a spare copy in one NumPy file."""
     write_metadata(folder, GROUP)
     if arrays:
         with replacing(folder / _SPARE) as file:
@@ -49,8 +52,7 @@ def _from_spare(folder: Path, names: list[str]) -> Arrays:
 
 def read_inputs(folder: Path, expected: Mapping[str, str]) -> Arrays | None:
     """The first copy that has the expected digests, or None."""
-    readers: list[Callable[[Path, list[str]], Arrays]] = [_from_spare, _from_zarr]
-    for read in readers:
+    for read in (_from_spare, _from_zarr):
         with suppress(Exception):  # damage can surface as almost any error
             arrays = read(folder, list(expected))
             if digests(arrays) == expected:

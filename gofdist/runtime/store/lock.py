@@ -27,6 +27,7 @@ _GLANCE_BEATS = 2.5  # for which one who only asks watches
 
 
 def _machine() -> str:
+    """The host's name and the id of its present boot, within which the kernel's locks hold."""
     boot = ""
     with suppress(OSError):
         boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
@@ -54,7 +55,10 @@ def _last_beat(path: Path) -> float:
 
 
 def _alive(path: Path, *, patient: bool) -> bool:
-    """Whether a lock's owner lives. Its beats are watched, since no two clocks need agree."""
+    """Whether a lock's owner lives. Its beats are watched, since no two clocks need agree.
+
+    One who would take the lock over is `patient`, and watches for longer.
+    """
     try:
         owner = read_json(path)
         if owner.get("machine") == _machine() and owner.get("locked"):
@@ -90,6 +94,8 @@ def ask_to_stop(folder: Path) -> None:
 
 
 class Lock:
+    """Takes the lock on a folder, or raises InputError if a living driver has it."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._path = folder / f"{uuid.uuid4().hex}.lock"
@@ -107,7 +113,7 @@ class Lock:
         threading.Thread(target=self._beat, name="gofdist lock", daemon=True).start()
 
     def check(self) -> None:
-        """Called before each write: a driver that stalled may have been taken for dead."""
+        """Raise if the lock is gone: a driver that stalled may have been taken for dead."""
         try:
             _last_beat(self._path)
         except FileNotFoundError:
@@ -133,6 +139,7 @@ class Lock:
             path.with_suffix(".stop").unlink(missing_ok=True)
 
     def _claim(self) -> None:
+        """Put our own lock file in the folder, complete and held before any rival can see it."""
         draft = self._path.with_suffix(".claim")
         self._file = draft.open("wb", buffering=0)
         try:

@@ -20,6 +20,8 @@ class Packed(dict[str, NDArray[Any]]):
 
 @dataclass(frozen=True, eq=False)
 class Packer:
+    """A task function that returns `Packed` values for the `tasks` that fill whole chunks."""
+
     function: TaskFunction
     arrays: Mapping[str, dict[str, Any]]  # Zarr metadata, in the order of the checksum
     tasks: frozenset[int]
@@ -29,8 +31,8 @@ class Packer:
         if task not in self.tasks:
             return values
         parts = {
-            name: np.ascontiguousarray(values[name], own["data_type"])
-            for name, own in self.arrays.items()
+            name: np.ascontiguousarray(values[name], metadata["data_type"])
+            for name, metadata in self.arrays.items()
         }
         packed = Packed({name: encoded(self.arrays[name], parts[name]) for name in parts})
         packed.checksum = checksum(task, parts.values())

@@ -12,7 +12,7 @@ from gofdist.runtime.plan import History, Plan, Region
 from gofdist.runtime.store.chunks import ChunkedArray, bounds
 from gofdist.runtime.store.manifest import PRIVATE, Manifest, StoreDamaged, read_state
 
-NOT_DONE = -1
+NOT_DONE = -1  # in place of a task's checksum
 
 
 def checksum(task: int, parts: Iterable[NDArray[Any]]) -> int:
@@ -24,6 +24,8 @@ def checksum(task: int, parts: Iterable[NDArray[Any]]) -> int:
 
 
 class StoredResults:
+    """A store's results, as a plan reads them. A task is `done` only if its checksum matches."""
+
     def __init__(self, manifest: Manifest, plan: Plan[Any]) -> None:
         self.path = manifest.path
         last = read_state(self.path)
@@ -39,6 +41,7 @@ class StoredResults:
         self._checksums = ChunkedArray(
             self.path / PRIVATE / "checksums", manifest.attributes["checksums"]
         )
+        # By output, the regions of the tasks that are not done: (tasks, axes, start and stop).
         self._gaps: dict[str, Ints] = {}
         self.verify()
 
@@ -64,6 +67,7 @@ class StoredResults:
         self._gaps.clear()
 
     def read(self, output: str, region: Region = ()) -> NDArray[Any]:
+        """Part of an output, with the fill value wherever a task is not done."""
         array = self._outputs[output]
         values = array.read(region)
         if array.lost:

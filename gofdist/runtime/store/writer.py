@@ -50,6 +50,7 @@ def locked(path: Path) -> Iterator[Lock]:
 
 
 def _is_safe(name: str) -> bool:
+    """Whether a label's name, which may be the user's, can be the name of a folder."""
     return name.isidentifier() and not name.startswith("_") and len(name.encode()) < 200
 
 
@@ -62,27 +63,33 @@ def _publish(
     write_inputs(private / f"plan-{revision}", layout.arrays)
 
     def sized(folder: Path, output: Output, before: Any, labels: list[str]) -> dict[str, Any]:
+        """Write an array's metadata: what it had `before`, if anything, with the new shape."""
         metadata = before or describe(output, {"coordinates": " ".join(labels)} if labels else {})
         metadata = {**metadata, "shape": [int(size) for size in output.shape]}
         write_metadata(folder, metadata)
         return metadata
 
-    # A label may be named by the user, and here its name becomes a folder's.
     coordinates = {name: label for name, label in plan.coordinates().items() if _is_safe(name)}
     arrays = {}
     for name, (axis, values) in coordinates.items():
         arrays[name] = write_whole(path / name, np.asarray(values), (axis,))
     for name, output in plan.outputs().items():
-        labels = [key for key, (axis, _) in coordinates.items() if key != axis in output.dimensions]
-        arrays[name] = sized(path / name, output, old and old.arrays.get(name), labels)
-    record = Output(("task",), (plan.n_tasks,), (1024,), "int64", NOT_DONE)
+        # xarray finds by itself a label that has the name of its dimension.
+        labels = [
+            key
+            for key, (axis, _) in coordinates.items()
+            if key != axis and axis in output.dimensions
+        ]
+        arrays[name] = sized(path / name, output, old.arrays.get(name) if old else None, labels)
+    checksums = Output(("task",), (plan.n_tasks,), chunks=(1024,), dtype="int64", fill=NOT_DONE)
+    old_checksums = old.attributes["checksums"] if old else None
     attributes = attributes | {
         "plan": {
             "revision": revision,
             "settings": dict(layout.settings),
             "arrays": digests(layout.arrays),
         },
-        "checksums": sized(private / "checksums", record, old and old.attributes["checksums"], []),
+        "checksums": sized(private / "checksums", checksums, old_checksums, []),
     }
     sync(private, path)
     listing = {"kind": "inline", "must_understand": False, "metadata": arrays}
@@ -103,7 +110,8 @@ class StoreWriter(StoredResults):
     ) -> None:
         self._lock = lock
         self._unsaved = False
-        self._save_at, self._noted = 0.0, (0, 0)
+        self._save_at = 0.0
+        self._mishaps = (0, 0)  # the workers lost and the tasks retried, when last looked at
         self.seconds_left: float | None = None
         old = find_manifest(path)
         versions = old.attributes["versions"] if old else []
@@ -133,6 +141,7 @@ class StoreWriter(StoredResults):
         return Packer(function, arrays, tasks) if tasks else function
 
     def add(self, task: int, values: Mapping[str, NDArray[Any]]) -> None:
+        """Take a finished task's values. They count on the disk only after the next `save`."""
         region = self.plan.region(task)
         if isinstance(values, Packed):
             with self._writing():
@@ -149,16 +158,18 @@ class StoreWriter(StoredResults):
             self.save()
 
     def save_if_due(self, seconds_left: float | None) -> None:
+        """Save if it is time to. Raises KeyboardInterrupt if `gofdist cancel` has asked for it."""
         self.seconds_left = seconds_left
         if self._lock.is_asked_to_stop:
             raise KeyboardInterrupt
-        if self._noted != (noted := (self.history.workers_lost, self.history.tasks_retried)):
-            self._noted, self._unsaved = noted, True
+        mishaps = self.history.workers_lost, self.history.tasks_retried
+        if mishaps != self._mishaps:
+            self._mishaps, self._unsaved = mishaps, True
         if time.monotonic() >= self._save_at:
             self.save()
 
     def save(self) -> None:
-        """Results first, and then the checksums that say that they are there."""
+        """Write the results, and only then the checksums that say that they are there."""
         if not self._unsaved:
             return
         started = time.monotonic()
@@ -182,6 +193,7 @@ class StoreWriter(StoredResults):
         self._gaps.clear()
 
     def record(self, state: str, error: str | None = None) -> None:
+        """Write the run's state (running, stopped, failed or done), with its times and history."""
         times = {
             "seconds": self.seconds,
             "seconds_left": self.seconds_left,
