@@ -75,6 +75,7 @@ class Toy(Plan):
     sleep: float = 0.0
     log: str | None = None  # takes the number of each task that starts
     hold_from: int | None = None  # these tasks wait while the file `log`.hold exists
+    hold_creation: bool = False  # so does the making of a store, once it has written `log`.creating
     bad_task: int | None = None
     fault: str = "raise"
 
@@ -92,7 +93,13 @@ class Toy(Plan):
             "zero": Output(("row",), (rows,), (8,), "int8", fill=0),
         }
 
+    def wait_while_held(self):
+        wait_until(lambda: not Path(f"{self.log}.hold").exists())
+
     def coordinates(self):
+        if self.hold_creation:
+            note(f"{self.log}.creating", os.getpid())
+            self.wait_while_held()
         return {
             "column": ("column", np.array(["left", "r\u00edght"])),
             "owner": ("row", np.arange(self.tasks * ROWS) // ROWS),
@@ -135,7 +142,7 @@ class ToyTask:
         if plan.log:
             note(plan.log, task)
         if plan.hold_from is not None and task >= plan.hold_from:
-            wait_until(lambda: not Path(f"{plan.log}.hold").exists())
+            plan.wait_while_held()
         if task == plan.bad_task:
             self.misbehave(task)
         time.sleep(plan.sleep)

@@ -14,14 +14,14 @@ import tempfile
 import threading
 import time
 from collections import Counter
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import dask
 import pytest
 from runtime_support import wait_until
-from stored_jobs import timeless, write_job
+from stored_jobs import timeless, watching, write_job
 
 import gofdist
 from gofdist.jobs import submit
@@ -29,6 +29,7 @@ from gofdist.jobs.files import read_job
 from gofdist.runtime.batch import pool, queue, systems, worker_job
 from gofdist.runtime.batch.profile import Profile
 from gofdist.runtime.clusters import NO_PAGES
+from gofdist.runtime.stop import OutOfTime, Stop
 from gofdist.runtime.store import lock
 from gofdist.study.block import BlockTask
 
@@ -149,11 +150,32 @@ class StandIn:
         await working
 
 
+@contextmanager
+def lasting_until_a_result(patch):
+    """However slow the machine, no driver's time runs out before it has one result."""
+    productive = set()  # the drivers' threads
+
+    class Lenient(Stop):
+        def check(self):
+            if threading.current_thread() in productive:
+                return super().check()
+            with suppress(OutOfTime):
+                super().check()
+
+    patch.setattr(submit, "Stop", Lenient)
+    with watching(lambda store, task: productive.add(threading.current_thread())):
+        yield
+
+
 def bad_night(seed, folder, expected):
     """Returns how the run ended, once it has been checked that this is true."""
     system, store = StandIn(seed), folder / "store"
     job, profile = read_job(write_job(folder, "study")).job, Profile.from_keys(PROFILE)
-    with pytest.MonkeyPatch.context() as patch, dask.config.set(NO_PAGES):
+    with (
+        pytest.MonkeyPatch.context() as patch,
+        dask.config.set(NO_PAGES),
+        lasting_until_a_result(patch),
+    ):
         system.install(patch)
         submit.submit(job, store, profile)
         cancel_at = time.monotonic() + (3 * system.rng.random() if seed % 4 == 3 else 1e9)
@@ -167,7 +189,7 @@ def bad_night(seed, folder, expected):
                 with suppress(gofdist.GofdistError):
                     submit._require_no_driver(store)
                     assert gofdist.open_run(store).state != "stopped"
-        wait_until(lambda: not system.living(), 10)
+        wait_until(lambda: not system.living())
         time.sleep(system.lag)
         system.rates = {}
         status = gofdist.open_run(store)
@@ -175,11 +197,8 @@ def bad_night(seed, folder, expected):
     if status.state == "done":
         assert timeless(status.result) == expected
     elif status.state == "failed":
-        is_true = {
-            "No worker could start": system.faults["death"] + system.faults["held"] >= 3,
-            "No task finished": True,  # the store's own count says so
-        }
-        assert any(words in status.error and is_true[words] for words in is_true), status.error
+        assert "No worker could start" in status.error, status.error
+        assert system.faults["death"] + system.faults["held"] >= 3
     else:
         assert (status.state, was_cancelled) == ("stopped", True)
     return status.state, status.handovers

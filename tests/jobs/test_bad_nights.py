@@ -4,12 +4,13 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import dask
 import pytest
 from cryptography import x509
-from runtime_support import ENVIRONMENT, process
+from runtime_support import ENVIRONMENT, process, wait_until
 from stand_in import PROFILE, StandIn
 from stored_jobs import write_job
 
@@ -19,9 +20,11 @@ from gofdist.jobs.files import read_job
 from gofdist.runtime.batch.keys import new_security
 from gofdist.runtime.batch.profile import Profile
 from gofdist.runtime.batch.queue import Queue
+from gofdist.runtime.batch.record import batch_folder
 from gofdist.runtime.batch.scripts import worker_script
 from gofdist.runtime.batch.systems import BATCH_SYSTEMS, BatchError, PassingError, Script, State
 from gofdist.runtime.store import lock
+from gofdist.runtime.store.disk import read_json
 
 from support import ROOT
 
@@ -49,6 +52,19 @@ def test_unknown_is_not_gone_and_a_renamed_job_is_still_ours(tmp_path, monkeypat
             submit.submit(*arguments)
     system.rates, system.jobs[number].is_held = {}, True
     assert "is held" in str(gofdist.open_run(tmp_path / "store"))
+    assert list(system.jobs) == [number]
+
+
+def test_a_driver_that_finished_no_task_is_not_submitted_again(tmp_path, monkeypatch):
+    system, store = StandIn(1, rates={}, lag=0), tmp_path / "store"
+    system.install(monkeypatch)
+    monkeypatch.setattr(system, "run", lambda job: None)
+    profile = Profile.from_keys({"system": "slurm"})
+    number = submit.submit(read_job(write_job(tmp_path, "study")).job, store, profile).job_id
+    ticket = read_json(batch_folder(store) / "driver.json")["ticket"]
+    with pytest.raises(gofdist.RunFailed, match="No task finished"):
+        submit.drive(store, elapsed=profile.driver.walltime, ticket=ticket)
+    assert gofdist.open_run(store).state == "failed"
     assert list(system.jobs) == [number]
 
 
@@ -126,12 +142,20 @@ def test_importing_jobqueue_leaves_ctrl_c_alone_and_works_in_a_thread():
 
 @pytest.mark.parametrize("skew", [-125, 35, 125])
 def test_a_live_lock_holds_whatever_the_clocks_say(tmp_path, monkeypatch, skew):
-    utime = os.utime
+    utime, has_beaten = os.utime, threading.Event()
+
+    def skewed(path):
+        utime(path, (time.time() - skew,) * 2)
+        has_beaten.set()
+
+    monkeypatch.setattr(os, "utime", skewed)
     monkeypatch.setattr(lock, "BEAT_SECONDS", 0.2)
-    monkeypatch.setattr(os, "utime", lambda path: utime(path, (time.time() - skew,) * 2))
+    # A watcher returns at the first beat that it sees, so these cost nothing.
+    monkeypatch.setattr(lock, "_GLANCE_BEATS", 600)
+    monkeypatch.setattr(lock, "SILENT_SECONDS", 120)
     held = lock.Lock(tmp_path)
     monkeypatch.setattr(lock, "_machine", lambda: "another")
-    time.sleep(0.3)
+    wait_until(has_beaten.is_set)
     assert lock.is_locked(tmp_path)
     with pytest.raises(gofdist.InputError, match="in use"):
         lock.Lock(tmp_path)
@@ -143,18 +167,21 @@ def test_the_certificate_is_valid_where_a_clock_lags():
     assert certificate.not_valid_before_utc.timestamp() < time.time() - 86_400
 
 
-def test_sigterm_ends_a_command_that_is_deep_in_a_kernel():
+def test_sigterm_ends_a_command_that_is_deep_in_a_kernel(tmp_path):
+    flag = tmp_path / "flag"  # which the kernel itself sets
+    flag.write_bytes(b"\0")
     script = (
-        "import numba, gofdist.jobs.check as job; from gofdist.cli.main import main\n"
-        "@numba.njit('f8(f8)', nogil=True)\n"
-        "def endless(x):\n"
+        "import sys, numba, numpy, gofdist.jobs.check as job; from gofdist.cli.main import main\n"
+        "@numba.njit('f8(f8, u1[:])', nogil=True)\n"
+        "def endless(x, flag):\n"
+        "    flag[0] = 1\n"
         "    while x > 0: x = 1 + 1 / x\n"
         "    return x\n"
-        "job.check = lambda *_, **__: print(flush=True) or endless(1.0)\n"
+        "job.check = lambda **_: endless(1.0, numpy.asarray(numpy.memmap(sys.argv[1])))\n"
         "main(['check', 'a', 'b'])"
     )
-    with process(sys.executable, "-c", script) as command:
-        command.stdout.readline()
-        time.sleep(0.2)
+    with process(sys.executable, "-c", script, flag) as command:
+        wait_until(lambda: flag.read_bytes() == b"\1")
         command.send_signal(signal.SIGTERM)
-        assert command.wait(25) == 75
+        messages = command.communicate(timeout=120)[1]
+    assert (command.returncode, messages) == (75, "Stopped. What was saved in a store is kept.\n")

@@ -85,7 +85,7 @@ def test_a_job_outlives_a_cut_a_crash_and_a_handover_and_gives_the_local_bits(
     slurm("cut", cut)
     slurm("crash", crashed)
     slurm("run", "scontrol", "update", f"nodename=node{crashed}", "state=down", "reason=test")
-    time.sleep(5)
+    wait_until(lambda: status()["workers_lost"])  # the cut lasts until the crash has been noticed
     slurm("heal", cut)
     assert status()["state"] == "running"
 

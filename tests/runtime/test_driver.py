@@ -119,10 +119,24 @@ def test_the_time_left_follows_the_counted_work():
     assert progress.seconds_left == 25.0
 
 
-def test_long_work_shows_progress_and_the_time_left(caplog):
+def test_long_work_shows_progress_and_the_time_left(tmp_path, caplog, monkeypatch):
+    class Lopsided(Toy):
+        @property
+        def costs(self):
+            return np.array([1.0, 1e9])
+
+    hold = tmp_path / "log.hold"
+    hold.touch()
+
+    def release_once_shown(record):
+        if "1 of 2 tasks done" in record.getMessage():
+            hold.unlink(missing_ok=True)
+        return True
+
+    monkeypatch.setattr(logging.getLogger("gofdist"), "filters", [release_once_shown])
     with caplog.at_level(logging.INFO, "gofdist"):
-        run_in_memory(Toy(30, sleep=0.1), Venue(workers=1))
-    assert "of 30 tasks done; about" in caplog.text
+        run_in_memory(Lopsided(2, log=str(tmp_path / "log"), hold_from=1), Venue(workers=2))
+    assert "1 of 2 tasks done; about" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -74,29 +74,39 @@ def test_a_signal_loses_no_saved_task_and_does_not_wait_for_a_running_one(tmp_pa
 
 def test_twenty_kills_at_random_moments_end_in_the_unbroken_result(tmp_path):
     store, log = tmp_path / "store", tmp_path / "log"
+    (tmp_path / "log.hold").touch()
     moments = random.Random(20)
-    plan = Toy(6, final=700, sleep=0.02, log=str(log))
-    kept, unmade, sizes = set(), 0, set()
+
+    def checksums():
+        return [path.read_bytes() for path in store.glob("_gofdist/checksums/c.0")]
+
+    kept = set()
     for kill in range(20):
         log.unlink(missing_ok=True)
-        locks = set(store.glob("_gofdist/*.lock"))
+        locks, recorded = set(store.glob("_gofdist/*.lock")), checksums()
+        awaits_a_save = kill >= 8 and kill % 2 == 0
+        # Each driver may go further than the last, and none can reach the end.
+        holds = {"hold_from": 30 * (kill + 1), "hold_creation": kill == 0}
+        plan = Toy(6, final=700, sleep=0.02, log=str(log), **holds)
         with process(*toy_words(store, plan, workers=2)) as driver:
             # Timed from the first touch of the store, since imports take most of a short life.
             while not set(store.glob("_gofdist/*.lock")) - locks:
                 assert driver.poll() is None, driver.stderr.read()
                 time.sleep(0.001)
-            if kill >= 8:
+            if kill == 0:
+                wait_until((tmp_path / "log.creating").exists)
+            elif awaits_a_save:
+                wait_until(lambda recorded=recorded: checksums() != recorded)
+            elif kill >= 8:
                 wait_until(log.exists)
             time.sleep(moments.uniform(0, 0.005 * kill**2 / 2 if kill < 8 else 0.5))
             driver.kill()
             assert driver.wait() == -signal.SIGKILL
+        if kill == 0:
+            assert not (store / "zarr.json").exists()
         assert not kept & set(map(int, counts(log))), "a saved task was repeated"
         before, kept = kept, saved_tasks(store)
-        assert kept >= before
-        unmade += not (store / "zarr.json").exists()
-        sizes.add(len(kept))
-    assert unmade > 0, "no kill fell within the store's creation"
-    assert len(sizes) > 3, "the kills did not fall among the tasks"
+        assert kept > before if awaits_a_save else kept >= before
     assert run_toy(store, Toy(6, final=700)) == toy_answer(700)
     assert not list(store.rglob("*.partial"))
 
@@ -133,6 +143,7 @@ def test_a_stalled_driver_that_was_taken_for_dead_writes_no_more(tmp_path, monke
     monkeypatch.setattr(lock, "SILENT_SECONDS", 1.0)
     with held_driver(tmp_path, ON_ANOTHER_NODE) as driver:
         driver.send_signal(signal.SIGSTOP)
+        wait_until(lambda: psutil.Process(driver.pid).status() == psutil.STATUS_STOPPED)
         assert resume(tmp_path) == set(range(10, 20))
         (tmp_path / "log.hold").unlink()
         driver.send_signal(signal.SIGCONT)

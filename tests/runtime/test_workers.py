@@ -74,7 +74,9 @@ def test_a_client_is_left_open_and_clean_whatever_happens_to_a_run(tmp_path, add
             run_in_memory(Toy(log=(word for word in "")), Venue(client=client))
         assert plugins(client) == []
 
-        with process(*toy_words(tmp_path / "store", Toy(sleep=1), scheduler=address)) as driver:
+        (tmp_path / "log.hold").touch()
+        held = Toy(log=str(tmp_path / "log"), hold_from=0)
+        with process(*toy_words(tmp_path / "store", held, scheduler=address)) as driver:
             wait_until(lambda: len(plugins(client)) == 2)
             driver.kill()
         wait_until(lambda: plugins(client) == [])
@@ -135,16 +137,18 @@ def test_a_scheduler_that_cannot_be_reached_is_reported():
 
 
 def test_the_death_of_the_scheduler_ends_the_run_and_keeps_its_results(tmp_path):
-    store = tmp_path / "store"
+    store, log = tmp_path / "store", tmp_path / "log"
+    (tmp_path / "log.hold").touch()
+    plan = Toy(10, final=20, log=str(log), hold_from=10)
     with (
         dask_scheduler(tmp_path / "scheduler.json") as (address, scheduler),
         dask_worker(address),
-        process(*toy_words(store, Toy(500, sleep=0.1), scheduler=address)) as driver,
+        process(*toy_words(store, plan, scheduler=address)) as driver,
     ):
-        kept = wait_until(lambda: saved_tasks(store))
+        wait_until(lambda: len(counts(log)) > 10)
         scheduler.kill()
         messages = driver.communicate(timeout=120)[1]
     assert driver.returncode == 1
     assert "The connection to the Dask scheduler was lost." in messages
     assert "Traceback" not in messages, messages
-    assert saved_tasks(store) >= kept
+    assert saved_tasks(store) == set(range(10))
