@@ -70,7 +70,11 @@ class Record:
         """Queue a driver for a store that is not locked, and return its job's id."""
         queue, old = self._queue(profile), read_json(self._file)
         past = [*old.get("past", []), *filter(None, [self._id(old)])][-_MOST_PAST:]
-        record = {"system": profile.system, "past": past, "handovers": self.handovers}
+        record: dict[str, Any] = {
+            "system": profile.system,
+            "past": past,
+            "handovers": self.handovers,
+        }
 
         def script() -> Script:  # each try has its own ticket, so that one given up cannot work
             record["ticket"] = ticket = secrets.token_hex(4)
