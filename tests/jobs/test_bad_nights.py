@@ -20,7 +20,7 @@ from gofdist.jobs.files import read_job
 from gofdist.runtime.batch.keys import new_security
 from gofdist.runtime.batch.profile import Profile
 from gofdist.runtime.batch.queue import Queue
-from gofdist.runtime.batch.record import batch_folder
+from gofdist.runtime.batch.record import Record, batch_folder
 from gofdist.runtime.batch.scripts import worker_script
 from gofdist.runtime.batch.systems import BATCH_SYSTEMS, BatchError, PassingError, Script, State
 from gofdist.runtime.store import lock
@@ -66,6 +66,24 @@ def test_a_driver_that_finished_no_task_is_not_submitted_again(tmp_path, monkeyp
         submit.drive(store, elapsed=profile.driver.walltime, ticket=ticket)
     assert gofdist.open_run(store).state == "failed"
     assert list(system.jobs) == [number]
+
+
+def test_a_handover_during_a_slow_listing_keeps_its_ticket(tmp_path, monkeypatch):
+    system, store = StandIn(1, rates={}, lag=0), tmp_path / "store"
+    system.install(monkeypatch)
+    monkeypatch.setattr(system, "run", lambda job: None)
+    profile, listing = Profile.from_keys(PROFILE), Queue.listing
+    batch_folder(store).mkdir(parents=True)
+
+    def slow_listing(queue):
+        if len(system.jobs) == 1:
+            Record(store).submit(profile, patience=0, is_handover=True)
+        return listing(queue)
+
+    monkeypatch.setattr(Queue, "listing", slow_listing)
+    Record(store).submit(profile, patience=0)
+    _, second = system.jobs
+    assert (Record(store).driver().job, Record(store).handovers) == (second, 1)
 
 
 def commands(folder, monkeypatch, **scripts):

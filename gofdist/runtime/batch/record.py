@@ -100,7 +100,8 @@ class Record:
             record |= {"job": job, "handovers": self.handovers + is_handover}
             if self._is_newest(record["ticket"]):
                 write_json(self._file, record)
-            if self._is_newest(record["ticket"]) and job in (queue.listing_if_any() or {}):
+            # In this order, since the driver may hand over while the queue is being listed.
+            if job in (queue.listing_if_any() or {}) and self._is_newest(record["ticket"]):
                 write_json(self._file, record | {"seen": True})
         if self._cancelled.exists():  # meanwhile
             queue.cancel([job])
