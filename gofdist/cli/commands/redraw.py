@@ -24,7 +24,7 @@ def _value(text: str) -> float | str:
 
 
 @click.command("redraw")
-@click.argument("path", metavar="JOB_OR_STORE")
+@click.argument("job", metavar="JOB_OR_STORE")
 @click.option(
     "--scenario",
     metavar="NUMBER|NAME=VALUE",
@@ -35,7 +35,7 @@ def _value(text: str) -> float | str:
 @click.option("--output", metavar="FILE.csv", help="Write the data set here.")
 @json_option
 def command(
-    path: str, scenario: tuple[str, ...], replicate: int, output: str | None, as_json: bool
+    job: str, scenario: tuple[str, ...], replicate: int, output: str | None, as_json: bool
 ) -> None:
     """Draw one data set of a study again."""
     from gofdist.jobs.files import read_job
@@ -43,11 +43,11 @@ def command(
     from gofdist.study.inspection import check_form
     from gofdist.study.summary import redraw
 
-    job = read_job(path).job
-    if job.kind != "study":
-        raise InputError(f"Only a study has data sets to draw again, and {path} is {job.kind!r}.")
-    require_safe(output, job.inputs, {})
-    study = study_of(job)
+    file = read_job(job)
+    if (kind := file.job.kind) != "study":
+        raise InputError(f"Only a study has data sets to draw again, and {job} is {kind!r}.")
+    require_safe(output, file.job.inputs, {})
+    study = study_of(file.job)
     check_form(study)
     drawn = redraw(study, _chosen(scenario), replicate)
     if output is not None:
