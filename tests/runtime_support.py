@@ -32,7 +32,9 @@ from gofdist.runtime.store.writer import StoreWriter, locked
 from gofdist.runtime.venue import Venue
 
 ROWS = 3  # of each task; chunks hold 8, so tasks both share chunks and straddle them
-ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(__file__).parent)}
+# Any PYTHONPATH is kept, so that other processes import the same gofdist as this one.
+_FOLDERS = filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")])
+ENVIRONMENT = os.environ | {"PYTHONPATH": os.pathsep.join(_FOLDERS)}
 # A name that a batch script must keep as text.
 AWKWARD = 'it\'s a "$HOME" `id` %j; \\ d\u00e9j\u00e0 #1'
 
