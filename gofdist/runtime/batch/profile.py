@@ -81,6 +81,7 @@ class Resources:
     @classmethod
     def from_keys(cls, role: str, table: Mapping[str, Any], top: Mapping[str, Any]) -> Self:
         """Read a role's `table`. Its names replace those at the `top`; its lines follow theirs."""
+
         def lines(key: str) -> tuple[str, ...]:
             return _lines(key, top.get(key)) + _lines(f"{role}.{key}", table.get(key))
 
