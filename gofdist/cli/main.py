@@ -12,7 +12,7 @@ from gofdist.report.encoding import encodable
 from gofdist.runtime.stop import Stop, ending_promptly
 from gofdist.version import __version__
 
-# In working order. Each is `command` in the module of its name, which is loaded when it is used.
+# In working order.
 COMMANDS = {
     "check": "Test the fit, and say what to change.",
     "exact": "Test the fit exactly.",
@@ -50,7 +50,12 @@ EXAMPLES = {
     "compile": "",
 }
 
-_UNLISTED = ("drive",)  # for the scripts that `submit` writes
+# The commands in each module of `commands`, which is loaded when one of them is used.
+_MODULES = {
+    "analyses": ("check", "exact", "fisher", "coefficients", "residuals", "partition"),
+    "runs": ("plan", "run", "submit", "drive", "status", "cancel", "report", "redraw"),
+    "chores": ("examples", "compile"),
+}
 
 
 class _Messages(logging.Handler):
@@ -84,9 +89,10 @@ class _Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in (*COMMANDS, *_UNLISTED):
+        module = next((module for module, names in _MODULES.items() if cmd_name in names), None)
+        if module is None:
             return None
-        command = import_module(f"gofdist.cli.commands.{cmd_name}").command
+        command = getattr(import_module(f"gofdist.cli.commands.{module}"), f"{cmd_name}_command")
         if cmd_name in EXAMPLES:
             command.epilog = f"\b\nExample:\n  gofdist {cmd_name} {EXAMPLES[cmd_name]}".rstrip()
         return command

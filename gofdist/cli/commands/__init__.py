@@ -1,4 +1,4 @@
-"""One module for each command, whose `command` parses its flags, calls `jobs` and prints.
+"""The commands. `gofdist NAME` is `NAME_command`, which parses its flags, calls `jobs` and prints.
 
-`residuals` is a short one to read first.
+Each imports its job only when it runs, so that it starts quickly. Read `analyses` first.
 """
