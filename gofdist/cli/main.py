@@ -7,12 +7,12 @@ from typing import Any
 
 import click
 
-from gofdist.errors import GofdistError
+from gofdist.errors import GofdistError, RunStopped
 from gofdist.report.encoding import encodable
 from gofdist.runtime.stop import Stop, ending_promptly
 from gofdist.version import __version__
 
-# In working order. Each is `command` in the module of its name, which is loaded when it is used.
+# In working order.
 COMMANDS = {
     "check": "Test the fit, and say what to change.",
     "exact": "Test the fit exactly.",
@@ -50,7 +50,12 @@ EXAMPLES = {
     "compile": "",
 }
 
-_UNLISTED = ("drive",)  # for the scripts that `submit` writes
+# The commands in each module of `commands`, which is loaded when one of them is used.
+_MODULES = {
+    "analyses": ("check", "exact", "fisher", "coefficients", "residuals", "partition"),
+    "runs": ("plan", "run", "submit", "drive", "status", "cancel", "report", "redraw"),
+    "chores": ("examples", "compile"),
+}
 
 
 class _Messages(logging.Handler):
@@ -63,11 +68,10 @@ class _Messages(logging.Handler):
             return
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
         passing = getattr(record, "passing", False) and sys.stderr.isatty()
+        text = encodable(prefix + record.getMessage(), sys.stderr)
         try:
             self.clear()
-            click.echo(
-                encodable(prefix + record.getMessage(), sys.stderr), err=True, nl=not passing
-            )
+            click.echo(text, err=True, nl=not passing)
         except OSError:  # a closed terminal or a full log must not end the run
             return
         self.overwritable = passing
@@ -79,13 +83,16 @@ class _Messages(logging.Handler):
 
 
 class _Commands(click.Group):
+    """Loads a command only when it is used, and turns our errors into a message and a status."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in (*COMMANDS, *_UNLISTED):
+        module = next((module for module, names in _MODULES.items() if cmd_name in names), None)
+        if module is None:
             return None
-        command = import_module(f"gofdist.cli.commands.{cmd_name}").command
+        command = getattr(import_module(f"gofdist.cli.commands.{module}"), f"{cmd_name}_command")
         if cmd_name in EXAMPLES:
             command.epilog = f"\b\nExample:\n  gofdist {cmd_name} {EXAMPLES[cmd_name]}".rstrip()
         return command
@@ -103,11 +110,11 @@ class _Commands(click.Group):
                 return super().invoke(ctx)
         except GofdistError as error:
             status = error.exit_status
-            text = str(error) if status == 75 else f"Error: {error}"
+            text = str(error) if isinstance(error, RunStopped) else f"Error: {error}"
         except KeyboardInterrupt:
-            status, text = 75, "Stopped."
+            status, text = RunStopped.exit_status, "Stopped."
         except MemoryError:
-            status, text = 1, "Error: The machine ran out of memory."
+            status, text = GofdistError.exit_status, "Error: The machine ran out of memory."
         finally:
             logger.removeHandler(messages)
         messages.clear()
