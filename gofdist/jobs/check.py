@@ -24,7 +24,6 @@ from gofdist.jobs.checking.plan import CheckPlan
 from gofdist.jobs.job import Job
 from gofdist.runtime.plan import Layout
 
-GROWABLE: frozenset[str] = frozenset()
 _SWITCHES = ("external", "conditional", "link", "bootstrap")
 _KEYS = ("test", *_SWITCHES, *METHOD_KEYS)
 _LINK = [f"stukel_score(tail={tail!r})" for tail in ("lower", "upper", "both")]

@@ -22,7 +22,6 @@ from gofdist.jobs.analysis import (
 from gofdist.jobs.job import Job
 from gofdist.runtime.plan import Layout
 
-GROWABLE: frozenset[str] = frozenset()
 _KEYS = ("term", "joint", "level", "distribution", *METHOD_KEYS)
 
 

@@ -28,11 +28,12 @@ class Job:
 
 
 class Kind(Protocol):
-    """The module `gofdist.jobs.<kind>`."""
+    """The module `gofdist.jobs.<kind>`. It may also have:
 
-    GROWABLE: frozenset[str]  # settings that may be raised to extend a stored run
-    # A kind may also have FREE: the settings that change only its summary, and so may be edited.
-    # And `as_stored(settings, stored)`, which reads a default as the release of a store read it.
+    - `GROWABLE`: the settings that may be raised to extend a stored run;
+    - `FREE`: those that change only its summary, and so may be edited;
+    - `as_stored(settings, stored)`, which reads a default as the release of a store read it.
+    """
 
     def from_file(self, keys: dict[str, Any], folder: Path) -> Job:
         """The job of a job file's keys, less `kind` and those that say where it runs."""

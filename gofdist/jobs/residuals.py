@@ -20,8 +20,6 @@ from gofdist.jobs.analysis import (
 from gofdist.jobs.job import Job
 from gofdist.runtime.plan import Layout
 
-GROWABLE: frozenset[str] = frozenset()
-
 
 def exact_residuals(
     data: Any,

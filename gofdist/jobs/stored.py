@@ -23,6 +23,7 @@ _ABSENT = object()
 
 
 def _to_stored(job: Job) -> tuple[dict[str, Any], Arrays]:
+    """The job as JSON, and its data as arrays."""
     values, arrays = (None, {}) if job.patterns is None else job.patterns.to_stored()
     record = {"kind": job.kind, "settings": dict(job.settings), "patterns": values}
     return json.loads(json.dumps(record)), arrays
@@ -67,6 +68,7 @@ def _differences(name: str, old: Any, new: Any) -> Iterator[str]:
 
 
 def _data_differences(manifest: Manifest, values: Any, arrays: Arrays) -> Iterator[str]:
+    """How a job's patterns, as `to_stored` gives them, differ from the store's."""
     old, new = manifest.job["patterns"] or {}, values or {}
     if old.get("model", "").replace(" ", "") != new.get("model", "").replace(" ", ""):
         yield from _differences("model", old.get("model"), new.get("model"))
@@ -82,12 +84,14 @@ def _data_differences(manifest: Manifest, values: Any, arrays: Arrays) -> Iterat
 
 
 def _allowed_edits(job: Job, old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the new settings that a stored run of this kind may take on."""
+
     def raised(key: str) -> bool:
         numbers = all(isinstance(side.get(key), int | float) for side in (old, new))
         return numbers and new[key] > old[key]
 
     kind = kind_named(job.kind)
-    keys = [*filter(raised, kind.GROWABLE), *getattr(kind, "FREE", ())]
+    keys = [*filter(raised, getattr(kind, "GROWABLE", ())), *getattr(kind, "FREE", ())]
     return {key: new[key] for key in keys if key in new}
 
 

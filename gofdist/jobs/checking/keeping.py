@@ -1,13 +1,14 @@
 """The result of `check` as a store keeps it, so that every later release shows the same numbers.
 
-It is JSON, in which each dataclass, tuple and array is marked with its type. The names of those
+It is JSON, in which all but lists and scalars are marked with their types. The names of the
 classes and of their fields are therefore part of the store's format: a new field needs a default.
 """
 
 import json
 import zlib
+from copy import copy
 from dataclasses import fields, is_dataclass, replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,11 @@ from numpy.typing import NDArray
 
 from gofdist.checks.battery.result import BootstrapResult, RiskTable, TestResult
 from gofdist.checks.fit_summary import Coefficient, FirthCoefficient, FitSummary
-from gofdist.checks.nulls.given_risks import stand_in_fit
 from gofdist.checks.overall.covariates import Covariate
 from gofdist.checks.overall.pictures import pictures
 from gofdist.checks.overall.pvalues import needs_refits
 from gofdist.checks.overall.result import Finding, OverallResult, Picture
 from gofdist.checks.result import CheckResult
-from gofdist.checks.validation.measures import calibration_of
 from gofdist.checks.validation.result import Belt, CalibrationResult, Curve, Measure, Recalibration
 from gofdist.exact.draws.distribution import distribution_of
 from gofdist.exact.plans.result import ExactResult
@@ -46,13 +45,19 @@ _KEPT = [
     Measure,
     Recalibration,
     Curve,
+    Belt,
 ]
+_CONTAINERS: dict[str, Any] = {"array": np.array, "tuple": tuple, "dict": dict}
 _CLASSES = {kind.__name__: kind for kind in _KEPT}
 
 
 def to_bytes(result: CheckResult, subject: Subject) -> NDArray[np.uint8]:
-    kept = {"result": _encoded(result), "given_rows": _given_rows_checksum(subject)}
-    return np.frombuffer(json.dumps(kept).encode(), np.uint8)
+    kept = {
+        "result": result,
+        "belt": result.calibration.belt() if result.calibration else None,
+        "given_rows": _given_rows_checksum(subject),
+    }
+    return np.frombuffer(json.dumps(_encoded(kept)).encode(), np.uint8)
 
 
 def from_bytes(content: NDArray[Any], subject: Subject, tally: TallyPlan | None) -> CheckResult:
@@ -67,7 +72,7 @@ def from_bytes(content: NDArray[Any], subject: Subject, tally: TallyPlan | None)
         draw = partial(_pictures, subject, result.overall.findings)
         result = replace(result, overall=replace(result.overall, pictures=draw))
     if result.calibration is not None:
-        belt = cache(partial(_belt, subject))
+        belt = partial(copy, kept["belt"])
         result = replace(result, calibration=replace(result.calibration, belt=belt))
     return result
 
@@ -89,11 +94,6 @@ def _pictures(subject: Subject, findings: list[Finding]) -> list[Picture]:
     return pictures(subject.probed.null, findings, needs_refits(subject.probed), subject.seed)
 
 
-def _belt(subject: Subject) -> Belt | None:
-    calibration, _ = calibration_of(stand_in_fit(subject.patterns))
-    return calibration.belt()
-
-
 def _encoded(value: Any) -> Any:
     if is_dataclass(value):
         members = {item.name: _encoded(getattr(value, item.name)) for item in fields(value)}
@@ -104,19 +104,15 @@ def _encoded(value: Any) -> Any:
         return {_TYPE: "tuple", "items": _encoded(list(value))}
     if isinstance(value, list):
         return [_encoded(item) for item in value]
-    if isinstance(value, dict):
-        return {key: _encoded(item) for key, item in value.items()}
+    if isinstance(value, dict):  # whose keys need not be text
+        return {_TYPE: "dict", "items": [_encoded([key, item]) for key, item in value.items()]}
     if isinstance(value, np.generic):
         return value.item()
-    return None if callable(value) else value
+    return None if callable(value) else value  # a picture's function is made again
 
 
 def _decoded(members: dict[str, Any]) -> Any:
-    name = members.pop(_TYPE, None)
-    if name is None:
-        return members
-    if name == "array":
-        return np.array(members["items"])
-    if name == "tuple":
-        return tuple(members["items"])
+    name = members.pop(_TYPE)
+    if name in _CONTAINERS:
+        return _CONTAINERS[name](members["items"])
     return _CLASSES[name](**members)
