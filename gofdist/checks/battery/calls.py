@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gofdist import validate
-from gofdist.checks.battery.options import OPTIONS, OWN_OPTIONS
+from gofdist.checks.battery.options import OPTIONS, OPTIONS_OF_ONE_TEST
 from gofdist.checks.battery.registry import RECOMMENDED, TESTS, Entry
 from gofdist.checks.overall import OVERALL
 from gofdist.data.formulas.expression import parse_call
@@ -16,6 +16,8 @@ _ALIASES = {"hosmer_lemeshow": "hosmer_lemeshow_c", "spiegelhalter": "sum_of_squ
 
 @dataclass(frozen=True)
 class TestCall:
+    """A test's name in the registry, with its options."""
+
     __test__ = False  # not for pytest to collect
 
     name: str
@@ -49,14 +51,19 @@ def make_call(name: str, given: Mapping[str, Any]) -> TestCall:
             raise unknown_name(f"option of {name}:", key, entry.options)
     options = {}
     for key in entry.options:
-        default, check = OWN_OPTIONS.get((name, key), OPTIONS[key])
-        if (value := default if given.get(key) is None else check(key, given[key])) is not None:
+        default, check = OPTIONS_OF_ONE_TEST.get((name, key), OPTIONS[key])
+        value = default if given.get(key) is None else check(key, given[key])
+        if value is not None:
             options[key] = value
     entry.settle(options)
     return TestCall(name, {key: options[key] for key in entry.options if key in options})
 
 
 def named_options(text: str, values: Mapping[str, Any] | None = None) -> tuple[str, dict[str, Any]]:
+    """Split a call into the test's name and its options, which are not yet checked.
+
+    An option may name one of `values`, such as those of a study's grid.
+    """
     name, unnamed, options = parse_call(text, values)
     if unnamed:
         raise InputError(
@@ -70,9 +77,9 @@ def parse_test(text: str) -> TestCall:
 
 
 def parse_tests(texts: object) -> tuple[list[TestCall], bool]:
-    """Several tests, or the recommended ones; and whether `overall` is wanted beside them.
+    """Return the calls in `texts`, each once, and whether `overall` is wanted beside them.
 
-    "all" and a list of group counts expand.
+    None stands for the recommended tests. "all", and a list of group counts, expand.
     """
     calls: list[TestCall] = []
     has_overall = False
@@ -80,7 +87,7 @@ def parse_tests(texts: object) -> tuple[list[TestCall], bool]:
         name, options = named_options(text)
         has_overall |= is_overall(name, options)
         if name == "all" and not options:
-            calls += [make_call(each, {}) for each in TESTS]
+            calls += [make_call(test, {}) for test in TESTS]
             has_overall = True
         elif isinstance(counts := options.get("groups"), list) and counts:
             calls += [make_call(name, options | {"groups": count}) for count in counts]
@@ -90,6 +97,7 @@ def parse_tests(texts: object) -> tuple[list[TestCall], bool]:
 
 
 def is_overall(name: str, options: Mapping[str, Any]) -> bool:
+    """Say whether a call is of the overall test, and refuse any option given to that."""
     if name == OVERALL and options:
         raise InputError(f"{OVERALL} takes no options, but was given {min(options)}.")
     return name == OVERALL

@@ -22,6 +22,7 @@ _MOST_NAMED = 3
 
 
 def cause_of(flaw: int, call: TestCall) -> str | None:
+    """Put a code from `flaws` into words, or return None where there is no flaw."""
     return call.entry.defect(call.options) if flaw == flaws.BY_DESIGN else _CAUSES.get(flaw)
 
 
@@ -29,7 +30,13 @@ def with_advice(tests: Sequence[TestResult], also_sound: Sequence[str] = ()) -> 
     """End each caution with what to use: only tests that were run here, and have none."""
     sound = [test.label for test in tests if test.status == "ok" and test.caution is None]
     named = [*also_sound, *sound][:_MOST_NAMED]
-    advice = "`gofdist check` gives an overall test that needs no large sample."
-    if named:
-        advice = f"Use {' or '.join(filter(None, [', '.join(named[:-1]), named[-1]]))} instead."
-    return [replace(t, caution=t.caution and f"{t.caution} {advice}") for t in tests]
+    if len(named) > 1:
+        advice = f"Use {', '.join(named[:-1])} or {named[-1]} instead."
+    elif named:
+        advice = f"Use {named[0]} instead."
+    else:
+        advice = "`gofdist check` gives an overall test that needs no large sample."
+    return [
+        replace(test, caution=f"{test.caution} {advice}") if test.caution else test
+        for test in tests
+    ]

@@ -20,20 +20,22 @@ class NotApplicable(Exception):
 
 @dataclass
 class Context:
+    """What is known of the data, and the variables that tests have asked for through `row_of`."""
+
     names: Collection[str]  # of the variables that are known for each pattern
     factors: Sequence[str] = ()  # those that the model treats as categorical
     labelled: Collection[str] = ()  # those that are not numbers
     draws: int = DEFAULT_DRAWS
-    external: bool = False
+    external: bool = False  # whether the risks were predicted elsewhere
     has_certain_risks: bool = False  # of exactly 0 or 1, from elsewhere
     has_offset: bool = False
     # In a study of class-by-class normals: the event rate, and the true predictor's mean among
     # failures, its mean among events and its variance.
     classes: tuple[float, float, float, float] | None = None
-    wanted: list[tuple[str, ...]] = field(default_factory=list)
+    wanted: list[tuple[str, ...]] = field(default_factory=list)  # the names crossed in each row
 
     def row_of(self, *names: str) -> int:
-        """The row of `Sample.variables` that will hold this variable, or these crossed."""
+        """Ask for a variable, or several crossed, and return its row of `Sample.variables`."""
         if not names:
             return NO_VARIABLE
         known = tuple(self.spelled(name) for name in names)
@@ -42,17 +44,19 @@ class Context:
         return self.wanted.index(known)
 
     def spelled(self, name: str) -> str:
-        """The name as the data have it, which may be in other letter case."""
+        """Return the name as the data have it, which may be in other letter case."""
+        if name in self.names:
+            return name
         matches = [known for known in self.names if known.lower() == name.lower()]
-        if name in self.names or len(matches) == 1:
-            return name if name in self.names else matches[0]
+        if len(matches) == 1:
+            return matches[0]
         raise InputError(
             f"{unknown_name('variable', name, self.names)} To use a column that the model does "
             "not tell apart, name it with --by as well."
         )
 
     def rows(self, variables: Mapping[str, NDArray[Any]]) -> list[Floats]:
-        """The rows that were asked for. Labels and crossings become numbers, in sorted order."""
+        """Return the rows that were asked for. Labels and crossings become their ranks."""
         rows = []
         for names in self.wanted:
             row = variables[names[0]]

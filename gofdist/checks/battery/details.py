@@ -1,4 +1,4 @@
-"""What `check` gives beside each p-value."""
+"""What `check` gives beside each p-value. The registry names a function here for each test."""
 
 import math
 from collections.abc import Callable
@@ -8,26 +8,13 @@ from typing import Any
 import numpy as np
 
 from gofdist.arrays import Floats, Ints
-from gofdist.checks.statistics.common import flaws
+from gofdist.checks.statistics.common import flaws, slots
 from gofdist.checks.statistics.common.reference import (
     chi_square_tail,
     normal_tail,
     tolerated_misfit,
 )
 from gofdist.checks.statistics.common.sample import Sample, varying_columns
-from gofdist.checks.statistics.common.statistic import (
-    ADDED_POWERS,
-    DEVIATE,
-    DF,
-    FLAW,
-    LARGER_AIC,
-    LARGER_EXISTS,
-    MEAN,
-    RAW,
-    STATISTIC,
-    SUBJECTS,
-    VARIANCE,
-)
 from gofdist.conventions import ALPHA
 
 Details = dict[str, Any]
@@ -39,14 +26,15 @@ class Computed:
 
     sample: Sample
     settings: Any
-    numbers: Floats
-    groups: Ints
+    numbers: Floats  # by `slots`
+    groups: Ints  # each pattern's, if the test forms groups
 
 
 Describer = Callable[[Computed], Details]
 
 
 def group_table(sample: Sample, groups: Ints) -> Details:
+    """Give each group's subjects, observed and expected events, and the largest gap in risk."""
     sizes = np.bincount(groups, sample.trials)
     observed = np.bincount(groups, sample.events)
     expected = np.bincount(groups, sample.trials * sample.risk)
@@ -59,81 +47,87 @@ def group_table(sample: Sample, groups: Ints) -> Details:
     }
 
 
-def nothing(found: Computed) -> Details:
+def nothing(computed: Computed) -> Details:
     return {}
 
 
-def cells(found: Computed) -> Details:
-    sample = found.sample
-    if found.numbers[FLAW] == flaws.SINGLE_SUBJECTS:
+def cells(computed: Computed) -> Details:
+    """Give the largest gap between a pattern's observed and fitted risk, if cells are not tiny."""
+    sample = computed.sample
+    if computed.numbers[slots.FLAW] == flaws.SINGLE_SUBJECTS:
         return {}
     return {"largest_gap": float(np.abs(sample.events / sample.trials - sample.risk).max())}
 
 
-def _moments(found: Computed) -> Details:
-    return {"mean": float(found.numbers[MEAN]), "variance": float(found.numbers[VARIANCE])}
+def _moments(computed: Computed) -> Details:
+    numbers = computed.numbers
+    return {"mean": float(numbers[slots.MEAN]), "variance": float(numbers[slots.VARIANCE])}
 
 
-def standardised(found: Computed) -> Details:
-    upper = float(normal_tail(found.numbers[DEVIATE]))
-    return {"p_upper": upper, "raw": float(found.numbers[RAW]), **_moments(found)}
+def standardised(computed: Computed) -> Details:
+    upper = float(normal_tail(computed.numbers[slots.DEVIATE]))
+    return {"p_upper": upper, "raw": float(computed.numbers[slots.RAW]), **_moments(computed)}
 
 
-def mccullagh(found: Computed) -> Details:
-    mean, variance = found.numbers[MEAN], found.numbers[VARIANCE]
+def mccullagh(computed: Computed) -> Details:
+    """Give z, and the upper tail of the scaled chi-square that has the same mean and variance."""
+    mean, variance = computed.numbers[slots.MEAN], computed.numbers[slots.VARIANCE]
     scale = float(2 * mean / variance) if mean > 0 else math.nan
-    return _moments(found) | {
+    return _moments(computed) | {
         "scale": scale,
-        "z": float(found.numbers[DEVIATE]),
+        "z": float(computed.numbers[slots.DEVIATE]),
         "scaled_df": float(scale * mean),
-        "p_scaled_upper": float(chi_square_tail(scale * found.numbers[RAW], scale * mean)),
+        "p_scaled_upper": float(chi_square_tail(scale * computed.numbers[slots.RAW], scale * mean)),
     }
 
 
-def groups(found: Computed) -> Details:
-    return group_table(found.sample, found.groups)
+def groups(computed: Computed) -> Details:
+    return group_table(computed.sample, computed.groups)
 
 
-def smooth(found: Computed) -> Details:
-    return _moments(found) | {"scale": float(found.numbers[DF] / found.numbers[MEAN])}
+def smooth(computed: Computed) -> Details:
+    scale = computed.numbers[slots.DF] / computed.numbers[slots.MEAN]
+    return _moments(computed) | {"scale": float(scale)}
 
 
-def deviate(found: Computed) -> Details:
-    return {"z": float(found.numbers[DEVIATE])}
+def deviate(computed: Computed) -> Details:
+    return {"z": float(computed.numbers[slots.DEVIATE])}
 
 
-def su_wei(found: Computed) -> Details:
-    pvalue, draws = float(found.numbers[DEVIATE]), found.settings
+def su_wei(computed: Computed) -> Details:
+    pvalue, draws = float(computed.numbers[slots.DEVIATE]), computed.settings
     stderr = math.sqrt(pvalue * (1 - pvalue) / draws)
-    return {"n_draws": draws, "stderr": stderr, "seed": found.sample.seed}
+    return {"n_draws": draws, "stderr": stderr, "seed": computed.sample.seed}
 
 
-def larger_model(found: Computed) -> Details:
-    exists = bool(found.numbers[LARGER_EXISTS])
-    return {"aic_full": float(found.numbers[LARGER_AIC]), "mle_exists": exists}
+def larger_model(computed: Computed) -> Details:
+    exists = bool(computed.numbers[slots.LARGER_EXISTS])
+    return {"aic_full": float(computed.numbers[slots.LARGER_AIC]), "mle_exists": exists}
 
 
-def partition(found: Computed) -> Details:
-    sample, numbered = found.sample, found.groups
-    details = larger_model(found) | {"sizes": groups(found)["sizes"]}
+def partition(computed: Computed) -> Details:
+    """Give the larger model and the groups' sizes; with one covariate, its range in each too."""
+    sample, numbered = computed.sample, computed.groups
+    details = larger_model(computed) | {"sizes": groups(computed)["sizes"]}
     if len(covariates := varying_columns(sample.columns)) == 1:
         parts = (sample.columns[covariates[0]][numbered == g] for g in range(numbered.max() + 1))
         details["covariate_ranges"] = [[float(part.min()), float(part.max())] for part in parts]
     return details
 
 
-def polynomial(found: Computed) -> Details:
-    return {"degree": int(found.numbers[ADDED_POWERS]) + (2 if len(found.sample.basis) else 1)}
+def polynomial(computed: Computed) -> Details:
+    least_degree = 2 if len(computed.sample.basis) else 1
+    return {"degree": least_degree + int(computed.numbers[slots.ADDED_POWERS])}
 
 
-def misfit_size(found: Computed) -> Details:
-    """With its lower 95% limit, one-sided."""
+def misfit_size(computed: Computed) -> Details:
+    """Give the misfit epsilon = sqrt(max(C - df, 0) / n), with its one-sided lower 95% limit."""
     from scipy.special import chndtrinc
 
-    value, df, n = found.numbers[[STATISTIC, DF, SUBJECTS]].tolist()
+    value, df, n = computed.numbers[[slots.STATISTIC, slots.DF, slots.SUBJECTS]].tolist()
     least = chndtrinc(value, df, 1 - ALPHA) if chi_square_tail(value, df) < ALPHA else 0.0
-    return groups(found) | {
+    return groups(computed) | {
         "epsilon": math.sqrt(max(value - df, 0) / n),
         "epsilon_low": math.sqrt(least / n),
-        "epsilon0": float(tolerated_misfit(found.numbers)),
+        "epsilon0": float(tolerated_misfit(computed.numbers)),
     }

@@ -9,22 +9,18 @@ from typing import Any
 from gofdist import validate
 from gofdist.errors import InputError
 
-MOST_RISK_GROUPS = 1_000
-
 
 def _choice(*choices: str) -> Callable[[str, object], str]:
     return partial(validate.one_of, choices=choices)
 
 
 def _rising(name: str, value: object, low: float, high: float) -> list[float]:
-    several = isinstance(value, Iterable) and not isinstance(value, str)
-    listed = list(value) if several and isinstance(value, Iterable) else [value]
+    """Check one cutpoint or several. Whole ones become ints, so that they print as written."""
+    listed = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
     numbers = [validate.number_between(f"Each of {name}", item, low, high) for item in listed]
     if not 0 < len(numbers) < 100 or any(a >= b for a, b in itertools.pairwise(numbers)):
         raise InputError(f"{name} must be 1 to 99 numbers in rising order, not {value!r}.")
-    return [
-        int(number) if number.is_integer() and abs(number) < 1e15 else number for number in numbers
-    ]
+    return [int(x) if x.is_integer() and abs(x) < 1e15 else x for x in numbers]
 
 
 def _one_name(name: str, value: object) -> str:
@@ -40,7 +36,7 @@ def _names(name: str, value: object) -> str | list[str]:
 # A default of None means that the test chooses, or does without.
 OPTIONS: dict[str, tuple[Any, Callable[[str, Any], Any]]] = {
     "cells": ("patterns", _choice("patterns", "subjects")),
-    "groups": (10, partial(validate.whole_number, least=3, most=MOST_RISK_GROUPS)),
+    "groups": (10, partial(validate.whole_number, least=3, most=1_000)),
     "rule": ("stata", _choice("stata", "sas", "r")),
     "estimator": ("ml", _choice("ml", "discriminant", "known")),
     "variance": ("exact", _choice("exact", "approx")),
@@ -57,8 +53,8 @@ OPTIONS: dict[str, tuple[Any, Callable[[str, Any], Any]]] = {
     "epsilon0": (None, partial(validate.number_between, low=1e-100, high=10)),
     "squares": (None, validate.true_or_false),
 }
-# Where two tests have an option of one name.
-OWN_OPTIONS = {("information_matrix", "kind"): ("full", _choice("full", "diagonal"))}
+# By test and option, for a test that means something else by a name above.
+OPTIONS_OF_ONE_TEST = {("information_matrix", "kind"): ("full", _choice("full", "diagonal"))}
 
 
 def settle_partition(options: dict[str, Any]) -> None:

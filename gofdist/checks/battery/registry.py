@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gofdist import validate
+from gofdist.arrays import Floats
 from gofdist.checks.battery import details
 from gofdist.checks.battery.context import Context, NotApplicable
 from gofdist.checks.battery.options import settle_partition
@@ -25,45 +26,51 @@ from gofdist.checks.statistics import (
 )
 from gofdist.checks.statistics.common import grouping
 from gofdist.errors import InputError
+from gofdist.prices import statistics as prices
+from gofdist.prices.statistics import fit_cost as fit_cost
 
 Options = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
 class Entry:
-    kernel: Callable[..., None]
-    describe: details.Describer
+    """How one test is called, computed, priced and described."""
+
+    kernel: Callable[..., None]  # a function under `@statistic`
+    describe: details.Describer = details.nothing
     options: tuple[str, ...] = ()  # names in `options.OPTIONS`
+    # Makes the kernel's settings from the options. It may raise NotApplicable.
     settings: Callable[[Options, Context], Any] = lambda options, context: None
     reference: str = "chi_square"  # a name in `reference.REFERENCES`
-    # Counted nanoseconds for a data set, from its patterns, its columns and the draws.
-    cost: Callable[[int, int, int], float] = lambda size, rank, draws: size * (4 + rank)
-    table_cost: Callable[[int, int], float] = lambda size, rank: 2 * size  # for each further table
+    price: prices.Price = prices.FEW_PASSES
+    # Fills in the defaults that depend on other options.
     settle: Callable[[dict[str, Any]], None] = lambda options: None
     limit: str = ""  # what `too_large` means
     follows_the_fit: bool = False  # its deviate's mean does, so a bootstrap must take that off
     takes_certain_risks: bool = False  # it needs no subject's log odds or variance alone
     refits: bool = False  # a larger model, to each table
-    # Why the test, called so, needs a caution on any data.
-    defect: Callable[[Options], str | None] = lambda options: None
+    caution: str | None = None  # that it always carries
+
+    def cost(self, size: int, rank: int, draws: int) -> float:
+        """Return the counted nanoseconds for a data set of `size` patterns."""
+        return self.price.data_set(size, rank, draws)
+
+    def table_cost(self, size: int, rank: int) -> float:
+        """Return the counted nanoseconds for each further table."""
+        return self.price.table(size, rank)
+
+    def defect(self, options: Options) -> str | None:
+        """Say why the test, with these options, needs a caution on any data; or return None."""
+        if self.caution is not None:
+            return self.caution
+        if options.get("estimator") == "discriminant":
+            return "Discriminant estimates are biased unless covariates are normal in each class."
+        if options.get("variance") == "approx":
+            return "The approximate variance can be far too small; variance='exact' is not."
+        return None
 
 
-def _biased_estimates(options: Options) -> str | None:
-    biased = "Discriminant estimates are biased unless covariates are normal in each class."
-    return biased if options["estimator"] == "discriminant" else None
-
-
-def _rough_variance(options: Options) -> str | None:
-    rough = "The approximate variance can be far too small; variance='exact' is not."
-    return rough if options["variance"] == "approx" else None
-
-
-def _assumes_normal(options: Options) -> str:
-    return "It also tests that the covariates are normal in each class, so it rejects true models."
-
-
-def _ignores_slopes(options: Options) -> str:
-    return "Its constants ignore the fitted slopes, so it rejects far too seldom."
+# The functions below make a kernel's `settings`.
 
 
 def _by_subject(options: Options, context: Context) -> bool:
@@ -72,6 +79,15 @@ def _by_subject(options: Options, context: Context) -> bool:
 
 def _tails(options: Options, context: Context) -> tuple[int, int]:
     return score.TAILS[options.get("tail", "both")]
+
+
+def _risk_groups(options: Options, context: Context) -> tuple[int, int]:
+    rule = grouping.RULES[options["rule"]] if "rule" in options else grouping.FIXED_INTERVALS
+    return options["groups"], rule
+
+
+def _tolerant_groups(options: Options, context: Context) -> tuple[int, int, float]:
+    return *_risk_groups(options, context), float(options.get("epsilon0", math.nan))
 
 
 def _normal_theory(options: Options, context: Context) -> tuple[int, tuple[float, ...]]:
@@ -97,18 +113,18 @@ def _numeric_row(name: str, context: Context) -> int:
     return context.row_of(name)
 
 
-def _tsiatis(options: Options, context: Context) -> tuple[Any, ...]:
-    on, levels = grouping.FIRST_COVARIATE, grouping.NO_VARIABLE
+def _tsiatis(options: Options, context: Context) -> tuple[int, int, Floats, Floats]:
+    """Return the variable to cut, that whose levels are regions, the percents and the cuts."""
     cuts = np.array(options.get("cuts", ()), dtype=np.float64)
-    if "on" in options:
-        name = context.spelled(options["on"])
-        if name in context.labelled and len(cuts):
-            raise InputError(f"{name} holds labels, so its levels are the regions. Leave out cuts.")
-        if name in (*context.factors, *context.labelled) and not len(cuts):
-            levels = context.row_of(name)
-        else:
-            on = context.row_of(name)
-    return on, levels, np.array([] if len(cuts) else [25.0, 50.0, 75.0]), cuts
+    percents = np.array([] if len(cuts) else [25.0, 50.0, 75.0])
+    if "on" not in options:
+        return grouping.FIRST_COVARIATE, grouping.NO_VARIABLE, percents, cuts
+    name = context.spelled(options["on"])
+    if name in context.labelled and len(cuts):
+        raise InputError(f"{name} holds labels, so its levels are the regions. Leave out cuts.")
+    if name in (*context.factors, *context.labelled) and not len(cuts):
+        return grouping.NO_VARIABLE, context.row_of(name), percents, cuts
+    return context.row_of(name), grouping.NO_VARIABLE, percents, cuts
 
 
 def _pulkstenis_robinson(options: Options, context: Context) -> tuple[int, int, bool]:
@@ -121,7 +137,7 @@ def _pulkstenis_robinson(options: Options, context: Context) -> tuple[int, int, 
     return context.row_of(*strata), len(strata), options["kind"] == "deviance"
 
 
-def partition_rule(comparison: int, options: Options, context: Context) -> refit.Partition:
+def _partition_rule(comparison: int, options: Options, context: Context) -> refit.Partition:
     cuts = np.array(options.get("cuts", ()), dtype=np.float64)
     return refit.Partition(
         on=_numeric_row(options["on"], context) if "on" in options else grouping.FITTED,
@@ -135,10 +151,6 @@ def partition_rule(comparison: int, options: Options, context: Context) -> refit
     )
 
 
-def fit_cost(size: int, rank: int) -> float:
-    return 1000 + size * (12 + 3 * rank + 0.4 * rank**2)
-
-
 _GROUP_LIMIT = f"{score.MOST_GROUPS} groups, and {score.MOST_CELLS:,} patterns times groups"
 
 
@@ -146,10 +158,9 @@ def _partition_entry(comparison: int) -> Entry:
     return Entry(
         refit.partition,
         details.partition,
-        ("percents", "over", "strata", "on", "cuts", "only", "squares"),
-        partial(partition_rule, comparison),
-        cost=lambda size, rank, draws: 20 * size + 2 * fit_cost(size, rank),
-        table_cost=lambda size, rank: 2 * fit_cost(size, rank),
+        options=("percents", "over", "strata", "on", "cuts", "only", "squares"),
+        settings=partial(_partition_rule, comparison),
+        price=prices.PARTITION,
         settle=settle_partition,
         limit=_GROUP_LIMIT,
         refits=True,
@@ -160,42 +171,50 @@ def _smooth_entry(kernel: Callable[..., None], width: str) -> Entry:
     return Entry(
         kernel,
         details.smooth,
-        ("variance", width),
-        lambda options, _: (float(options.get(width, 0)), options["variance"] == "exact"),
-        cost=lambda size, rank, draws: size**2 + 10 * rank * size**1.5,
-        table_cost=lambda size, rank: 5 * size + 2 * size**1.5,
+        options=("variance", width),
+        settings=lambda options, _: (float(options.get(width, 0)), options["variance"] == "exact"),
+        price=prices.SMOOTH,
         limit=f"{smooth.MOST_PATTERNS:,} patterns, and {smooth.MOST_WEIGHTS:,} pairs of neighbours",
-        defect=_rough_variance,
     )
 
 
-def _corner_cost(size: int, rank: int) -> float:
-    return 3 * size if rank <= 2 else size * (20 + size / 16)
+def _royston_entry(quadratic: bool) -> Entry:
+    return Entry(
+        royston.royston,
+        details.deviate,
+        settings=partial(_royston, quadratic),
+        reference="upper",
+        caution="Its constants ignore the fitted slopes, so it rejects far too seldom.",
+    )
 
+
+_PEARSON = Entry(
+    pearson.pearson, details.cells, options=("cells",), settings=_by_subject, follows_the_fit=True
+)
+_HOSMER_LEMESHOW = Entry(
+    grouped.hosmer_lemeshow,
+    details.groups,
+    options=("groups", "rule", "estimator"),
+    settings=_risk_groups,
+    takes_certain_risks=True,
+)
 
 TESTS: dict[str, Entry] = {
-    "pearson": Entry(pearson.pearson, details.cells, ("cells",), _by_subject, follows_the_fit=True),
-    "deviance": Entry(
-        pearson.deviance,
-        details.cells,
-        ("cells",),
-        _by_subject,
-        table_cost=lambda size, rank: 12 * size,
-        follows_the_fit=True,
-    ),
+    "pearson": _PEARSON,
+    "deviance": replace(_PEARSON, kernel=pearson.deviance, price=prices.DEVIANCE),
     "osius_rojek": Entry(
         pearson.standardised_pearson,
         details.standardised,
-        ("cells",),
-        lambda options, context: (_by_subject(options, context), False),
+        options=("cells",),
+        settings=lambda options, context: (_by_subject(options, context), False),
         reference="two_sided",
         follows_the_fit=True,
     ),
     "pearson_mccullagh": Entry(
         pearson.standardised_pearson,
         details.mccullagh,
-        ("cells",),
-        lambda options, context: (_by_subject(options, context), True),
+        options=("cells",),
+        settings=lambda options, context: (_by_subject(options, context), True),
         reference="two_sided",
     ),
     "sum_of_squares": Entry(
@@ -204,116 +223,73 @@ TESTS: dict[str, Entry] = {
         reference="two_sided",
         takes_certain_risks=True,
     ),
-    "hosmer_lemeshow_c": Entry(
-        grouped.hosmer_lemeshow,
-        details.groups,
-        ("groups", "rule", "estimator"),
-        lambda options, _: (options["groups"], grouping.RULES[options["rule"]]),
-        defect=_biased_estimates,
-        takes_certain_risks=True,
-    ),
-    "hosmer_lemeshow_h": Entry(
-        grouped.hosmer_lemeshow,
-        details.groups,
-        ("groups", "estimator"),
-        lambda options, _: (options["groups"], grouping.FIXED_INTERVALS),
-        defect=_biased_estimates,
-        takes_certain_risks=True,
-    ),
+    "hosmer_lemeshow_c": _HOSMER_LEMESHOW,
+    "hosmer_lemeshow_h": replace(_HOSMER_LEMESHOW, options=("groups", "estimator")),
     "hosmer_lemeshow_normal": Entry(
         discriminant.hosmer_lemeshow_normal,
-        details.nothing,
-        ("groups", "estimator"),
-        _normal_theory,
-        cost=lambda size, rank, draws: 10_000 + 10 * size,
-        defect=_assumes_normal,
+        options=("groups", "estimator"),
+        settings=_normal_theory,
+        price=prices.NORMAL_THEORY,
+        caution="It also tests that the covariates are normal in each class, so it rejects true "
+        "models.",
     ),
     "smooth_uniform": _smooth_entry(smooth.smooth_uniform, "half_width"),
     "smooth_cubic": _smooth_entry(smooth.smooth_cubic, "neighbours"),
-    "royston_monotone": Entry(
-        royston.royston,
-        details.deviate,
-        (),
-        partial(_royston, False),
-        reference="upper",
-        defect=_ignores_slopes,
-    ),
-    "royston_quadratic": Entry(
-        royston.royston,
-        details.deviate,
-        (),
-        partial(_royston, True),
-        reference="upper",
-        defect=_ignores_slopes,
-    ),
+    "royston_monotone": _royston_entry(quadratic=False),
+    "royston_quadratic": _royston_entry(quadratic=True),
     "su_wei": Entry(
         su_wei.su_wei,
         details.su_wei,
         settings=lambda options, context: context.draws,
         reference="simulated",
-        cost=lambda size, rank, draws: draws * (fit_cost(size, rank) + _corner_cost(size, rank)),
-        table_cost=_corner_cost,
+        price=prices.SU_WEI,
         limit=f"{su_wei.MOST_PATTERNS:,} patterns, or "
         f"{su_wei.MOST_PATTERNS_ON_ONE_COVARIATE:,} with one covariate",
     ),
-    "stukel_score": Entry(score.stukel_score, details.nothing, ("tail",), _tails),
+    "stukel_score": Entry(score.stukel_score, options=("tail",), settings=_tails),
     "stukel_lr": Entry(
         refit.stukel_lr,
         details.larger_model,
-        ("tail",),
-        _tails,
-        cost=lambda size, rank, draws: fit_cost(size, rank + 2),
-        table_cost=lambda size, rank: fit_cost(size, rank + 2),
+        options=("tail",),
+        settings=_tails,
+        price=prices.STUKEL_LR,
         refits=True,
     ),
-    "brown_score": Entry(
-        score.brown_score, details.nothing, cost=lambda size, rank, draws: size * (25 + rank)
-    ),
+    "brown_score": Entry(score.brown_score, price=prices.BROWN),
     "tsiatis": Entry(
         score.tsiatis,
         details.groups,
-        ("on", "cuts"),
-        _tsiatis,
-        cost=lambda size, rank, draws: size * (30 + 2 * rank),
+        options=("on", "cuts"),
+        settings=_tsiatis,
+        price=prices.TSIATIS,
         limit=_GROUP_LIMIT,
     ),
     "pulkstenis_robinson": Entry(
         grouped.pulkstenis_robinson,
         details.groups,
-        ("strata", "kind"),
-        _pulkstenis_robinson,
-        cost=lambda size, rank, draws: 30 * size,
+        options=("strata", "kind"),
+        settings=_pulkstenis_robinson,
+        price=prices.PULKSTENIS_ROBINSON,
     ),
     "partition_overall": _partition_entry(refit.OVERALL),
     "partition_between": _partition_entry(refit.BETWEEN),
     "partition_within": _partition_entry(refit.WITHIN),
     "information_matrix": Entry(
         score.information_matrix,
-        details.nothing,
-        ("kind",),
-        lambda options, _: options["kind"] == "full",
-        cost=lambda size, rank, draws: size * (30 + 0.2 * (rank * (rank + 3) / 2) ** 2),
-        table_cost=lambda size, rank: size * (2 + 0.1 * rank**2),
+        options=("kind",),
+        settings=lambda options, _: options["kind"] == "full",
+        price=prices.INFORMATION_MATRIX,
         limit=f"{score.MOST_GROUPS} products, and {score.MOST_CELLS:,} patterns times products",
     ),
     "farrington": Entry(pearson.farrington, details.deviate, reference="upper"),
     "giviti": Entry(
-        giviti.giviti,
-        details.polynomial,
-        reference="selected",
-        cost=lambda size, rank, draws: 3 * fit_cost(size, 4),
-        table_cost=lambda size, rank: 3 * fit_cost(size, 4),
-        refits=True,
+        giviti.giviti, details.polynomial, reference="selected", price=prices.GIVITI, refits=True
     ),
     "hosmer_lemeshow_large": Entry(
         grouped.hosmer_lemeshow_large,
         details.misfit_size,
-        ("groups", "rule", "epsilon0"),
-        lambda options, _: (
-            options["groups"],
-            grouping.RULES[options["rule"]],
-            float(options.get("epsilon0", math.nan)),
-        ),
+        options=("groups", "rule", "epsilon0"),
+        settings=_tolerant_groups,
         reference="noncentral",
         takes_certain_risks=True,
     ),

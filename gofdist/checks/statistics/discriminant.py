@@ -20,7 +20,11 @@ _REACH = 12.0  # standard deviations, past which a normal density adds nothing
 
 @kernel
 def discriminant_predictors(pooled: Pooled, all_eta: Floats, statuses: Ints) -> None:
-    """Fill in the linear predictor that the discriminant estimates give."""
+    """Fill in the linear predictor that the discriminant estimates give, for each data set.
+
+    The slopes are b = S^-1 (m1 - m0) and the intercept is logit(t) - b'(m0 + m1) / 2, from the
+    covariates' class means, their pooled covariance (divisor n - 2) and the event rate t.
+    """
     starts, width = pooled.starts, pooled.n_columns
     for index in range(len(statuses)):
         if statuses[index] != status.OK:
@@ -50,7 +54,7 @@ def discriminant_predictors(pooled: Pooled, all_eta: Floats, statuses: Ints) -> 
 
 @kernel
 def _class_moments(sample: Sample) -> tuple[float, float, float, float]:
-    """The event rate, the predictor's means in failures and in events, and its pooled variance."""
+    """Return the event rate, eta's means in failures and in events, and its pooled variance."""
     events, trials, eta, n = sample.events, sample.trials, sample.eta, sample.subjects
     n_events = sample.n_events
     high = dot(events, eta) / n_events
@@ -63,7 +67,10 @@ def _class_moments(sample: Sample) -> tuple[float, float, float, float]:
 
 @kernel
 def _add_expected(expected: Floats, subjects: float, mean: float, sd: float) -> None:
-    """Add one class's expected events and failures in each interval of risk."""
+    """Add one class's expected events and failures to `expected`, 2 x intervals of risk.
+
+    In that class, eta is normal with this mean and sd. The integrals are by Gauss-Legendre panels.
+    """
     count = expected.shape[1]
     for g in range(count):
         start = max(math.log(g / (count - g)) if g else -np.inf, mean - _REACH * sd)
@@ -84,6 +91,12 @@ def _add_expected(expected: Floats, subjects: float, mean: float, sd: float) -> 
 def hosmer_lemeshow_normal(
     sample: Sample, settings: tuple[int, tuple[float, ...]], tables: Floats, out: Output
 ) -> int:
+    """Compute the normal-theory statistic of Hosmer and Lemeshow (1980).
+
+    It is sum (O - E)^2 / E over the events and failures in g equal intervals of risk, on 2g - 5 df.
+    E integrates p, or 1 - p, against a normal law of eta in each class. `settings` are g and the
+    true `Context.classes`, which serve where nothing was estimated; the df are then 2g - 1.
+    """
     count, known = settings
     estimated = len(sample.basis) > 0
     rate, low, high, variance = _class_moments(sample) if estimated else known

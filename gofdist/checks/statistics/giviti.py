@@ -4,12 +4,10 @@ import numpy as np
 
 from gofdist.arrays import Floats
 from gofdist.checks import status
-from gofdist.checks.statistics.common import flaws
+from gofdist.checks.statistics.common import flaws, slots
 from gofdist.checks.statistics.common.reference import ENTRY_GAIN
 from gofdist.checks.statistics.common.sample import Sample
 from gofdist.checks.statistics.common.statistic import (
-    ADDED_POWERS,
-    FLAW,
     Output,
     report_chi_square,
     report_near_mean,
@@ -27,7 +25,7 @@ _HIGHEST_DEGREE = 4
 
 @inlined
 def _polynomials(sample: Sample) -> Floats:
-    """Orthogonal, by rising degree, for as long as the distinct risks allow."""
+    """Return orthogonal polynomials in eta, by rising degree, as far as distinct risks allow."""
     size, rank = len(sample.eta), 0
     basis, column = np.empty((_HIGHEST_DEGREE + 1, size)), filled(size, 1.0).reshape(1, size)
     while (
@@ -55,17 +53,24 @@ def _is_recalibrated(sample: Sample, line: Floats) -> bool:
 
 @statistic
 def giviti(sample: Sample, settings: None, tables: Floats, out: Output) -> int:
+    """Compute the GiViTI statistic (Nattino, Finazzi and Bertolini 2014, 2016).
+
+    The outcome is fitted on a polynomial in eta, from degree 2 (1 for risks from elsewhere) up to
+    4, for as long as each further power lowers -2 log L by ENTRY_GAIN. The statistic is the whole
+    fall in -2 log L, and `reference.selected_tail` allows for the choice.
+    """
     basis, trials, eta = _polynomials(sample), sample.trials, np.empty(len(sample.eta))
+    # A fitted model has its intercept and slope already, so the least degree to add is 2.
     first, df = (2, 1) if len(sample.basis) else (1, 2)
     if len(basis) <= first:
         return status.NO_DF
     if len(sample.basis) and not _is_recalibrated(sample, basis[:2]):
         return status.NOT_APPLICABLE
-    degree, worst = first, newton.CONVERGED
+    degree, chosen_outcome = first, newton.CONVERGED
     for t in range(len(tables)):
         copy_into(eta, sample.eta)
         given = loss = newton.minus_twice_log_likelihood(eta, tables[t], trials)
-        worst = newton.CONVERGED
+        chosen_outcome = newton.CONVERGED
         for wanted in range(first, len(basis)):
             copy_into(eta, sample.eta)
             outcome = newton.maximise(
@@ -74,16 +79,13 @@ def giviti(sample: Sample, settings: None, tables: Floats, out: Output) -> int:
             lower = newton.minus_twice_log_likelihood(eta, tables[t], trials)
             if wanted > first and not loss - lower >= ENTRY_GAIN:
                 break
-            degree, loss, worst = wanted, lower, outcome
+            degree, loss, chosen_outcome = wanted, lower, outcome
         out.extremeness[t] = max(given - loss, 0.0)
-    if worst == newton.NOT_CONVERGED:
+    if chosen_outcome == newton.NOT_CONVERGED:
         return status.NOT_CONVERGED
-    if worst == newton.SEPARATED:
-        out.numbers[FLAW] = flaws.LARGER_SEPARATED
-    out.numbers[ADDED_POWERS] = added = degree - first
-    report_near_mean(
-        out,
-        (df + added) * (1 + added_excess(sample, added_basis(sample, basis[: first + 1])) / df),
-        df + added,
-    )
+    if chosen_outcome == newton.SEPARATED:
+        out.numbers[slots.FLAW] = flaws.LARGER_SEPARATED
+    out.numbers[slots.ADDED_POWERS] = added = degree - first
+    excess = added_excess(sample, added_basis(sample, basis[: first + 1]))
+    report_near_mean(out, (df + added) * (1 + excess / df), df + added)
     return report_chi_square(out, df + added)

@@ -7,17 +7,9 @@ import numpy as np
 
 from gofdist.arrays import Floats
 from gofdist.checks import status
-from gofdist.checks.statistics.common import flaws
+from gofdist.checks.statistics.common import flaws, slots
 from gofdist.checks.statistics.common.sample import Sample, plain_losses
 from gofdist.checks.statistics.common.statistic import (
-    DEVIATE,
-    FLAW,
-    MEAN,
-    NEAR_MEAN,
-    NEAR_VARIANCE,
-    RAW,
-    STATISTIC,
-    VARIANCE,
     Output,
     report_chi_square,
     report_near_mean,
@@ -29,13 +21,15 @@ from gofdist.numerics.vectors import copy_into, dot, total_of, weighted_dot
 
 _NO_VARIANCE = 1e-18  # of the variance before the fit is allowed for
 _MOST_SPREAD = 1.5  # times a chi-square variable's variance
-_MOST_SKEWNESS = 6.0
-_FEWEST_REPEATS, _MOST_PAIR_SKEWNESS = 30, 3.0
+_MOST_SKEWNESS = 6.0  # of Pearson's statistic
+_FEWEST_REPEATS = 30  # subjects beyond the first of each pattern, for Farrington's test
+_MOST_PAIR_SKEWNESS = 3.0  # of his statistic
 _FEWEST_NORMAL_DF = 8  # below which a chi-square exceeds the normal 5% point 6.8% of the time
 
 
 @kernel
 def pearson_sum(events: Floats, trials: Floats, risk: Floats, safety: Floats) -> float:
+    """Return sum (s - m p)^2 / w. The residual is formed so that it keeps its digits near p = 1."""
     terms = np.empty(len(events))
     for i in range(len(events)):
         residual = events[i] * safety[i] - (trials[i] - events[i]) * risk[i]
@@ -45,13 +39,23 @@ def pearson_sum(events: Floats, trials: Floats, risk: Floats, safety: Floats) ->
 
 @inlined
 def cell_deviance(events: float, trials: float, risk: float, safety: float) -> float:
+    """Return 2 [s ln(s / (m p)) + (m - s) ln((m - s) / (m - m p))], where 0 ln 0 is 0."""
     failures = trials - events
     total = events * math.log(events / (trials * risk)) if events > 0 else 0.0
     return 2 * (total + failures * math.log(failures / (trials * safety)) if failures else total)
 
 
 @kernel
+def deviance_sum(events: Floats, trials: Floats, risk: Floats, safety: Floats) -> float:
+    total = 0.0
+    for i in range(len(trials)):
+        total += cell_deviance(events[i], trials[i], risk[i], safety[i])
+    return max(total, 0.0)
+
+
+@kernel
 def _chi_square(sample: Sample, events: Floats, by_subject: bool) -> float:
+    """Return Pearson's statistic, with a cell for each pattern or for each subject."""
     trials, risk, safety = sample.trials, sample.risk, sample.safety
     if not by_subject:
         return pearson_sum(events, trials, risk, safety)
@@ -67,7 +71,7 @@ def _n_cells(sample: Sample, by_subject: bool) -> float:
 
 
 class Moments(NamedTuple):
-    """Of Pearson's statistic."""
+    """The moments of Pearson's statistic."""
 
     mean: float  # as Osius and Rojek give them
     variance: float
@@ -77,7 +81,13 @@ class Moments(NamedTuple):
 
 
 @kernel
-def pearson_moments(sample: Sample, by_subject: bool) -> Moments:
+def _pearson_moments(sample: Sample, by_subject: bool) -> Moments:
+    """Work out the moments of Pearson's statistic, after allowing for the fit.
+
+    Osius and Rojek's are J - k and A + RSS(c), where A = 2 sum (1 - 1/m) and c = (1 - 2p) / w.
+    McCullagh's mean adds sum h [c' (1 - 2p) - (1 - 6 p (1 - p)) / w] / 2, where h is the leverage
+    and c' is c's fitted value; his variance is (1 - k/J) times theirs. By subject, m = 1 and J = n.
+    """
     trials, risk, safety, weights = sample.trials, sample.risk, sample.safety, sample.weights
     basis, cells = sample.basis, _n_cells(sample, by_subject)
     slopes, terms = np.empty(len(trials)), np.empty(len(trials))
@@ -98,7 +108,8 @@ def pearson_moments(sample: Sample, by_subject: bool) -> Moments:
         terms[i] = weights[i] * (safety[i] - risk[i]) * slopes[i]
     third = 4 * spread + weighted_dot(terms, slopes, slopes)
     skewness = third / (variance * math.sqrt(variance))
-    return Moments(mean, variance, given_mean, (1 - len(basis) / cells) * variance, skewness)
+    given_variance = (1 - len(basis) / cells) * variance
+    return Moments(mean, variance, given_mean, given_variance, skewness)
 
 
 @inlined
@@ -108,20 +119,28 @@ def _is_mostly_single(sample: Sample, by_subject: bool) -> bool:
 
 @statistic
 def pearson(sample: Sample, by_subject: bool, tables: Floats, out: Output) -> int:
+    """Compute the statistic of Pearson (1900), X^2 = sum (s - m p)^2 / w, on J - k df.
+
+    With `by_subject`, each subject is a cell, so that m = 1 and J = n.
+    """
     for t in range(len(tables)):
         out.extremeness[t] = _chi_square(sample, tables[t], by_subject)
-    moments = pearson_moments(sample, by_subject)
-    out.numbers[NEAR_MEAN], out.numbers[NEAR_VARIANCE] = moments.given_mean, moments.given_variance
+    moments = _pearson_moments(sample, by_subject)
+    out.numbers[slots.NEAR_MEAN] = moments.given_mean
+    out.numbers[slots.NEAR_VARIANCE] = moments.given_variance
     if _is_mostly_single(sample, by_subject):
-        out.numbers[FLAW] = flaws.SINGLE_SUBJECTS
+        out.numbers[slots.FLAW] = flaws.SINGLE_SUBJECTS
     elif moments.given_variance > _MOST_SPREAD * 2 * moments.mean:
-        out.numbers[FLAW] = flaws.SPARSE_CELLS
+        out.numbers[slots.FLAW] = flaws.SPARSE_CELLS
     return report_chi_square(out, _n_cells(sample, by_subject) - len(sample.basis))
 
 
 @kernel
 def expected_deviance(trials: float, risk: float, safety: float) -> float:
-    """Of one pattern. The sum runs over the rarer outcome, and gives way to Williams's formula."""
+    """Return the mean of one pattern's deviance, at its fitted risk.
+
+    It is summed over the rarer outcome's counts; or, if over 8 are expected, Williams's formula.
+    """
     rare, common = min(risk, safety), max(risk, safety)
     if trials * rare > 8:
         return 1 + (1 - risk * safety) / (6 * trials * risk * safety)
@@ -134,19 +153,21 @@ def expected_deviance(trials: float, risk: float, safety: float) -> float:
 
 @statistic
 def deviance(sample: Sample, by_subject: bool, tables: Floats, out: Output) -> int:
+    """Compute the deviance (Nelder and Wedderburn 1972), on J - k df.
+
+    It is 2 sum [s ln(s / (m p)) + (m - s) ln((m - s) / (m - m p))]. With `by_subject`, each
+    subject is a cell, and it is -2 log L.
+    """
     trials, risk, safety = sample.trials, sample.risk, sample.safety
     cells = _n_cells(sample, by_subject)
     if cells == sample.subjects:
         copy_into(out.extremeness, plain_losses(sample, tables))
     else:
         for t in range(len(tables)):
-            total = 0.0
-            for i in range(len(trials)):
-                total += cell_deviance(tables[t, i], trials[i], risk[i], safety[i])
-            out.extremeness[t] = max(total, 0.0)
+            out.extremeness[t] = deviance_sum(tables[t], trials, risk, safety)
     df = cells - len(sample.basis)
     if _is_mostly_single(sample, by_subject):
-        out.numbers[FLAW] = flaws.SINGLE_SUBJECTS
+        out.numbers[slots.FLAW] = flaws.SINGLE_SUBJECTS
     if cells < sample.subjects:  # or else it is a function of the fit alone, and cannot vary
         total = 0.0
         for i in range(len(trials)):
@@ -156,14 +177,16 @@ def deviance(sample: Sample, by_subject: bool, tables: Floats, out: Output) -> i
 
 
 @inlined
-def _report_normal(out: Output, raw: float, mean: float, variance: float) -> int:
-    """Turn the raw statistics in `out.extremeness` into |z|."""
+def _report_normal(out: Output, mean: float, variance: float) -> int:
+    """Turn the raw statistics in `out.extremeness` into |z|, and report the first one's z."""
     if not variance > 0:
         return status.NO_VARIANCE
+    raw = out.extremeness[0]
     for t in range(len(out.extremeness)):
         out.extremeness[t] = abs(out.extremeness[t] - mean) / math.sqrt(variance)
-    out.numbers[STATISTIC] = out.numbers[DEVIATE] = (raw - mean) / math.sqrt(variance)
-    out.numbers[RAW], out.numbers[MEAN], out.numbers[VARIANCE] = raw, mean, variance
+    out.numbers[slots.STATISTIC] = out.numbers[slots.DEVIATE] = (raw - mean) / math.sqrt(variance)
+    out.numbers[slots.RAW] = raw
+    out.numbers[slots.MEAN], out.numbers[slots.VARIANCE] = mean, variance
     return status.OK
 
 
@@ -171,26 +194,35 @@ def _report_normal(out: Output, raw: float, mean: float, variance: float) -> int
 def standardised_pearson(
     sample: Sample, settings: tuple[bool, bool], tables: Floats, out: Output
 ) -> int:
-    """Osius and Rojek report z; McCullagh reports Pearson's statistic itself."""
+    """Compute z = (X^2 - mean) / sd for Pearson's X^2, to be referred to both normal tails.
+
+    The moments are those of Osius and Rojek (1992), or of McCullagh (1985): see `_pearson_moments`.
+    The former test reports z as its statistic, and the latter X^2 itself.
+    """
     by_subject, mccullagh = settings
     for t in range(len(tables)):
         out.extremeness[t] = _chi_square(sample, tables[t], by_subject)
-    moments = pearson_moments(sample, by_subject)
+    moments = _pearson_moments(sample, by_subject)
     mean, variance = moments.mean, moments.variance
     if mccullagh:
         mean, variance = moments.given_mean, moments.given_variance
-    out.numbers[NEAR_MEAN] = (moments.given_mean - mean) / math.sqrt(variance)
-    out.numbers[NEAR_VARIANCE] = 1.0
+    out.numbers[slots.NEAR_MEAN] = (moments.given_mean - mean) / math.sqrt(variance)
+    out.numbers[slots.NEAR_VARIANCE] = 1.0
     if moments.skewness > _MOST_SKEWNESS:
-        out.numbers[FLAW] = flaws.EXTREME_RISK
-    outcome = _report_normal(out, out.extremeness[0], mean, variance)
+        out.numbers[slots.FLAW] = flaws.EXTREME_RISK
+    outcome = _report_normal(out, mean, variance)
     if mccullagh:
-        out.numbers[STATISTIC] = out.numbers[RAW]
+        out.numbers[slots.STATISTIC] = out.numbers[slots.RAW]
     return outcome
 
 
 @statistic
 def sum_of_squares(sample: Sample, settings: None, tables: Floats, out: Output) -> int:
+    """Compute the unweighted sum of squares of Copas (1989), as Hosmer and others (1997) scale it.
+
+    z = (sum (y - p)^2 - sum p (1 - p)) / sqrt(RSS(1 - 2p)), summed over subjects, is referred to
+    both normal tails. For risks from elsewhere it is the z of Spiegelhalter (1986).
+    """
     trials, risk, safety = sample.trials, sample.risk, sample.safety
     slopes = np.empty(len(trials))
     mean = without_events = 0.0
@@ -206,13 +238,19 @@ def sum_of_squares(sample: Sample, settings: None, tables: Floats, out: Output) 
     for i in range(len(trials)):
         shift += sample.weights[i] * slopes[i] * sample.bias[i]
         inflated += sample.weights[i] * slopes[i] * slopes[i] * (1 + sample.inflation[i])
-    out.numbers[NEAR_MEAN], out.numbers[NEAR_VARIANCE] = shift / math.sqrt(after), inflated / after
-    return _report_normal(out, out.extremeness[0], mean, variance)
+    out.numbers[slots.NEAR_MEAN] = shift / math.sqrt(after)
+    out.numbers[slots.NEAR_VARIANCE] = inflated / after
+    return _report_normal(out, mean, variance)
 
 
 @statistic
 def farrington(sample: Sample, settings: None, tables: Floats, out: Output) -> int:
-    """Pearson's statistic without its linear part, which leaves the pairs within each pattern."""
+    """Compute the statistic of Farrington (1996), to be referred to the upper normal tail.
+
+    It is Pearson's X^2 without its linear part, which leaves the pairs within each pattern:
+    z = (X^2 - sum (1 - 2p)(s - m p) / w - (J - k) - sum h / m) / sqrt(2 (1 - k/J) sum (1 - 1/m)),
+    where h is the leverage.
+    """
     trials, risk, safety, weights = sample.trials, sample.risk, sample.safety, sample.weights
     cells, rank = len(trials), len(sample.basis)
     mean, spread, third = float(cells - rank), 0.0, 0.0
@@ -234,10 +272,10 @@ def farrington(sample: Sample, settings: None, tables: Floats, out: Output) -> i
             )
         out.extremeness[t] = (total - mean) / deviation
     if sample.subjects - cells < _FEWEST_REPEATS:
-        out.numbers[FLAW] = flaws.FEW_REPEATS
+        out.numbers[slots.FLAW] = flaws.FEW_REPEATS
     elif third > _MOST_PAIR_SKEWNESS * spread**1.5:
-        out.numbers[FLAW] = flaws.EXTREME_RISK
-    elif cells - len(sample.basis) < _FEWEST_NORMAL_DF:
-        out.numbers[FLAW] = flaws.TOO_OFTEN
-    out.numbers[STATISTIC] = out.numbers[DEVIATE] = out.extremeness[0]
+        out.numbers[slots.FLAW] = flaws.EXTREME_RISK
+    elif cells - rank < _FEWEST_NORMAL_DF:
+        out.numbers[slots.FLAW] = flaws.TOO_OFTEN
+    out.numbers[slots.STATISTIC] = out.numbers[slots.DEVIATE] = out.extremeness[0]
     return status.OK

@@ -6,9 +6,10 @@ import numpy as np
 
 from gofdist.arrays import Floats
 from gofdist.checks import status
+from gofdist.checks.statistics.common import slots
 from gofdist.checks.statistics.common.grouping import group_sums, number_levels
 from gofdist.checks.statistics.common.sample import Sample
-from gofdist.checks.statistics.common.statistic import DEVIATE, STATISTIC, Output, statistic
+from gofdist.checks.statistics.common.statistic import Output, statistic
 from gofdist.numerics.compiled import kernel
 from gofdist.numerics.vectors import multiply
 
@@ -19,7 +20,10 @@ _QUADRATIC = (-1.1196, 0.12093, 0.009744, 0.3269, 0.006547)
 
 @kernel
 def _largest_middle_sum(sums: Floats, sizes: Floats, n: float) -> float:
-    """Strip equal numbers of subjects from both ends. Tied subjects share their residual."""
+    """Return the largest |sum of residuals| left as equally many subjects leave each end.
+
+    `sums` and `sizes` are those of the blocks of tied subjects, who share their residual equally.
+    """
     middle = 0.0
     for value in sums:
         middle += value
@@ -40,6 +44,12 @@ def _largest_middle_sum(sums: Floats, sizes: Floats, n: float) -> float:
 
 @statistic
 def royston(sample: Sample, quadratic: bool, tables: Floats, out: Output) -> int:
+    """Compute a cumulative-sum statistic of Royston (1992).
+
+    With the subjects by rising risk, let q(l) be the sum of the first l values of p - y. The
+    monotone statistic is C = max |q(l)|, and the quadratic one is max |q(l) - q(n - l)| over
+    l <= n / 2. The deviate is ln C, standardised by constants that depend on n and the event rate.
+    """
     count, n = number_levels(sample.eta, out.groups), sample.subjects
     if count < (3 if quadratic else 2):
         return status.TOO_FEW_GROUPS
@@ -55,13 +65,10 @@ def royston(sample: Sample, quadratic: bool, tables: Floats, out: Output) -> int
             largest = max(largest, abs(running))
         out.extremeness[t] = _largest_middle_sum(sums, sizes, n) if quadratic else largest
 
-    n_events = 0.0
-    for events in sample.events:
-        n_events += events
-    imbalance = -abs(math.log(n_events / (n - n_events)))
+    imbalance = -abs(math.log(sample.n_events / (n - sample.n_events)))
     base, square, cube, spread, slope = _QUADRATIC if quadratic else _MONOTONE
     mean = 0.5236 * math.log(n) + base - imbalance**2 * (square + cube * imbalance)
     sd = spread + slope * imbalance
-    out.numbers[STATISTIC] = out.extremeness[0]
-    out.numbers[DEVIATE] = (math.log(max(out.extremeness[0], 1e-300)) - mean) / sd
+    out.numbers[slots.STATISTIC] = out.extremeness[0]
+    out.numbers[slots.DEVIATE] = (math.log(max(out.extremeness[0], 1e-300)) - mean) / sd
     return status.OK if sd > 0 else status.NO_VARIANCE

@@ -12,19 +12,9 @@ import numpy as np
 
 from gofdist.arrays import Floats, Ints
 from gofdist.checks import status
-from gofdist.checks.statistics.common import flaws
+from gofdist.checks.statistics.common import flaws, slots
 from gofdist.checks.statistics.common.sample import Sample, varying_columns
-from gofdist.checks.statistics.common.statistic import (
-    DEVIATE,
-    DF,
-    FLAW,
-    MEAN,
-    STATISTIC,
-    VARIANCE,
-    Output,
-    report_near_mean,
-    statistic,
-)
+from gofdist.checks.statistics.common.statistic import Output, report_near_mean, statistic
 from gofdist.numerics.compiled import kernel
 from gofdist.numerics.sorting import stable_order
 from gofdist.numerics.vectors import add_scaled, dot, filled, total_of
@@ -35,8 +25,10 @@ _FEWEST_DF = 2.0  # under which a few residuals make up the variance
 
 
 class Sparse(NamedTuple):
-    starts: Ints  # of each row
-    places: Ints
+    """A square matrix over the patterns, in compressed rows."""
+
+    starts: Ints  # of each row's entries, and then their total
+    places: Ints  # each entry's column
     values: Floats
 
 
@@ -69,7 +61,7 @@ def _transposed(matrix: Sparse) -> Sparse:
 
 @kernel
 def _squared_norm_of_gram(rows: Sparse, columns: Sparse) -> float:
-    """The sum of squares of B B', from its lower triangle."""
+    """Return the sum of squares of B B', from its lower triangle. `columns` is B's transpose."""
     size = len(rows.starts) - 1
     gram_row, total = filled(size, 0.0), 0.0
     for row in range(size):
@@ -90,7 +82,10 @@ def _squared_norm_of_gram(rows: Sparse, columns: Sparse) -> float:
 
 @kernel
 def _moments(sample: Sample, smoother: Sparse, exact: bool) -> tuple[float, float]:
-    """The trace of n K, and the exact variance of n T if that is wanted."""
+    """Return the trace of n K, and the variance of n T, which is meaningless unless `exact`.
+
+    T's variance is sum K_ii^2 (1 - 6 p (1 - p)) / w + 2 sum K_ij^2.
+    """
     size, rank = len(sample.eta), len(sample.basis)
     columns = _transposed(smoother)
     hat, smoothed, back = np.empty((rank, size)), np.empty((rank, size)), np.empty((rank, size))
@@ -115,14 +110,19 @@ def _moments(sample: Sample, smoother: Sparse, exact: bool) -> tuple[float, floa
     trace, variance = 0.0, 2 * squares
     for i in range(size):
         trace += diagonal[i]
-        variance += (
-            diagonal[i] ** 2 * (1 - 6 * sample.risk[i] * sample.safety[i]) / sample.weights[i]
-        )
+        kurtosis = 1 - 6 * sample.risk[i] * sample.safety[i]
+        variance += diagonal[i] ** 2 * kurtosis / sample.weights[i]
     return trace, variance
 
 
 @kernel
 def _smoothed_test(sample: Sample, matrix: Sparse, exact: bool, tables: Floats, out: Output) -> int:
+    """Score each table by T, the mean square of the subjects' smoothed Pearson residuals.
+
+    `matrix` holds the weights W, and is scaled in place so that each subject's have unit length.
+    With T's mean E and variance V, the deviate 2 E T / V is referred to a chi-square on 2 E^2 / V
+    df. Unless `exact`, V is 2 (2/3)^d sum W_ij^2 / n^2, for d covariates.
+    """
     trials, n, size = sample.trials, sample.subjects, len(sample.trials)
     starts, places, values = matrix
     if starts[size] > MOST_WEIGHTS:
@@ -154,20 +154,23 @@ def _smoothed_test(sample: Sample, matrix: Sparse, exact: bool, tables: Floats, 
         variance = 2 * (2 / 3) ** len(varying_columns(sample.columns)) * all_squares
     if not (trace > 1e-10 * n and variance > 1e-12 * trace * trace):
         return status.NO_VARIANCE
-    out.numbers[STATISTIC] = out.extremeness[0]
-    out.numbers[MEAN], out.numbers[VARIANCE] = trace / n, variance / (n * n)
-    out.numbers[DF] = 2 * trace * trace / variance
-    out.numbers[DEVIATE] = 2 * trace * n * out.extremeness[0] / variance
+    out.numbers[slots.STATISTIC] = out.extremeness[0]
+    out.numbers[slots.MEAN], out.numbers[slots.VARIANCE] = trace / n, variance / (n * n)
+    out.numbers[slots.DF] = df = 2 * trace * trace / variance
+    out.numbers[slots.DEVIATE] = 2 * trace * n * out.extremeness[0] / variance
     inflation = dot(sample.inflation, sample.weights) / total_of(sample.weights)
-    report_near_mean(out, out.numbers[DF] * (1 + inflation), out.numbers[DF])
-    if out.numbers[DF] < _FEWEST_DF:
-        out.numbers[FLAW] = flaws.EXTREME_RISK
+    report_near_mean(out, df * (1 + inflation), df)
+    if df < _FEWEST_DF:
+        out.numbers[slots.FLAW] = flaws.EXTREME_RISK
     return status.OK
 
 
 @kernel
 def _uniform_weights(sample: Sample, half_width: float) -> Sparse:
-    """Weight 1 where every covariate is within `half_width` standard deviations."""
+    """Return weights of 1 where every covariate is within `half_width` standard deviations.
+
+    A width of 0 stands for 2 / n^(1/2d), for d covariates. Past MOST_WEIGHTS, only `starts` is set.
+    """
     trials, n, size = sample.trials, sample.subjects, len(sample.trials)
     covariates = varying_columns(sample.columns)
     if not half_width > 0:
@@ -219,6 +222,10 @@ def _uniform_weights(sample: Sample, half_width: float) -> Sparse:
 def smooth_uniform(
     sample: Sample, settings: tuple[float, bool], tables: Floats, out: Output
 ) -> int:
+    """Compute T of le Cessie and van Houwelingen (1991), smoothing over boxes of covariates.
+
+    T = mean((S r)^2), for the Pearson residuals r and `_uniform_weights` scaled to unit rows S.
+    """
     half_width, exact = settings
     if len(sample.eta) > MOST_PATTERNS:
         return status.TOO_LARGE
@@ -229,7 +236,10 @@ def smooth_uniform(
 
 @kernel
 def _cubic_weights(sample: Sample, neighbours: float) -> Sparse:
-    """Weights that fall from 1 to 0 over the nearest fitted values."""
+    """Return the weights 1 - (|p_i - p_j| / c_i)^3 of the patterns nearest in risk.
+
+    c_i is the distance to the (`neighbours` + 1)-th nearest subject; 0 stands for floor(sqrt(n)).
+    """
     risk, trials, size = sample.risk, sample.trials, len(sample.trials)
     if not neighbours > 0:
         neighbours = np.floor(math.sqrt(sample.subjects))
@@ -245,9 +255,10 @@ def _cubic_weights(sample: Sample, neighbours: float) -> Sparse:
             taken += trials[low - 1] if left <= right else trials[high]
             low, high = (low - 1, high) if left <= right else (low, high + 1)
         starts[row + 1], lows[row], reaches[row] = starts[row] + high - low, low, reach
-    total = starts[size] if starts[size] <= MOST_WEIGHTS else 0
-    places, values = np.empty(total, np.int64), np.empty(total)
-    for row in range(size if total else 0):
+    if starts[size] > MOST_WEIGHTS:  # which `_smoothed_test` refuses
+        return Sparse(starts, np.empty(0, np.int64), np.empty(0))
+    places, values = np.empty(starts[size], np.int64), np.empty(starts[size])
+    for row in range(size):
         for entry in range(starts[row], starts[row + 1]):
             places[entry] = lows[row] + entry - starts[row]
             share = abs(risk[places[entry]] - risk[row]) / reaches[row] if reaches[row] else 0.0
@@ -257,6 +268,10 @@ def _cubic_weights(sample: Sample, neighbours: float) -> Sparse:
 
 @statistic
 def smooth_cubic(sample: Sample, settings: tuple[float, bool], tables: Floats, out: Output) -> int:
+    """Compute le Cessie and van Houwelingen's T, smoothing over risks (Hosmer and others 1997).
+
+    T = mean((S r)^2), for the Pearson residuals r and `_cubic_weights` scaled to unit rows S.
+    """
     neighbours, exact = settings
     if len(sample.eta) > MOST_PATTERNS:
         return status.TOO_LARGE

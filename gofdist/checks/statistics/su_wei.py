@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 from gofdist.arrays import Floats, Ints
 from gofdist.checks import status
-from gofdist.checks.statistics.common import flaws
+from gofdist.checks.statistics.common import flaws, slots
 from gofdist.checks.statistics.common.sample import Sample, varying_columns
-from gofdist.checks.statistics.common.statistic import DEVIATE, FLAW, STATISTIC, Output, statistic
+from gofdist.checks.statistics.common.statistic import Output, statistic
 from gofdist.model import newton
 from gofdist.numerics import streams
 from gofdist.numerics.compiled import kernel
@@ -17,7 +17,8 @@ from gofdist.numerics.vectors import copy_into, filled
 MOST_PATTERNS = 5_000
 MOST_PATTERNS_ON_ONE_COVARIATE = 100_000
 
-_REPEATS, _EACH = 1.2, 6  # subjects for each pattern; events for each coefficient
+_REPEATS = 1.2  # subjects for each pattern, from which the covariates count as categories
+_FEWEST_EVENTS = 6  # for each coefficient, on such covariates
 _KEY = streams.key_of("su_wei")
 
 Bytes = NDArray[np.uint8]
@@ -25,7 +26,7 @@ Bytes = NDArray[np.uint8]
 
 @kernel
 def _corners(columns: Floats, covariates: Ints) -> Bytes:
-    """Bit i of entry [i // 8, t] says whether pattern i lies at or below pattern t."""
+    """Return bytes in which bit i % 8 of [i // 8, t] is set if pattern i is at or below t."""
     size = columns.shape[1]
     bits = np.zeros(((size + 7) // 8, size), np.uint8)
     below = np.empty(size)
@@ -42,6 +43,10 @@ def _corners(columns: Floats, covariates: Ints) -> Bytes:
 
 @kernel
 def _largest_sum(residuals: Floats, line: Floats, order: Ints, bits: Bytes) -> float:
+    """Return the largest |sum of residuals| over the patterns at or below any one pattern.
+
+    `bits` are the `_corners`; or empty for one covariate, `line`, which `order` sorts.
+    """
     size, largest = len(residuals), 0.0
     if len(bits) == 0:  # on one covariate the sums are cumulative
         running = 0.0
@@ -64,7 +69,12 @@ def _largest_sum(residuals: Floats, line: Floats, order: Ints, bits: Bytes) -> f
 
 @statistic
 def su_wei(sample: Sample, draws: int, tables: Floats, out: Output) -> int:
-    """Its deviate is the p-value itself, from samples drawn from the fit and fitted again."""
+    """Compute the statistic of Su and Wei (1991): the largest |sum of y - p| below a corner.
+
+    A corner is an observed row of covariates, and the sum is over the subjects at or below it in
+    every one. The deviate is the p-value itself, (b + 1) / (draws + 1), where b of the samples that
+    are drawn from the fit and fitted again are as extreme.
+    """
     trials, size, covariates = sample.trials, len(sample.eta), varying_columns(sample.columns)
     if len(covariates) == 0:
         return status.NO_VARIANCE
@@ -72,9 +82,9 @@ def su_wei(sample: Sample, draws: int, tables: Floats, out: Output) -> int:
         return status.TOO_LARGE
     line = sample.columns[covariates[0]]
     order = stable_order(line)
-    bits = (
-        _corners(sample.columns, covariates) if len(covariates) > 1 else np.zeros((0, 0), np.uint8)
-    )
+    bits = np.zeros((0, 0), np.uint8)
+    if len(covariates) > 1:
+        bits = _corners(sample.columns, covariates)
     work = np.empty((5, size))
     events, eta, risk, safety, residuals = work[0], work[1], work[2], work[3], work[4]
     for t in range(len(tables)):
@@ -94,10 +104,11 @@ def su_wei(sample: Sample, draws: int, tables: Floats, out: Output) -> int:
         for i in range(size):
             residuals[i] = events[i] - trials[i] * risk[i]
         as_extreme += _largest_sum(residuals, line, order, bits) >= observed - 1e-9 * (1 + observed)
-    out.numbers[STATISTIC], out.numbers[DEVIATE] = observed, (as_extreme + 1) / (draws + 1)
+    out.numbers[slots.STATISTIC] = observed
+    out.numbers[slots.DEVIATE] = (as_extreme + 1) / (draws + 1)
     # On categories, a corner's sum is nearly fixed by the model, so overfitting narrows the draws.
     is_categorical = len(covariates) > 1 and sample.subjects >= _REPEATS * size
     rarer = min(sample.n_events, sample.subjects - sample.n_events)
-    if is_categorical and rarer < _EACH * len(sample.basis):
-        out.numbers[FLAW] = flaws.FEW_EVENTS
+    if is_categorical and rarer < _FEWEST_EVENTS * len(sample.basis):
+        out.numbers[slots.FLAW] = flaws.FEW_EVENTS
     return status.OK

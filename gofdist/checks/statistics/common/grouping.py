@@ -11,22 +11,31 @@ from gofdist.numerics.lanes import LANES
 from gofdist.numerics.sorting import stable_order
 from gofdist.numerics.vectors import filled, total_of
 
-STATA, SAS, R, FIXED_INTERVALS = range(4)
+# The rules for Hosmer and Lemeshow's groups. docs/large-sample-tests.md states each.
+STATA = 0
+SAS = 1
+R = 2
+FIXED_INTERVALS = 3  # of risk, for the statistic H
 RULES = {"stata": STATA, "sas": SAS, "r": R}
 
 # In place of a row of `Sample.variables`.
-NO_VARIABLE, FITTED, FIRST_COVARIATE = -1, -2, -3
+NO_VARIABLE = -1
+FITTED = -2  # the fitted log odds
+FIRST_COVARIATE = -3
 
 
 @borrowing
 def interval_of(risk: float, n_intervals: int) -> int:
-    """Left-closed, also where a risk of exactly 0.3 was computed a little short."""
+    """Return which of some equal intervals of [0, 1] holds a risk, counting from 0.
+
+    They are closed on the left, also where a risk of exactly 0.3 was computed a little short.
+    """
     return min(int(risk * n_intervals + 1e-10), n_intervals - 1)
 
 
 @inlined
 def _tied(sample: Sample, first: int) -> int:
-    """The subjects who have this pattern's fitted value, from it on."""
+    """Count the subjects who have pattern `first`'s fitted value, from that pattern on."""
     tied, i = 0, first
     while i < len(sample.eta) and sample.eta[i] == sample.eta[first]:
         tied, i = tied + int(sample.trials[i]), i + 1
@@ -35,7 +44,10 @@ def _tied(sample: Sample, first: int) -> int:
 
 @borrowing
 def risk_groups(sample: Sample, target: int, rule: int, groups: Ints) -> int:
-    """Number the patterns' Hosmer-Lemeshow groups from 0, and return how many there are."""
+    """Number the patterns' Hosmer-Lemeshow groups from 0, and return how many there are.
+
+    `target` groups are wanted. Ties can leave fewer, and SAS's rule can make more.
+    """
     eta, risk, trials, n = sample.eta, sample.risk, sample.trials, int(sample.subjects)
     sas_size = (2 * n + target) // (2 * target)
     count = before = in_group = 0
@@ -50,7 +62,8 @@ def risk_groups(sample: Sample, target: int, rule: int, groups: Ints) -> int:
             label = interval_of(risk[start], target)
             until, least_beyond = n, (label + 1 - 1e-9) / target
         elif rule == R:  # breaks that equal the minimum are dropped
-            dropped = dropped if start else (_tied(sample, start) - 1) * target // max(n - 1, 1)
+            if start == 0:
+                dropped = (_tied(sample, start) - 1) * target // max(n - 1, 1)
             label = max((before * target - 1) // max(n - 1, 1) - dropped, 0)
         elif not start or in_group >= sas_size or in_group + _tied(sample, start) // 2 > sas_size:
             label += 1
@@ -86,6 +99,7 @@ def number_levels(values: Floats, levels: Ints) -> int:
 
 @kernel
 def variable_of(sample: Sample, row: int) -> Floats:
+    """Return a row of `sample.variables`, or what a code stands for. With none, it is zeros."""
     if row >= 0:
         return sample.variables[row]
     if row == FITTED:
@@ -100,16 +114,17 @@ def variable_of(sample: Sample, row: int) -> Floats:
 def cut_parts(
     sample: Sample, on: int, strata: int, percents: Floats, cuts: Floats, by_subject: bool
 ) -> Floats:
-    """Cut a variable at `cuts`, or else at `percents` within each stratum.
+    """Cut the variable `on` at `cuts`, or else at `percents` within each stratum.
 
-    Each pattern gets its stratum's number times the number of parts, plus its part's number.
+    Returns, for each pattern, its stratum's number times the number of parts, plus its part's.
+    Percentiles are over the subjects if `by_subject`, and else over the distinct values.
     """
     values, trials = variable_of(sample, on), sample.trials
-    stratum = np.empty(len(values), np.int64)
-    n_strata = 1
-    for i in range(len(values)):
-        stratum[i] = 0
-    if strata != NO_VARIABLE:
+    stratum, n_strata = np.empty(len(values), np.int64), 1
+    if strata == NO_VARIABLE:
+        for i in range(len(values)):
+            stratum[i] = 0
+    else:
         n_strata = number_levels(variable_of(sample, strata), stratum)
     n_parts = len(percents) + len(cuts) + 1
     order, labels = stable_order(values), np.empty(len(values))
@@ -144,7 +159,7 @@ def cut_parts(
 
 @inlined
 def run_end(groups: Ints, start: int) -> int:
-    """The first place after `start` that is in another group."""
+    """Return the first place after `start` that is in another group, or else the length."""
     stop = start + 1
     while stop + LANES <= len(groups):
         others = lanes.read(groups, stop) != groups[start]
@@ -158,6 +173,7 @@ def run_end(groups: Ints, start: int) -> int:
 
 @kernel
 def group_sums(values: Floats, groups: Ints, count: int) -> Floats:
+    """Return the sum of the patterns' values in each of `count` groups."""
     sums, values = filled(count, 0.0), borrowed(values)
     start = 0
     while start < len(values):  # neighbours mostly share a group
@@ -169,6 +185,7 @@ def group_sums(values: Floats, groups: Ints, count: int) -> Floats:
 
 @kernel
 def indicators(groups: Ints, count: int) -> Floats:
+    """Return a matrix, groups x patterns, with a 1 where the pattern is in the group."""
     columns = filled(count * len(groups), 0.0).reshape(count, len(groups))
     for i in range(len(groups)):
         columns[groups[i], i] = 1.0

@@ -20,11 +20,14 @@ from gofdist.numerics.vectors import take_into, total_of
 # Fitted values that are equal in theory differ by rounding. Closer than this, they are ties.
 _TIE = 1e-11
 _LEAST_PROBABILITY = 1e-280
-_FITTED_ROWS = 6
+_FITTED_ROWS = 6  # those of `Sample` from `eta` to `inflation`
 
 
 class Pooled(NamedTuple):
-    """Each data set's rows are its events, trials, design columns, and the tests' variables."""
+    """Data sets before they are sorted.
+
+    The rows of each one's matrix are its events, trials, design columns, and the tests' variables.
+    """
 
     values: Floats
     starts: Ints  # the number of patterns before each data set, and then their total
@@ -33,7 +36,7 @@ class Pooled(NamedTuple):
 
 
 class Samples(NamedTuple):
-    """As `Pooled`, by rising fitted value, with more rows for the fit and for a basis."""
+    """Data sets as in `Pooled`, sorted by fitted value, with more rows for the fit and a basis."""
 
     values: Floats
     starts: Ints
@@ -70,42 +73,56 @@ class Sample(NamedTuple):
 
 @inlined
 def matrix_at(values: Floats, starts: Ints, index: int, height: int) -> Floats:
+    """Return a view of one data set's matrix, `height` x patterns."""
     first, last = starts[index], starts[index + 1]
     return values[first * height : last * height].reshape(height, last - first)
 
 
 @kernel
 def sample_at(samples: Samples, index: int) -> Sample:
+    """Return one data set, as views of `samples`."""
     given = 2 + samples.n_columns + samples.n_variables
     rows = matrix_at(samples.values, samples.starts, index, given + _FITTED_ROWS + samples.rank)
     subjects, n_events, crowding, loss = samples.totals[index]
     return Sample(
-        rows[0],
-        rows[1],
-        rows[2 : 2 + samples.n_columns],
-        rows[2 + samples.n_columns : given],
-        rows[given],
-        rows[given + 1],
-        rows[given + 2],
-        rows[given + 3],
-        rows[given + 4],
-        rows[given + 5],
-        rows[given + _FITTED_ROWS :],
-        subjects,
-        n_events,
-        crowding,
-        loss,
-        samples.seeds[index],
+        events=rows[0],
+        trials=rows[1],
+        columns=rows[2 : 2 + samples.n_columns],
+        variables=rows[2 + samples.n_columns : given],
+        eta=rows[given],
+        risk=rows[given + 1],
+        safety=rows[given + 2],
+        weights=rows[given + 3],
+        bias=rows[given + 4],
+        inflation=rows[given + 5],
+        basis=rows[given + _FITTED_ROWS :],
+        subjects=subjects,
+        n_events=n_events,
+        crowding=crowding,
+        least_loss=loss,
+        seed=samples.seeds[index],
     )
 
 
 def arrange(pooled: Pooled, eta: Floats, statuses: Ints, rank: int, seeds: Ints) -> Samples:
-    """Sort each data set by its linear predictor, and add what the tests share."""
+    """Sort each data set by its linear predictor, and add what the tests share.
+
+    `eta` runs over the patterns of all the data sets. In the result's statuses, a data set is
+    SATURATED if it has no more patterns than `rank`, and NOT_CONVERGED if its weighted design has
+    lost a column.
+    """
     height = 2 + pooled.n_columns + pooled.n_variables + _FITTED_ROWS + rank
     total = int(pooled.starts[-1])
-    order, totals = np.empty(total, np.int64), np.zeros((len(statuses), 4))
     samples = Samples(
-        np.empty(total * height), *pooled[1:], rank, statuses.copy(), seeds, order, totals
+        values=np.empty(total * height),
+        starts=pooled.starts,
+        n_columns=pooled.n_columns,
+        n_variables=pooled.n_variables,
+        rank=rank,
+        statuses=statuses.copy(),
+        seeds=seeds,
+        order=np.empty(total, np.int64),
+        totals=np.zeros((len(statuses), 4)),
     )
     _arrange(pooled.values, eta, samples)
     return samples
@@ -125,6 +142,7 @@ def _arrange(pooled: Floats, all_eta: Floats, samples: Samples) -> None:
         size, order = len(unsorted), stable_order(unsorted)
         for row in range(given):
             take_into(rows[row], source[row], order)
+        events, trials, bias, inflation = rows[0], rows[1], rows[given + 4], rows[given + 5]
         eta, risk, safety, weights = rows[given], rows[given + 1], rows[given + 2], rows[given + 3]
         take_into(eta, unsorted, order)
         _tie_near_values(eta)
@@ -132,37 +150,33 @@ def _arrange(pooled: Floats, all_eta: Floats, samples: Samples) -> None:
         for i in range(size):
             places[i] = order[i]
         for i in range(size):
-            own_risk, own_safety = probabilities(eta[i])
-            risk[i], safety[i] = (
-                max(own_risk, _LEAST_PROBABILITY),
-                max(own_safety, _LEAST_PROBABILITY),
-            )
+            p, q = probabilities(eta[i])
+            risk[i], safety[i] = max(p, _LEAST_PROBABILITY), max(q, _LEAST_PROBABILITY)
         for i in range(size):
-            weights[i] = rows[1, i] * risk[i] * safety[i]
+            weights[i] = trials[i] * risk[i] * safety[i]
         totals, crowding = samples.totals[index], rank / (4 * total_of(weights))
-        totals[0], totals[1] = total_of(rows[1]), total_of(rows[0])
-        totals[2], totals[3] = crowding, least_loss(eta, rows[1], rows[given + 4])
+        totals[0], totals[1] = total_of(trials), total_of(events)
+        totals[2], totals[3] = crowding, least_loss(eta, trials, bias)  # `bias` is scratch here
         basis, columns = rows[given + _FITTED_ROWS :], rows[2 : 2 + rank]
         if size <= rank:
             samples.statuses[index] = status.SATURATED
         elif extend_basis(basis, 0, columns, weights, DESIGN_TOLERANCE, 0.0) < rank:
             samples.statuses[index] = status.NOT_CONVERGED
         else:
-            _fill_corrections(
-                basis, risk, safety, weights, crowding, rows[given + 4], rows[given + 5]
-            )
+            _fill_corrections(basis, risk, safety, weights, crowding, bias, inflation)
 
 
 @borrowing
 def _tie_near_values(eta: Floats) -> None:
-    """They are sorted. There is seldom any to tie, and that is far quicker to find out."""
+    """Make sorted log odds equal to each other, or to 0, where they differ by rounding alone."""
     n_near = 0
     for i in range(len(eta)):
         eta[i] = eta[i] if abs(eta[i]) > _TIE else 0.0
     for i in range(len(eta) - 1):
         n_near += not eta[i + 1] - eta[i] > _TIE * (1 + abs(eta[i + 1]))
-    for i in range(1, len(eta) if n_near else 0):
-        eta[i] = eta[i] if eta[i] - eta[i - 1] > _TIE * (1 + abs(eta[i])) else eta[i - 1]
+    if n_near:  # there seldom is one, and counting is far quicker than tying
+        for i in range(1, len(eta)):
+            eta[i] = eta[i] if eta[i] - eta[i - 1] > _TIE * (1 + abs(eta[i])) else eta[i - 1]
 
 
 @kernel
@@ -175,6 +189,7 @@ def _fill_corrections(
     bias: Floats,
     inflation: Floats,
 ) -> None:
+    """Fill in `Sample.bias` and `Sample.inflation`, from the variances of the fitted log odds."""
     variances = leverages_of(basis)
     for i in range(len(risk)):
         bias[i] = -0.5 * (safety[i] - risk[i]) * variances[i]
@@ -188,7 +203,7 @@ def _fill_corrections(
 
 @kernel
 def plain_losses(sample: Sample, tables: Floats) -> Floats:
-    """Each table's -2 log L under the fit."""
+    """Return each table's -2 log L under the fit."""
     losses, terms = np.empty(len(tables)), np.empty(len(sample.eta))
     for t in range(len(tables)):
         beyond = loss_beyond_least(sample.eta, tables[t], sample.trials, terms)
@@ -206,9 +221,9 @@ def _varies(column: Floats) -> bool:
 
 @kernel
 def varying_columns(columns: Floats) -> Ints:
-    """The positions of the covariates: the columns that are not constant."""
-    found, count = np.empty(len(columns), np.int64), 0
+    """Return the positions of the covariates: the columns that are not constant."""
+    positions, count = np.empty(len(columns), np.int64), 0
     for j in range(len(columns)):
         if columns[j, -1] != columns[j, 0] or _varies(columns[j]):
-            found[count], count = j, count + 1
-    return found[:count]
+            positions[count], count = j, count + 1
+    return positions[:count]

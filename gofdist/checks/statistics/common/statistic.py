@@ -14,31 +14,33 @@ from gofdist.arrays import Floats, Ints
 from gofdist.checks import status
 from gofdist.checks.statistics.common import flaws
 from gofdist.checks.statistics.common.sample import Sample, Samples, sample_at
+from gofdist.checks.statistics.common.slots import (
+    DEVIATE,
+    DF,
+    FLAW,
+    NEAR_MEAN,
+    NEAR_VARIANCE,
+    STATISTIC,
+)
+from gofdist.checks.statistics.common.slots import N_NUMBERS as N_NUMBERS
 from gofdist.numerics.compiled import inlined, kernel
 from gofdist.numerics.instructions import borrowed
 
-# The places in `Output.numbers`. DEVIATE is what is referred to the reference distribution.
-STATISTIC, DF, DEVIATE, MEAN, VARIANCE, RAW, LARGER_AIC, LARGER_EXISTS = range(8)
-# What a caution rests on: the deviate's mean and variance on data like these, where a test can
-# work them out more closely than its reference distribution does; and a flaw that the test found.
-NEAR_MEAN, NEAR_VARIANCE, FLAW = range(8, 11)
-# What two references need: the powers that GiViTI's test chose to add; and the subjects and the
-# tolerated misfit of the large-sample Hosmer-Lemeshow test.
-ADDED_POWERS, SUBJECTS, TOLERATED = range(11, 14)
-N_NUMBERS = 14
-
-_FEWEST_EVENTS, _MOST_CROWDING = 5, 0.2
+_FEWEST_EVENTS = 5  # or non-events
+_MOST_CROWDING = 0.2  # see `Sample.crowding`
 
 
 class Output(NamedTuple):
+    """The arrays into which a test writes its answer for one data set."""
+
     extremeness: Floats  # for each table; larger is more extreme
-    numbers: Floats  # read only when there is one table
+    numbers: Floats  # by `slots`; read only when there is one table
     groups: Ints  # each pattern's group, if the test forms groups
 
 
 @inlined
 def _has_few_events(sample: Sample) -> bool:
-    """Too few for any expansion, and so for the nearer moments themselves."""
+    """Whether the sample is too small for any expansion, and so for the nearer moments."""
     rarer = min(sample.n_events, sample.subjects - sample.n_events)
     return rarer < _FEWEST_EVENTS or sample.crowding > _MOST_CROWDING
 
@@ -55,6 +57,11 @@ def _run_batch(
     groups: Ints,
     statuses: Ints,
 ) -> None:
+    """Run `_test` on each data set whose status is OK, and put its status in that one's place.
+
+    `tables` is tables x patterns; if it is empty, each data set's observed events are scored.
+    `numbers` is data sets x N_NUMBERS. `extremeness` and `groups` end as the last one set them.
+    """
     samples = Samples(borrowed(samples.values), *samples[1:])
     tables, extremeness = borrowed(tables), borrowed(extremeness)
     numbers, groups = borrowed(numbers), borrowed(groups)
@@ -74,12 +81,12 @@ def statistic(test: Callable[..., int]) -> Callable[..., None]:
     numba caches neither closures nor functions passed as arguments. So each test gets a copy of
     the loop that bears the test's name and place, under which it is cached.
     """
-    own = test.__code__
+    source = test.__code__
     code = _run_batch.__code__.replace(
-        co_filename=own.co_filename,
-        co_firstlineno=own.co_firstlineno,
-        co_name=own.co_name,
-        co_qualname=own.co_qualname,
+        co_filename=source.co_filename,
+        co_firstlineno=source.co_firstlineno,
+        co_name=source.co_name,
+        co_qualname=source.co_qualname,
     )
     names = {**globals(), "__name__": test.__module__, "_test": inlined(test)}
     batch = FunctionType(code, names)
@@ -89,7 +96,7 @@ def statistic(test: Callable[..., int]) -> Callable[..., None]:
 
 @inlined
 def report_chi_square(out: Output, df: float) -> int:
-    """For a test whose extremeness is its chi-square statistic."""
+    """Report the first table's extremeness as a chi-square statistic, and return OK."""
     out.numbers[STATISTIC] = out.numbers[DEVIATE] = out.extremeness[0]
     out.numbers[DF] = df
     return status.OK
@@ -97,5 +104,5 @@ def report_chi_square(out: Output, df: float) -> int:
 
 @inlined
 def report_near_mean(out: Output, mean: float, df: float) -> None:
-    """For a deviate that is nearly a multiple of a chi-square variable."""
+    """Report the nearer moments of a deviate that is about mean / df times a chi-square on df."""
     out.numbers[NEAR_MEAN], out.numbers[NEAR_VARIANCE] = mean, 2 * mean * mean / df
