@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Group:
+    """One group of patterns, with the coefficients that were fitted to it alone."""
+
     group: int  # from 1
     label: str
     n_subjects: int
@@ -72,7 +74,7 @@ class PartitionResult(Result):
 
     @property
     def has_one_cut(self) -> bool:
-        """Then the groups are its two sides, and the parts are cut at the quartiles."""
+        """Whether the groups are the sides of one cut. The parts are then cut at the quartiles."""
         return len(self.options.get("cuts") or self.options["percents"]) == 1
 
     def to_frame(self) -> "pd.DataFrame":

@@ -17,13 +17,16 @@ from gofdist.model.profiles import crossing
 from gofdist.numerics.logistic import expit, logit
 
 LEVELS = 0.8, 0.95
-_MOST_RISKS, _POINTS = 500, 15
+_MOST_RISKS = 500  # past which near ones are pooled
+_POINTS = 15  # at which limits are found: so many evenly in risk, and so many in log odds
 
 
-def belt(
-    risks: Floats, events: Floats, trials: Floats, at: Floats | None = None, external: bool = True
-) -> Belt | None:
-    """Of distinct risks in order, strictly between 0 and 1. None if the polynomial has no fit."""
+def belt(risks: Floats, events: Floats, trials: Floats, at: Floats | None = None) -> Belt | None:
+    """Return limits for the true risk at the predicted risks `at`, or None if there is no fit.
+
+    `risks` are distinct, in order, and strictly between 0 and 1. The method is that of
+    Nattino, Finazzi and Bertolini (2014).
+    """
     from scipy.optimize import brentq
 
     if len(risks) < 2:
@@ -34,38 +37,38 @@ def belt(
             np.linspace(risks[0], risks[-1], _POINTS),
             expit(np.linspace(odds[0], odds[-1], _POINTS))[1:-1],
         )
-    if len(risks) > _MOST_RISKS:  # near ones are pooled, which moves no limit visibly
+    if len(risks) > _MOST_RISKS:  # pooling moves no limit visibly
         by_value = np.searchsorted(odds, np.linspace(odds[0], odds[-1], _MOST_RISKS // 2))
         starts = np.union1d(by_value, np.arange(0, len(odds), 2 * len(odds) // _MOST_RISKS))
         sums, events, trials = np.add.reduceat([risks * trials, events, trials], starts, axis=1)
-        odds = logit(risks := sums / trials)
-    design = risks[:, None] if external else np.vander(odds, 2, increasing=True)
-    counts = events.astype(np.int64), trials.astype(np.int64)
-    patterns = Patterns(design, *counts, ("risk",) if external else ("Intercept", "log odds"))
+        risks = sums / trials
+        odds = logit(risks)
+    patterns = Patterns(risks[:, None], events.astype(np.int64), trials.astype(np.int64), ("risk",))
     call = make_call("giviti", {})
-    (test,), _ = run_tests(patterns, fit_of(patterns, external), [call], external=external)
+    (test,), _ = run_tests(patterns, fit_of(patterns, external=True), [call], external=True)
     if test.status != "ok":
         return None
-    degree, df = test.details["degree"], 1 + external
-    rises = [
-        brentq(
-            lambda rise, level=level: selected_tail(rise, df, degree + df - 3) - 1 + level, 0, 100
-        )
-        for level in LEVELS
-    ]
+    degree = test.details["degree"]
+
+    def critical_value(level: float) -> float:
+        return brentq(lambda rise: selected_tail(rise, df=2, added=degree - 1) - 1 + level, 0, 100)
+
+    rises, spread = [critical_value(level) for level in LEVELS], np.ptp(odds)
     try:
-        limits = [
-            _limits((odds - own) / np.ptp(odds), events, trials, degree, rises) for own in logit(at)
-        ]
+        limits = [_limits((odds - x) / spread, events, trials, degree, rises) for x in logit(at)]
     except InputError:
         return None
-    return Belt(degree, at, dict(zip(LEVELS, expit(np.transpose(limits, (1, 2, 0))), strict=True)))
+    by_level = expit(np.transpose(limits, (1, 2, 0)))
+    return Belt(degree=degree, risks=at, limits=dict(zip(LEVELS, by_level, strict=True)))
 
 
 def _limits(
     centred: Floats, events: Floats, trials: Floats, degree: int, rises: list[float]
 ) -> list[list[float]]:
-    """Of the intercept, which is the polynomial's value where `centred` is 0."""
+    """Return the polynomial's lower and upper limit where `centred` is 0, for each of `rises`.
+
+    These are the intercept's profile limits, at which -2 log L has risen by that much.
+    """
     powers = np.vander(centred, degree + 1, increasing=True)
     if (best := fit_arrays(powers, events, trials)).separated:
         raise InputError("The polynomial separates the outcomes.")
@@ -75,6 +78,5 @@ def _limits(
         return held.minus_twice_log_likelihood - best.minus_twice_log_likelihood
 
     start, error = best.coefficients[0], best.standard_errors[0]
-    return [
-        [crossing(rise, start, side * error, math.sqrt(own)) for side in (-1, 1)] for own in rises
-    ]
+    roots = [math.sqrt(critical) for critical in rises]
+    return [[crossing(rise, start, side * error, root) for side in (-1, 1)] for root in roots]

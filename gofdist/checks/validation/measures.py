@@ -17,7 +17,7 @@ from gofdist.model.fit import Fit, fit_arrays
 from gofdist.model.newton import minus_twice_log_likelihood
 from gofdist.numerics.logistic import logit
 
-_BINS = 50
+_BINS = 50  # of the histogram under the curve
 _FORMULA_DF = 5  # the events that a formula for the c-statistic's variance counts for
 _NO_GAIN = 1e-7  # in -2 log L, which only risks that were fitted to these outcomes come under
 _FEW_EXPECTED = (
@@ -27,7 +27,10 @@ _FEW_EXPECTED = (
 
 
 def calibration_of(fit: Fit) -> tuple[CalibrationResult, list[str]]:
-    """And its warnings. `fit` is the stand-in for the risks."""
+    """Measure the calibration of risks from elsewhere, and return that with its warnings.
+
+    `fit` stands in for a fitted model: its probabilities are the given risks.
+    """
     risks, places = np.unique(fit.probabilities, return_inverse=True)
     events, trials = (
         np.bincount(places, counts).astype(float) for counts in (fit.events, fit.trials)
@@ -47,7 +50,7 @@ def calibration_of(fit: Fit) -> tuple[CalibrationResult, list[str]]:
     e50, e90 = quantiles(gaps[order], trials[order], np.array([0.5, 0.9])).tolist()
     brier = float(events @ (1 - risks) ** 2 + (trials - events) @ risks**2) / n
     edges = np.histogram_bin_edges(risks, _BINS, (0, risks[-1] or 1.0))
-    counts = [np.histogram(risks, edges, weights=own)[0] for own in (events, trials - events)]
+    binned = [np.histogram(risks, edges, weights=counts)[0] for counts in (events, trials - events)]
     result = CalibrationResult(
         in_the_large=in_the_large,
         slope=slope,
@@ -63,7 +66,9 @@ def calibration_of(fit: Fit) -> tuple[CalibrationResult, list[str]]:
         n_certain=n_certain,
         n_impossible=n_impossible,
         # A local line can overshoot. The distances keep that, as they are published and as in R.
-        curve=Curve(knots, np.clip(smooth, 0, 1), edges, np.array(counts)),
+        curve=Curve(
+            risks=knots, smooth=np.clip(smooth, 0, 1), bin_edges=edges, counts=np.array(binned)
+        ),
         belt=cache(partial(belt, *interior)),
     )
     warnings = _warnings(result, inside.sum())
@@ -73,6 +78,7 @@ def calibration_of(fit: Fit) -> tuple[CalibrationResult, list[str]]:
 
 
 def _wald(estimate: float, stderr: float) -> Measure:
+    """Return an estimate with Wald's 95% limits, leaving out whatever is undefined."""
     if not math.isfinite(estimate):
         return Measure()
     if not stderr > 0:
@@ -84,23 +90,28 @@ def _wald(estimate: float, stderr: float) -> Measure:
 def _recalibration(
     risks: Floats, events: Floats, trials: Floats
 ) -> tuple[Measure, Measure, Recalibration]:
+    """Return calibration-in-the-large, the calibration slope, and the test of Cox (1958).
+
+    The first is the intercept a in logit P(y) = a + logit(risk). The others come from fitting
+    a + b logit(risk): the slope is b, and the test is the likelihood ratio for a = 0 and b = 1.
+    """
     odds, ones = logit(risks), np.ones(len(risks))
     shifted = fit_arrays(ones[:, None], events, trials, odds)
     in_the_large = _wald(shifted.coefficients[0], shifted.standard_errors[0])
-    if (
-        np.ptp(odds) < 1e-9
-        or (line := fit_arrays(np.column_stack([ones, odds]), events, trials)).separated
-    ):
+    if np.ptp(odds) < 1e-9:
         return in_the_large, Measure(), Recalibration()
-    gain = max(
-        0.0, minus_twice_log_likelihood(odds, events, trials) - line.minus_twice_log_likelihood
-    )
+    line = fit_arrays(np.column_stack([ones, odds]), events, trials)
+    if line.separated:
+        return in_the_large, Measure(), Recalibration()
+    loss = minus_twice_log_likelihood(odds, events, trials)
+    gain = max(0.0, loss - line.minus_twice_log_likelihood)
     pvalue = float(chi_square_tail(gain, 2)) if gain > _NO_GAIN else None
     cox = Recalibration(statistic=gain, pvalue=pvalue, intercept=float(line.coefficients[0]))
     return in_the_large, _wald(line.coefficients[1], line.standard_errors[1]), cox
 
 
 def _observed_expected(observed: float, expected: float, n: float) -> Measure:
+    """Return the ratio O / E. Its limits take the variance of its log as 1 / O - 1 / n."""
     if not expected:
         return Measure()
     ratio = observed / expected
@@ -112,9 +123,13 @@ def _observed_expected(observed: float, expected: float, n: float) -> Measure:
 
 
 def _c_statistic(events: Floats, others: Floats) -> Measure:
-    """With DeLong's variance. The counts are by rising risk."""
+    """Return the chance that an event has a higher risk than a non-event, ties counting half.
+
+    The counts are by rising risk. The variance is that of DeLong and others (1988).
+    """
     if not (events.any() and others.any()):
         return Measure()
+    # At each risk: the share of the others below it and of the events above it, ties as halves.
     below = (np.cumsum(others) - others / 2) / others.sum()
     above = 1 - (np.cumsum(events) - events / 2) / events.sum()
     estimate, variance = below @ events / events.sum(), 0.0
@@ -129,7 +144,7 @@ def _c_statistic(events: Floats, others: Floats) -> Measure:
 
 
 def _c_limits(estimate: float, variance: float, m: float, n: float) -> tuple[float, float]:
-    """The values that a score test does not reject, for m events and n others.
+    """Return the 95% limits of the c-statistic by inverting a score test, for m events, n others.
 
     The variance follows the value as in Newcombe's form of Hanley and McNeil's formula, and is
     scaled to DeLong's. With few events that is often too small by chance, and the formula props it.
@@ -164,18 +179,20 @@ def _warnings(result: CalibrationResult, n_risks: int) -> list[str]:
             "rules it out. So calibration-in-the-large, the slope and Cox's test do not exist, and "
             "the belt is of the other subjects."
         ]
-    found = [
-        f"{certain} All came true, so they add nothing to calibration-in-the-large, the slope, "
-        "Cox's test, the belt or the verdict."
-    ] * (result.n_certain > 0)
+    warnings = []
+    if result.n_certain:
+        warnings.append(
+            f"{certain} All came true, so they add nothing to calibration-in-the-large, the slope, "
+            "Cox's test, the belt or the verdict."
+        )
     if result.slope.estimate is None:
         cause = "the risks do not vary" if n_risks < 2 else "the risks separate the outcomes"
         if result.c_statistic.estimate is None:
             cause = "all the subjects had the same outcome"
-        found.append(f"There is no calibration slope, and no Cox's test: {cause}.")
+        warnings.append(f"There is no calibration slope, and no Cox's test: {cause}.")
     elif result.cox.pvalue is None:
-        found.append(
+        warnings.append(
             "The intercept is 0 and the slope 1 to the last digits, as when risks were fitted to "
             "these very outcomes. Then no p-value here holds: check the model without --external."
         )
-    return found
+    return warnings

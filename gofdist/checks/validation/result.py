@@ -9,7 +9,7 @@ from gofdist.result import Part, unlisted
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Measure(Part):
-    """With 95% limits. None where it is undefined."""
+    """An estimate with its 95% limits. What is undefined is None."""
 
     estimate: float | None = None
     ci_low: float | None = None
@@ -29,13 +29,17 @@ class Recalibration(Part):
 
 @dataclass(frozen=True)
 class Belt:
-    degree: int
+    """The GiViTI belt: limits for the true risk at some predicted `risks`."""
+
+    degree: int  # of the polynomial in the log odds
     risks: Floats
     limits: dict[float, Floats]  # for each level, the lower and the upper
 
 
 @dataclass(frozen=True)
 class Curve:
+    """What the calibration plot draws: the smooth curve, and a histogram of the risks."""
+
     risks: Floats
     smooth: Floats
     bin_edges: Floats
@@ -44,12 +48,15 @@ class Curve:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class CalibrationResult(Part):
+    """The measures of a validation study."""
+
     in_the_large: Measure
     slope: Measure
     observed_expected: Measure
     c_statistic: Measure
     brier: float
     scaled_brier: float | None
+    # The subjects' distances from the smooth curve: mean, median, 90th percentile and greatest.
     ici: float
     e50: float
     e90: float

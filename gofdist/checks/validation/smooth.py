@@ -5,11 +5,12 @@ import numpy as np
 from gofdist.arrays import Floats, Ints
 
 SMOOTHER = "lowess, span 2/3"
-_MOST_EXACT, _KNOTS = 2_000, 100
+_MOST_EXACT = 2_000  # distinct risks, up to which each is a knot
+_KNOTS = 100  # beyond that: so many evenly by rank, and so many evenly by value
 
 
 def knots_for(risks: Floats) -> Floats:
-    """All the distinct risks; or with very many, some evenly by rank and some evenly by value."""
+    """Choose the risks at which to compute the curve. Between them it is interpolated."""
     if len(risks) <= _MOST_EXACT:
         return risks
     by_value = np.searchsorted(risks, np.linspace(risks[0], risks[-1], _KNOTS))
@@ -17,7 +18,7 @@ def knots_for(risks: Floats) -> Floats:
 
 
 def _reaches(risks: Floats, trials: Floats, knots: Floats) -> Floats:
-    """From each knot to the farthest of the nearest two thirds of the subjects."""
+    """Return each knot's distance to the farthest of the nearest two thirds of the subjects."""
     reached = np.cumsum(trials)
     n = int(reached[-1])
     span = min(n, max(2, 2 * n // 3))
@@ -34,7 +35,11 @@ def _reaches(risks: Floats, trials: Floats, knots: Floats) -> Floats:
 
 
 def lowess(risks: Floats, events: Floats, trials: Floats, knots: Floats) -> Floats:
-    """The curve at the knots. `risks` are distinct and in order."""
+    """Return the curve at the knots. `risks` are distinct and in order.
+
+    Each value is that of a line fitted with tricube weights; or their mean, if the near risks
+    hardly vary.
+    """
     curve, least_spread = np.empty(len(knots)), 1e-3 * (risks[-1] - risks[0])
     for at, (knot, reach) in enumerate(zip(knots, _reaches(risks, trials, knots), strict=True)):
         near = slice(

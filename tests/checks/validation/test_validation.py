@@ -9,13 +9,13 @@ from gofdist.checks.statistics.common.reference import selected_tail
 from gofdist.checks.validation.belt import belt
 from gofdist.checks.validation.smooth import lowess
 from gofdist.data.prepare import prepare
-from gofdist.model.fit import fit_model
 
 from support import reference
 
 
-def records(*kinds):
+def records(*kinds, **options):
     chosen = [record for record in reference("calibration") if record["what"] in kinds]
+    chosen = [record for record in chosen if options.items() <= record.get("options", {}).items()]
     return pytest.mark.parametrize("record", chosen, ids=lambda r: f"{r['what']}-{r['data']}")
 
 
@@ -29,10 +29,9 @@ def assert_agrees(found, record):
         assert found[key] == wanted, key
 
 
-def counts_by_risk(record, external=True):
+def counts_by_risk(record):
     patterns = prepare(f"example:{record['data']}", record["model"])
-    risks = given_risks(patterns) if external else fit_model(patterns).probabilities
-    risks, places = np.unique(risks, return_inverse=True)
+    risks, places = np.unique(given_risks(patterns), return_inverse=True)
     return risks, np.bincount(places, patterns.events), np.bincount(places, patterns.trials)
 
 
@@ -90,11 +89,10 @@ def test_the_distribution_after_selection(record):
     assert_agrees({"cdf": list(1 - tails)}, record)
 
 
-@records("giviti_belt")
+@records("giviti_belt", devel="external")
 def test_the_belt(record):
-    external = record["options"]["devel"] == "external"
     at = np.array(record["values"]["risk"])
-    lower, upper = belt(*counts_by_risk(record, external), at, external).limits[0.95]
+    lower, upper = belt(*counts_by_risk(record), at).limits[0.95]
     assert_agrees({"lower": list(lower), "upper": list(upper)}, record)
 
 
