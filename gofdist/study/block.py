@@ -14,8 +14,7 @@ from gofdist.checks import status
 from gofdist.checks.battery.calls import TestCall
 from gofdist.checks.battery.context import Context
 from gofdist.checks.battery.engine import Batch, Outcomes, ReadyTest, batch_of, context_of
-from gofdist.checks.statistics.common import flaws
-from gofdist.checks.statistics.common.statistic import N_NUMBERS, STATISTIC
+from gofdist.checks.statistics.common import flaws, slots
 from gofdist.data.formulas.design import Design
 from gofdist.data.prepare import prepare
 from gofdist.errors import InputError
@@ -31,21 +30,21 @@ from gofdist.study.generate import (
 )
 from gofdist.study.other_tests import OwnTest, needs_fit, reading_options, study_test
 from gofdist.study.scenarios import Scenario, Study
-from gofdist.study.tally import Tally
+from gofdist.study.tally import OUTPUTS, Tally
 
-NOT_RUN = -1
-_BATCH_CELLS = 750_000
+NOT_RUN = -1  # in place of a status or a caution
+_BATCH_CELLS = 750_000  # numbers drawn at a time
 
 
 def batch_rows(scenario: Scenario) -> int:
-    """Drawn at a time: enough that Python's share is small, and yet in the outer cache."""
+    """Return the rows to draw at a time: enough to make Python's share small, yet in cache."""
     rows = _BATCH_CELLS // (3 + len(scenario.formula.terms))
     return rows if scenario.study.has_generator else max(rows, sample_size(scenario))
 
 
 @cache
 def _keep_freed_memory() -> None:
-    """Freeing one large block raises the size up to which glibc keeps what is freed.
+    """Free one large block, which raises the size up to which glibc keeps what is freed.
 
     Else each batch's arrays go back to the system, and faulting them in takes a fifth of the time.
     """
@@ -53,7 +52,10 @@ def _keep_freed_memory() -> None:
 
 
 class Block:
-    """Computes a scenario's replicates, and holds their results.
+    """Computes `count` of a scenario's replicates, from `first`, and holds their results.
+
+    Replicates are drawn, fitted and tested many at a time, by the compiled route. One that is
+    IRREGULAR, or that a user's generator makes, takes the general route of `check`.
 
     With `keeps_unfitted`, a test that needs no fit runs even where the model has none to test.
     """
@@ -63,6 +65,7 @@ class Block:
     ) -> None:
         self.scenario, self.first, self.count = scenario, first, count
         tests = [study_test(text, scenario) for text in scenario.study.settings["tests"]]
+        # By their places among the tests: the compiled ones, and those run on one data set.
         self.calls = {at: test for at, test in enumerate(tests) if isinstance(test, TestCall)}
         self.others = {at: test for at, test in enumerate(tests) if not isinstance(test, TestCall)}
         self.fit_free = [
@@ -73,62 +76,60 @@ class Block:
         self.statistic, self.pvalue = np.full((2, count, len(tests)), np.nan)
         self.status = np.full((count, len(tests)), NOT_RUN, dtype=np.int8)
         self.caution = np.full((count, len(tests)), flaws.NONE, dtype=np.int8)
-        self.numbers = {at: np.full((count, N_NUMBERS), np.nan) for at in self.calls}
+        self.numbers = {at: np.full((count, slots.N_NUMBERS), np.nan) for at in self.calls}
         self._ready: dict[tuple[str, ...], tuple[Context, dict[int, ReadyTest]]] = {}  # by design
 
     def compute(self) -> dict[str, NDArray[Any]]:
+        """Run every test, and return the OUTPUTS by name. Each is replicates x tests."""
         _keep_freed_memory()
         if self.scenario.study.has_generator:
             for row in range(self.count):
-                self._one(row, data_set(self.scenario, self.first + row))
+                self._run_one(row, data_set(self.scenario, self.first + row))
         else:
             step = batch_rows(self.scenario) // sample_size(self.scenario)
             for start in range(0, self.count, step):
-                self._many(start, min(step, self.count - start))
+                self._run_many(start, min(step, self.count - start))
         for at, call in self.calls.items():
             outcomes = Outcomes(call, self.status[:, at], self.numbers[at])
-            self.statistic[:, at] = outcomes.numbers[:, STATISTIC]
+            self.statistic[:, at] = outcomes.numbers[:, slots.STATISTIC]
             self.pvalue[:, at], self.caution[:, at] = outcomes.pvalues, outcomes.flaws
-        return {name: getattr(self, name) for name in ("statistic", "pvalue", "status", "caution")}
+        return {name: getattr(self, name) for name in OUTPUTS}
 
     def context(self, drawn: Draw, design: Design) -> Context:
-        """What `engine.context_of` gives for a regular replicate."""
+        """Return what `engine.context_of` would give for a regular replicate."""
         settings, formula = self.scenario.study.settings, self.scenario.formula
-        own = {name: drawn.columns[name] for name in (*formula.columns, *settings["by"])}
+        columns = {name: drawn.columns[name] for name in (*formula.columns, *settings["by"])}
         declared = {v.expression.tree.value for v in formula.variables if v.is_factor}
         classes = normal_classes(self.scenario) if self.needs_truth else None
         return Context(
-            names=list(dict.fromkeys([*design.names, *own])),
-            factors=[name for name in formula.columns if name in declared or own[name].labels],
-            labelled=[name for name, column in own.items() if column.labels],
+            names=list(dict.fromkeys([*design.names, *columns])),
+            factors=[name for name in formula.columns if name in declared or columns[name].labels],
+            labelled=[name for name, column in columns.items() if column.labels],
             draws=settings["draws"],
             has_offset=design.offset is not None,
             classes=None if classes is None else classes.moments,
         )
 
     def _fitted(self, drawn: Draw, seeds: Ints) -> tuple[dict[int, ReadyTest], Batch]:
-        """The compiled route. Raises InputError if these replicates cannot take it."""
+        """Return the compiled tests and the fits. Raises InputError if this route is closed."""
         if self.scenario.formula.has_bases:
             raise InputError("Each replicate has knots of its own.")
         design = drawn.design()
         matrix, names = design.matrix(), tuple(design.names)
         if names not in self._ready:
             context = self.context(drawn, design)
-            self._ready[names] = (
-                context,
-                {at: ReadyTest.of(call, context) for at, call in self.calls.items()},
-            )
+            tests = {at: ReadyTest.of(call, context) for at, call in self.calls.items()}
+            self._ready[names] = context, tests
         context, tests = self._ready[names]
         variables: dict[str, Any] = dict(zip(names, matrix.T, strict=True))
         wanted = {name for crossed in context.wanted for name in crossed} & drawn.columns.keys()
         variables |= {name: drawn.columns[name].shown() for name in wanted}
         by = (drawn.columns[name].values for name in self.scenario.study.settings["by"])
-        keys = [*design.keys(), *by]
-        return tests, fitted_batch(
-            drawn, matrix, design.offset, keys, context.rows(variables), seeds
-        )
+        keys, rows = [*design.keys(), *by], context.rows(variables)
+        return tests, fitted_batch(drawn, matrix, design.offset, keys, rows, seeds)
 
-    def _many(self, start: int, count: int) -> None:
+    def _run_many(self, start: int, count: int) -> None:
+        """Run `count` replicates from the row `start`, by the compiled route where they can."""
         drawn = draw(self.scenario, self.first + start, count, self.needs_truth)
         try:
             tests, batch = self._fitted(drawn, self.seeds[start : start + count])
@@ -138,7 +139,7 @@ class Block:
             statuses = self._record(slice(start, start + count), tests, batch)
         self.status[start + np.flatnonzero(statuses == status.ERROR)] = status.ERROR
         for position in np.flatnonzero(statuses == IRREGULAR).tolist():
-            self._one(start + position, drawn.data(position))
+            self._run_one(start + position, drawn.data(position))
         if self.others:
             for position in np.flatnonzero((statuses != IRREGULAR) & ~drawn.undefined()).tolist():
                 self._run_others(start + position, drawn.data(position), statuses[position])
@@ -146,22 +147,22 @@ class Block:
     def _record(self, rows: slice, tests: Mapping[int, ReadyTest], batch: Batch) -> Ints:
         """Run the compiled tests, and return the status of each replicate's model."""
         statuses, outcomes = batch.run_each(tests.values())
-        self.status[rows] = np.where(statuses == status.OK, status.NOT_APPLICABLE, statuses)[
-            :, None
-        ]
-        for at, own in zip(tests, outcomes, strict=True):
-            self.numbers[at][rows], self.status[rows, at] = own.numbers, own.statuses
+        unless_run = np.where(statuses == status.OK, status.NOT_APPLICABLE, statuses)
+        self.status[rows] = unless_run[:, None]
+        for at, outcome in zip(tests, outcomes, strict=True):
+            self.numbers[at][rows], self.status[rows, at] = outcome.numbers, outcome.statuses
         unfitted = (batch.statuses == status.SEPARATED) | (batch.statuses == status.NOT_CONVERGED)
-        if unfitted.any() and (fit_free := tests.keys() & self.fit_free):
+        fit_free = tests.keys() & self.fit_free
+        if fit_free and unfitted.any():
             rest = replace(batch, statuses=np.where(unfitted, status.OK, status.ERROR), _sorted={})
             for at in fit_free:
-                own = rest.run(tests[at])
-                self.numbers[at][rows][unfitted] = own.numbers[unfitted]
-                self.status[rows, at][unfitted] = own.statuses[unfitted]
+                outcome = rest.run(tests[at])
+                self.numbers[at][rows][unfitted] = outcome.numbers[unfitted]
+                self.status[rows, at][unfitted] = outcome.statuses[unfitted]
         return statuses
 
-    def _one(self, row: int, data: Any) -> None:
-        """The general route, which is that of `check`."""
+    def _run_one(self, row: int, data: Any) -> None:
+        """Run one data set by the general route, which is that of `check`."""
         cause = status.ERROR
         try:
             patterns = prepare(data, self.scenario.family.model, reading_options(self.scenario))
@@ -180,6 +181,7 @@ class Block:
         self._run_others(row, data, self._record(slice(row, row + 1), tests, batch)[0])
 
     def _run_others(self, row: int, data: Any, model_status: int) -> None:
+        """Run the tests that are not compiled on one data set."""
         for at, test in self.others.items():
             if model_status != status.OK and at not in self.fit_free:
                 continue
@@ -192,6 +194,8 @@ class Block:
 
 @dataclass(frozen=True)
 class BlockTask:
+    """A study's task function: from a task's number to its block's outputs, or their tally."""
+
     study: Study
     blocks: Ints  # for each task: its scenario, its first replicate, and the one after its last
     levels: list[float] | None = None  # at which a block is tallied, if only that is kept
@@ -203,5 +207,5 @@ class BlockTask:
         if self.levels is None:
             return values
         tally = Tally(len(self.study.settings["tests"]), self.levels, has_cautions=True)
-        tally.add(*values.values())
+        tally.add(values)
         return {"tally": tally.to_array()}

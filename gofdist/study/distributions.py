@@ -22,6 +22,7 @@ def _fill_uniform(key: streams.Words, first: int, out: Floats) -> None:
 
 @kernel
 def _fill_gamma(key: streams.Words, first: int, shapes: Floats) -> None:
+    """Replace each positive shape by a gamma draw. Row r has the stream of replicate first + r."""
     for row in range(len(shapes)):
         state = streams.open_stream(key, first + row)
         for i in range(shapes.shape[1]):
@@ -31,6 +32,7 @@ def _fill_gamma(key: streams.Words, first: int, shapes: Floats) -> None:
 
 @kernel
 def _fill_binomial(key: streams.Words, first: int, trials: Floats, risks: Floats) -> None:
+    """Replace each number of trials by a binomial draw, or by NaN if a parameter is NaN."""
     for row in range(len(trials)):
         state = streams.open_stream(key, first + row)
         for i in range(trials.shape[1]):
@@ -41,17 +43,18 @@ def _fill_binomial(key: streams.Words, first: int, trials: Floats, risks: Floats
 
 @kernel
 def _fill_poisson(key: streams.Words, first: int, means: Floats) -> None:
-    """Counts the arrivals of a Poisson process. Many are skipped at a time, by one gamma draw."""
+    """Replace each mean by a count of Poisson arrivals. One gamma draw skips many at a time."""
     for row in range(len(means)):
         state = streams.open_stream(key, first + row)
         for i in range(means.shape[1]):
-            left, count = means[row, i], 0.0 * means[row, i]
+            left, count = means[row, i], 0.0 * means[row, i]  # NaN stays NaN
             while left > 0:
                 arrivals = np.floor(0.875 * left) + 1
                 time = streams.gamma(state, arrivals)
-                count += (
-                    arrivals if time < left else streams.binomial(state, arrivals - 1, left / time)
-                )
+                if time < left:
+                    count += arrivals
+                else:
+                    count += streams.binomial(state, arrivals - 1, left / time)
                 left -= time
             means[row, i] = count
 
@@ -61,34 +64,38 @@ class Source:
     """The random numbers of one column, for a run of replicates. Each replicate has its stream."""
 
     identity: tuple[Any, ...]  # the seed, the scenario's values and the column's name
-    first: int
+    first: int  # the first replicate's number
     shape: tuple[int, int]  # replicates, rows
 
-    def _fill(self, fill: Callable[..., None], values: Any, part: int, *others: Any) -> Floats:
+    def _fill(self, fill: Callable[..., None], *parameters: Any, part: int = 0) -> Floats:
+        """Run a kernel that overwrites its first parameter, if it has one, with the draws.
+
+        `part` tells apart the streams of a column that needs several.
+        """
         out = np.empty(self.shape)
-        if values is not None:
-            out[...] = values
-        fill(streams.key_of(*self.identity, part), self.first, out, *others)
+        if parameters:
+            out[...] = parameters[0]
+        fill(streams.key_of(*self.identity, part), self.first, out, *parameters[1:])
         return out
 
     def uniform(self) -> Floats:
-        return self._fill(_fill_uniform, None, 0)
+        return self._fill(_fill_uniform)
 
     def normal(self, part: int = 0) -> Floats:
-        return self._fill(streams.fill_normal, None, part)
+        return self._fill(streams.fill_normal, part=part)
 
     def gamma(self, shape: Any, part: int = 0) -> Floats:
-        return self._fill(_fill_gamma, shape, part)
+        return self._fill(_fill_gamma, shape, part=part)
 
     def binomial(self, trials: Any, risk: Any) -> Floats:
-        return self._fill(_fill_binomial, trials, 0, np.broadcast_to(risk, self.shape) + 0.0)
+        return self._fill(_fill_binomial, trials, np.broadcast_to(risk, self.shape) + 0.0)
 
     def poisson(self, mean: Any) -> Floats:
-        return self._fill(_fill_poisson, mean, 0)
+        return self._fill(_fill_poisson, mean)
 
 
 def _where(valid: Any, value: Any, rule: str) -> Any:
-    """A constant that breaks its rule is refused. One that varies is NaN in those rows."""
+    """Return a parameter with NaN in the rows where it breaks its rule. Refuse such a constant."""
     if np.ndim(valid) == 0 and not valid:
         raise InputError(f"{rule}, not {value:g}.")
     return value if np.all(valid) else np.where(valid, value, np.nan)
@@ -159,23 +166,20 @@ def _choice(source: Source, values: Any, p: Any = None) -> Floats:
 def normal_moments(
     size: int, mean: Any = 0.0, sd: Any = None, correlation: Any = None, covariance: Any = None
 ) -> tuple[list[Any], Floats]:
-    """The means of jointly normal covariates, and the Cholesky factor of their covariance."""
+    """Return `size` normal covariates' means, and the Cholesky factor of their covariance."""
     means = mean if isinstance(mean, list) else [mean] * size
     if covariance is not None and (sd is not None or correlation is not None):
         raise InputError("Give covariance, or else sd and correlation.")
-    given = next((value for value in (covariance, correlation) if value is not None), 0.0)
+    given = correlation if covariance is None else covariance
     try:
-        matrix = np.array(given, dtype=np.float64)
+        matrix = np.array(0.0 if given is None else given, dtype=np.float64)
         if matrix.ndim == 0 and covariance is None:
             matrix = np.where(np.eye(size), 1.0, matrix)
         scales = np.broadcast_to(np.array(1.0 if sd is None else sd, dtype=np.float64), size)
-        sound = len(means) == size and matrix.shape == (size, size) and (matrix == matrix.T).all()
-        if (
-            sound
-            and not any(isinstance(each, list) for each in means)
-            and scales.min() > 0
-            and (covariance is not None or (matrix.diagonal() == 1).all())
-        ):
+        are_means = len(means) == size and not any(isinstance(value, list) for value in means)
+        is_matrix = matrix.shape == (size, size) and (matrix == matrix.T).all()
+        is_scaled = is_matrix and (covariance is not None or (matrix.diagonal() == 1).all())
+        if are_means and is_scaled and scales.min() > 0:
             return means, scales[:, None] * np.linalg.cholesky(matrix)
     except ValueError:  # ragged, or not positive definite
         pass

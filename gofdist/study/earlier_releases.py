@@ -11,20 +11,23 @@ _READ_DIFFERENTLY = re.compile(r"[%<>]|[=!]=|(-\s*1|\+\s*0)\s*\)\s*[-+*:/]")
 
 
 def notes_on_earlier_release(study: Study, rows: list[Row]) -> list[str]:
+    """Return a warning for each change since 1.1.0 that may touch this study's rates."""
     tests = {text: study_test(text, study[0]) for text in study.settings["tests"]}
     lost = {row.test for row in rows if row.failures["separated"] or row.failures["saturated"]}
     notes = []
-    if biased := [text for text, test in tests.items() if text in lost and not needs_fit(test)]:
+    biased = [text for text, test in tests.items() if text in lost and not needs_fit(test)]
+    if biased:
         notes.append(
             "This store was begun by an earlier release, and keeps its rule: no test runs where "
             f"the model is separated or saturated. That may bias the rates of {', '.join(biased)}. "
             "For rates over every replicate, use a new store."
         )
-    if weighted := [
+    weighted = [
         text
         for text, test in tests.items()
         if isinstance(test, ExactTest) and test.options.method in ("auto", "weighted")
-    ]:
+    ]
+    if weighted:
         notes.append(
             f"The power of {', '.join(weighted)} is outdated if it took weighted draws: on a gross "
             "misfit, release 1.1.0 could give a p-value near 1. To renew it, use a new store."

@@ -20,12 +20,15 @@ from gofdist.study.generate import Draw
 # The design loses a column, or a variable varies within a pattern. Such a replicate takes the
 # general route, through `prepare`.
 IRREGULAR = -1
-_CLEARLY_INDEPENDENT = 1e-7
+_CLEARLY_INDEPENDENT = 1e-7  # a column nearer the others' span is left to `prepare` to judge
 
 
 @kernel
 def _pattern_order(keys: Floats, first: int, size: int, begins: Ints) -> Ints:
-    """Sort one replicate's rows by the keys, and mark where each pattern begins."""
+    """Return the `size` rows from `first`, sorted by the keys, which are keys x rows.
+
+    `begins` is set to 1 at each place of that order where a pattern begins.
+    """
     order, ranked = np.empty(size, np.int64), np.empty(size)
     for i in range(size):
         order[i], begins[i] = first + i, i == 0
@@ -36,16 +39,14 @@ def _pattern_order(keys: Floats, first: int, size: int, begins: Ints) -> Ints:
             while stop < size and not begins[stop]:
                 stop += 1
             if stop - start > 1:
-                run, own = order[start:stop], ranked[start:stop]
-                take_into(own, keys[key], run)
-                within, latest, marks = stable_order(own), np.nan, begins[start:stop]
+                run, values = order[start:stop], ranked[start:stop]
+                take_into(values, keys[key], run)
+                within, latest, marks = stable_order(values), np.nan, begins[start:stop]
                 for i in range(len(run)):
                     place = np.uint64(within[i])
-                    marks[i], tied, latest = (
-                        own[place] != latest,
-                        tied | (own[place] == latest),
-                        own[place],
-                    )
+                    marks[i] = values[place] != latest
+                    tied |= values[place] == latest
+                    latest = values[place]
                     within[i] = run[place]
                 for i in range(len(run)):
                     run[i] = within[i]
@@ -65,6 +66,11 @@ def _pool(
     pooled: Pooled,
     statuses: Ints,
 ) -> None:
+    """Sum each replicate's rows into patterns, and write those into `pooled`.
+
+    `design` is rows x columns; `extra`, the variables to carry along, and `keys` have a column for
+    each row. Rows without trials are dropped. If a variable varies in a pattern, it is IRREGULAR.
+    """
     size, width = len(events) // len(statuses), design.shape[1]
     begins, firsts = np.empty(size, np.int64), np.empty(size, np.int64)
     sums = np.empty((2, size))
@@ -97,8 +103,13 @@ def _pool(
 
 @kernel
 def _fit(
-    pooled: Pooled, offset_row: int, all_eta: Floats, last_variable: Floats, statuses: Ints
+    pooled: Pooled, offset_row: int, all_eta: Floats, true_eta: Floats, statuses: Ints
 ) -> None:
+    """Fit each replicate, writing its log odds into `all_eta`, or a failure into `statuses`.
+
+    `offset_row` is the offset's row in a replicate's matrix, or 0 without one. Unless `true_eta`
+    is empty, it is filled from the last row.
+    """
     starts, width = pooled.starts, pooled.n_columns
     values, all_eta = borrowed(pooled.values), borrowed(all_eta)
     for index in range(len(statuses)):
@@ -108,8 +119,9 @@ def _fit(
         eta = all_eta[starts[index] : starts[index + 1]]
         for i in range(len(eta)):
             eta[i] = 0.0
-        for i in range(len(eta) if len(last_variable) else 0):
-            last_variable[starts[index] + i] = rows[-1, i]
+        if len(true_eta):
+            for i in range(len(eta)):
+                true_eta[starts[index] + i] = rows[-1, i]
         basis = orthonormal(rows[2 : 2 + width], rows[1], _CLEARLY_INDEPENDENT, 0.0)
         if len(basis) < width:
             statuses[index] = IRREGULAR
@@ -118,14 +130,15 @@ def _fit(
             copy_into(eta, rows[offset_row])
             project_out(basis, eta, rows[1])
         outcome = newton.maximise(basis, rows[0], rows[1], eta, newton.FULL_ACCURACY)
-        if outcome != newton.CONVERGED:
-            statuses[index] = (
-                status.SEPARATED if outcome == newton.SEPARATED else status.NOT_CONVERGED
-            )
+        if outcome == newton.SEPARATED:
+            statuses[index] = status.SEPARATED
+        elif outcome != newton.CONVERGED:
+            statuses[index] = status.NOT_CONVERGED
 
 
 @borrowing
 def _mark_undefined(numbers: Floats, statuses: Ints) -> None:
+    """Give the status ERROR to each replicate whose row of `numbers` is not all finite."""
     for index in range(len(statuses)):
         is_finite = True
         for i in range(numbers.shape[1]):
@@ -142,22 +155,28 @@ def fitted_batch(
     variables: Sequence[Floats],
     seeds: Ints,
 ) -> Batch:
-    """`keys` tell patterns apart, and `variables` are the rows that the tests asked for."""
-    total, has_truth = len(drawn.events), drawn.true_eta is not None
-    offset_row = 0 if offset is None else 2 + design.shape[1] + len(variables)
+    """Pool and fit the replicates of `drawn`, of which there is one for each seed.
+
+    `design` is rows x columns. `keys` tell patterns apart, and `variables` are those that the tests
+    asked for; each has a value for every row.
+    """
+    total, count, width = len(drawn.events), len(seeds), design.shape[1]
+    has_truth, offset_row = drawn.true_eta is not None, 0
     if offset is not None:
+        offset_row = 2 + width + len(variables)
         variables = [*variables, offset]
     if drawn.true_eta is not None:
         variables = [*variables, np.clip(drawn.true_eta, -700, 700)]
-    extra, key_rows = (
-        np.array(rows, dtype=np.float64).reshape(-1, total) for rows in (variables, keys)
-    )
-    statuses = np.full(len(seeds), status.OK)
+    extra = np.array(variables, dtype=np.float64).reshape(-1, total)
+    key_rows = np.array(keys, dtype=np.float64).reshape(-1, total)
+    statuses = np.full(count, status.OK)
     for numbers in (design, drawn.events, *extra, *key_rows):
-        _mark_undefined(numbers.reshape(len(seeds), -1), statuses)
-    values = np.empty(total * (2 + design.shape[1] + len(extra)))
-    pooled = Pooled(values, np.zeros(len(seeds) + 1, np.int64), design.shape[1], len(extra))
+        _mark_undefined(numbers.reshape(count, -1), statuses)
+    values, starts = np.empty(total * (2 + width + len(extra))), np.zeros(count + 1, np.int64)
+    pooled = Pooled(values, starts, n_columns=width, n_variables=len(extra))
     _pool(drawn.events, drawn.trials, design, extra, key_rows, pooled, statuses)
     eta, true_eta = np.empty(total), np.empty(total if has_truth else 0)
     _fit(pooled, offset_row, eta, true_eta, statuses)
-    return Batch(pooled, eta, statuses, design.shape[1], seeds, true_eta if has_truth else None)
+    return Batch(
+        pooled, eta, statuses, rank=width, seeds=seeds, true_eta=true_eta if has_truth else None
+    )

@@ -21,12 +21,14 @@ FITTED = "fitted"  # in a predictor: the log odds that the model fits to the dat
 
 
 def read_fixed(data: Any, study: Study, options: DataOptions) -> Patterns:
-    """The columns that the study uses, row by row, in the form in which a store keeps data."""
+    """Read the columns that the study uses, in the form in which a store keeps data.
+
+    Each complete row is a pattern. Only its `covariates` mean anything: the rest is filler.
+    """
     wanted: set[str] = set(study.settings["by"])
     formulas = [parse_formula(family.model) for family in study.families]
     for family, formula in zip(study.families, formulas, strict=True):
-        names = family.names([]) - set(family.grid)
-        names -= {part.strip() for key in family.covariates for part in key.split(",")}
+        names = family.names([]) - set(family.grid) - family.drawn_names
         if FITTED not in names and formula.response.form != "failures":
             names -= set(formula.response.parts[0].variables)  # the outcome is simulated
         wanted |= names
@@ -38,9 +40,10 @@ def read_fixed(data: Any, study: Study, options: DataOptions) -> Patterns:
     counts = [name for name in response.columns if name in table.names]
     if response.form != "binary" and len(counts) == 2:
         table = without_totals(table, counts, grouped=True)
-    wanted -= {FITTED} if is_fitted else set()
-    declared = [each for formula in formulas for each in formula.variables if each.is_factor]
-    factors = {name for variable in declared for name in variable.expression.variables}
+    if is_fitted:
+        wanted.remove(FITTED)
+    variables = [variable for formula in formulas for variable in formula.variables]
+    factors = {name for v in variables if v.is_factor for name in v.expression.variables}
     columns = {
         name: table.column(name, "labels" if name in factors else "any") for name in sorted(wanted)
     }
@@ -48,27 +51,27 @@ def read_fixed(data: Any, study: Study, options: DataOptions) -> Patterns:
         raise InputError("The study uses no column of its data. Leave `data` out.")
     warnings = list(table.warnings)
     kept = complete_rows(columns, warnings)
-    kept = np.ones(table.n_rows, dtype=bool) if kept is None else kept
-    places = np.flatnonzero(kept)
+    places = np.arange(table.n_rows) if kept is None else np.flatnonzero(kept)
     columns = {name: column.take(places) for name, column in columns.items()}
     shown = {name: column.shown() for name, column in columns.items()}
     if is_fitted:
-        counted = read_response(
+        events, trials, _ = read_response(
             response, columns, options.event, lambda row: table.place(places[row])
         )
-        shown[FITTED] = _fitted_log_odds(formulas[0], columns, *counted[:2])
+        shown[FITTED] = _fitted_log_odds(formulas[0], columns, events, trials)
     ones = np.ones(len(places), dtype=np.int64)
     return Patterns(
-        np.ones((len(ones), 1)),
-        0 * ones,
-        ones,
-        ("row",),
+        design=np.ones((len(ones), 1)),
+        events=0 * ones,
+        trials=ones,
+        columns=("row",),
         covariates=shown,
         warnings=tuple(warnings),
     )
 
 
 def _fitted_log_odds(formula: Formula, columns: dict[str, Column], events: Any, trials: Any) -> Any:
+    """Fit the model to the data's own outcome, and return each row's log odds."""
     if missing := set(formula.columns) - set(columns):
         raise InputError(f"`{FITTED}` needs {min(missing)} to come from the data.")
     variables = [evaluate_variable(variable, columns) for variable in formula.variables]
@@ -84,7 +87,7 @@ def _fitted_log_odds(formula: Formula, columns: dict[str, Column], events: Any, 
 
 
 def fixed_columns(rows: Patterns | None) -> dict[str, Column]:
-    """Read as `check` would read them, so that labels come in the same order."""
+    """Turn `read_fixed`'s rows back into columns, with labels in the order that `check` gives."""
     if rows is None:
         return {}
     table = read_table(dict(rows.covariates), DataOptions())

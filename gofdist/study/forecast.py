@@ -6,18 +6,17 @@ import time
 import numpy as np
 
 from gofdist.checks import status
+from gofdist.prices import study as prices
 from gofdist.study.block import Block, batch_rows
 from gofdist.study.plan import StudyPlan
 from gofdist.study.result import StudyForecast
 
 _PILOT_SCENARIOS = 24
-_PILOT_SECONDS = 1.5
 _BYTES_PER_RESULT = 15.5  # two floats and two codes, which hardly compress
-# What one driver takes, by benchmarks/driver.py: results that it encodes, and that come encoded.
-_TASKS_PER_SECOND, _RESULTS_PER_SECOND, _PACKED_PER_SECOND = 3000, 9e6, 2.5e7
 
 
 def forecast_study(plan: StudyPlan) -> StudyForecast:
+    """Time a few replicates of some scenarios, and scale that to the study by counted work."""
     from dask.system import CPU_COUNT  # slow to import, and only `plan` needs it
 
     study, nominal = plan.study, plan.inspection.seconds
@@ -26,45 +25,44 @@ def forecast_study(plan: StudyPlan) -> StudyForecast:
     chosen = np.argsort(nominal, kind="stable")[places].tolist()
     Block(study[chosen[0]], 0, 1).compute()  # so that compiling is not timed
     timed, failed = [], []
+    allowed = prices.PILOT_SECONDS / len(chosen)
     for index in chosen:
-        count = int(np.clip(_PILOT_SECONDS / len(chosen) / nominal[index], 1, plan.replicates))
+        count = int(np.clip(allowed / nominal[index], 1, plan.replicates))
         started = time.perf_counter()
         statuses = Block(study[index], 0, count).compute()["status"]
         timed.append((time.perf_counter() - started) / count)
         failed.append((statuses != status.OK).mean())
     core_seconds = float(plan.replicates * nominal.sum() * sum(timed) / nominal[chosen].sum())
 
-    output, cores = next(iter(plan.outputs().values())), min(CPU_COUNT, plan.n_tasks)
-    n_results = plan.replicates * len(study) * output.shape[2]
-    packed = float(np.diff(plan.blocks[list(plan.whole_chunks()), 1:]).sum()) * output.shape[2]
-    storing = packed / _PACKED_PER_SECOND + (n_results - packed) / _RESULTS_PER_SECOND
-    limits = {
+    n_tests, cores = len(study.settings["tests"]), min(CPU_COUNT, plan.n_tasks)
+    _, first, stop = plan.blocks.T
+    n_results = plan.replicates * len(study) * n_tests
+    packed = float((stop - first)[list(plan.whole_chunks())].sum()) * n_tests
+    storing = packed / prices.PACKED_PER_SECOND + (n_results - packed) / prices.RESULTS_PER_SECOND
+    most_cores = {  # that each limit would keep busy
         "tasks": float(plan.n_tasks),
-        "driver": core_seconds * _TASKS_PER_SECOND / plan.n_tasks,
+        "driver": core_seconds * prices.TASKS_PER_SECOND / plan.n_tasks,
         "store": math.inf if plan.levels else core_seconds / storing,
     }
-    limit = min(limits, key=limits.__getitem__)
-    n_chunks = math.prod(
-        -(-size // chunk) for size, chunk in zip(output.shape, output.chunks, strict=True)
-    )
+    limit = min(most_cores, key=most_cores.__getitem__)
+
+    output = next(iter(plan.outputs().values()))  # all have one shape
+    sides = zip(output.shape, output.chunks, strict=True)
+    n_chunks = len(plan.outputs()) * math.prod(-(-size // chunk) for size, chunk in sides)
     largest = study[chosen[-1]]
-    block = int((plan.blocks[:, 2] - plan.blocks[:, 1]).max())
+    batch_bytes = 8 * batch_rows(largest) * (20 + 8 * len(largest.formula.terms))
     return StudyForecast(
         kind="study",
         n_scenarios=len(study),
-        n_tests=output.shape[2],
+        n_tests=n_tests,
         replicates=plan.replicates,
         n_tasks=plan.n_tasks,
-        memory_bytes=8 * batch_rows(largest) * (20 + 8 * len(largest.formula.terms))
-        + 18 * block * output.shape[2],
+        memory_bytes=batch_bytes + 18 * int((stop - first).max()) * n_tests,
         disk_bytes=int((2 if plan.levels else _BYTES_PER_RESULT) * math.prod(output.shape)),
-        n_files=len(plan.outputs()) * n_chunks
-        + plan.n_tasks // 1024
-        + 2 * len(plan.coordinates())
-        + 20,
+        n_files=n_chunks + plan.n_tasks // 1024 + 2 * len(plan.coordinates()) + 20,
         core_seconds=core_seconds,
         cores=cores,
-        most_cores=max(1, int(limits[limit])),
+        most_cores=max(1, int(most_cores[limit])),
         limit=limit,
         hours=core_seconds / cores / 3600,
         precision=[

@@ -23,7 +23,7 @@ from gofdist.numerics.logistic import logit
 from gofdist.study import distributions
 from gofdist.study.distributions import DISTRIBUTIONS, Source
 from gofdist.study.links import LINKS
-from gofdist.study.scenarios import GENERATOR, Scenario, names_in
+from gofdist.study.scenarios import GENERATOR, Scenario, names_defined, names_in
 
 
 @dataclass(frozen=True)
@@ -31,11 +31,11 @@ class Draw:
     """Some replicates' data. Every array holds their rows end to end."""
 
     scenario: Scenario
-    n_rows: int  # of each
+    n_rows: int  # of each replicate
     columns: dict[str, Column]  # the covariates, and the response's columns
     events: Floats
     trials: Floats
-    true_eta: Floats | None  # where it was asked for and is known
+    true_eta: Floats | None  # the true log odds, if they were asked for and are known
 
     def design(self) -> Design:
         formula = self.scenario.formula
@@ -43,21 +43,23 @@ class Draw:
         return build_design(formula, variables, len(self.events))
 
     def data(self, position: int) -> dict[str, Any]:
+        """Return the columns of one of these replicates, as `check` takes them."""
         rows = slice(position * self.n_rows, (position + 1) * self.n_rows)
         return {name: column.take(rows).shown() for name, column in self.columns.items()}
 
     def undefined(self) -> Bools:
-        """The replicates whose outcome could not be drawn."""
+        """Mark the replicates whose outcome could not be drawn in some row."""
         return np.isnan(self.events.reshape(-1, self.n_rows).sum(axis=1))
 
 
 def replicate_seeds(scenario: Scenario, first: int, count: int) -> Ints:
-    """For the tests that draw at random."""
+    """Return each replicate's seed for the tests that draw at random."""
     source = Source((*scenario.identity, None), first, (count, 1))
     return (source.uniform()[:, 0] * 2**48).astype(np.int64)
 
 
 def sample_size(scenario: Scenario) -> int:
+    """Return a replicate's number of rows: the data file's, or else the grid's `n`."""
     if fixed := scenario.study.fixed:
         if "n" in scenario.values and "n" not in scenario.formula.response.columns:
             raise InputError("With data, the sample size is the file's. Leave n out of the grid.")
@@ -71,6 +73,7 @@ def sample_size(scenario: Scenario) -> int:
 
 @contextmanager
 def _reading(name: str, text: str) -> Iterator[None]:
+    """Name the setting in any InputError, and let bad arithmetic give NaN without a warning."""
     try:
         with np.errstate(all="ignore"):
             yield
@@ -84,7 +87,11 @@ def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
 
 
 def _arguments(text: str, function: Callable[..., Any], known: Mapping[str, Any]) -> dict[str, Any]:
-    """A call's arguments by name. They are numbers, or lists where the function takes them."""
+    """Evaluate the call `text`, and return its arguments by the names of `function`'s.
+
+    The function's first parameter is not among them. They are numbers or arrays of them; or lists,
+    where the function takes those.
+    """
     name, unnamed, named = parse_call(text, known)
     parameters = _parameters(function)
     names = [parameter.name for parameter in parameters]
@@ -108,10 +115,12 @@ def _arguments(text: str, function: Callable[..., Any], known: Mapping[str, Any]
 
 
 def _distribution_named(text: str) -> str | None:
-    """None for a text that is plain arithmetic."""
+    """Return the distribution that a text calls, or None if it is plain arithmetic."""
     tree = parse_tree(text)[0]
-    if tree.kind != "call" or tree.value in DISTRIBUTIONS:
-        return tree.value if tree.kind == "call" else None
+    if tree.kind != "call":
+        return None
+    if tree.value in DISTRIBUTIONS:
+        return tree.value
     try:
         function_named(tree.value)
     except InputError:
@@ -130,14 +139,14 @@ def _arithmetic(text: str, known: Mapping[str, Any]) -> Any:
 
 
 def _covariates(key: str, text: str, source: Source, known: Mapping[str, Any]) -> dict[str, Any]:
-    names, kind = [name.strip() for name in key.split(",")], _distribution_named(text)
+    """Draw or compute the covariates of one key, from the values and columns `known` so far."""
+    names, kind = names_defined(key), _distribution_named(text)
     if len(set(names) - set(known)) < len(names):
         raise InputError("That name is already in use. Give the covariate another.")
     if kind == "multinormal":
         parameters = _arguments(text, DISTRIBUTIONS[kind], known)
-        return dict(
-            zip(names, distributions.multinormal(source, len(names), **parameters), strict=True)
-        )
+        columns = distributions.multinormal(source, len(names), **parameters)
+        return dict(zip(names, columns, strict=True))
     if len(names) > 1:
         raise InputError("Several covariates at once need multinormal(mean, sd, correlation).")
     if kind is None:
@@ -146,15 +155,17 @@ def _covariates(key: str, text: str, source: Source, known: Mapping[str, Any]) -
 
 
 def _risk(scenario: Scenario, known: Mapping[str, Any], with_truth: bool) -> tuple[Any, Any]:
-    truth = scenario.family.truth
-    with _reading("predictor", predictor := scenario.text(truth["predictor"])):
+    """Return the true risks; and their log odds, or None unless `with_truth`."""
+    predictor = scenario.text(scenario.family.truth["predictor"])
+    link = scenario.text(scenario.family.truth.get("link", "logit"))
+    with _reading("predictor", predictor):
         eta = _arithmetic(predictor, known)
-    with _reading("link", link := scenario.text(truth.get("link", "logit"))):
+    with _reading("link", link):
         name = validate.one_of("link", parse_tree(link)[0].value, LINKS)
         risk = LINKS[name](eta, **_arguments(link, LINKS[name], scenario.values))
-        if with_truth and name != "logit":
-            eta = logit(risk)
-    return risk, eta if with_truth else None
+        if not with_truth:
+            return risk, None
+        return risk, eta if name == "logit" else logit(risk)
 
 
 def draw(
@@ -162,17 +173,16 @@ def draw(
     first: int,
     count: int,
     with_truth: bool = False,
-    most_rows: int | None = None,
+    most_rows: int = limits.ROWS,
 ) -> Draw:
-    """Draw `count` replicates. `most_rows` shortens them, for a quick look at a large design."""
+    """Draw `count` replicates, from the one numbered `first`.
+
+    `with_truth` asks for the true log odds too. `most_rows` shortens the replicates, for a quick
+    look at a large design, unless they have a file's rows.
+    """
     family, fixed, response = scenario.family, scenario.study.fixed, scenario.formula.response
-    shape = (
-        count,
-        min(sample_size(scenario), most_rows or limits.ROWS)
-        if not fixed
-        else sample_size(scenario),
-    )
-    outcome = response.columns[0]
+    n_rows = sample_size(scenario) if fixed else min(sample_size(scenario), most_rows)
+    shape, outcome = (count, n_rows), response.columns[0]
 
     def source(name: str) -> Source:
         return Source((*scenario.identity, name), first, shape)
@@ -182,10 +192,8 @@ def draw(
             values = np.broadcast_to(values, shape).astype(np.float64, order="C")
         return values.reshape(-1)
 
-    defined = {name.strip() for key in family.covariates for name in key.split(",")}
-    given = {
-        name: c for name, c in fixed.items() if name not in defined and name not in scenario.values
-    }
+    overridden = family.drawn_names | scenario.values.keys()
+    given = {name: column for name, column in fixed.items() if name not in overridden}
     known = {name: column.shown() for name, column in given.items()} | dict(scenario.values)
     if "prevalence" in family.truth:
         with _reading("prevalence", text := scenario.text(family.truth["prevalence"])):
@@ -199,9 +207,8 @@ def draw(
     if "prevalence" in family.truth:
         events = known[outcome]
         if with_truth and (classes := normal_classes(scenario)) is not None:
-            true_eta = sum(
-                (b * known[name] for name, b in classes.slopes.items()), classes.intercept
-            )
+            terms = (slope * known[name] for name, slope in classes.slopes.items())
+            true_eta = sum(terms, classes.intercept)
     else:
         risk, true_eta = _risk(scenario, known, with_truth)
         if response.form == "binary":
@@ -222,11 +229,12 @@ def draw(
                 columns[name] = Column(flat(_numbers(known[name])))
     columns[outcome] = Column(flat(events))
     if response.form != "binary":
-        columns[response.columns[1]] = Column(
-            flat(trials if response.form == "trials" else trials - events)
-        )
+        second = trials if response.form == "trials" else trials - events
+        columns[response.columns[1]] = Column(flat(second))
     true_eta = None if true_eta is None else flat(true_eta)
-    return Draw(scenario, shape[1], columns, flat(events), flat(trials), true_eta)
+    return Draw(
+        scenario, n_rows, columns, events=flat(events), trials=flat(trials), true_eta=true_eta
+    )
 
 
 @borrowing
@@ -242,6 +250,7 @@ def _numbers(values: Any) -> Any:
 
 
 def _trials(scenario: Scenario, known: Mapping[str, Any]) -> Any:
+    """Return each row's number of trials, or one number for them all."""
     response = scenario.formula.response
     if response.form == "binary":
         return 1.0
@@ -267,20 +276,22 @@ class NormalClasses:
 
 
 def normal_classes(scenario: Scenario) -> NormalClasses | None:
-    """None unless the outcome is drawn first, and moves only the means of normal covariates."""
+    """Return the true logistic model of a scenario whose classes are normal, or else None.
+
+    The outcome must be drawn first, and move only the means of normal covariates. With class means
+    m0 and m1 and covariance S, the slopes are b = S^-1 (m1 - m0).
+    """
     family, outcome = scenario.family, scenario.formula.response.columns[0]
     if "prevalence" not in family.truth:
         return None
     rate = float(_arithmetic(scenario.text(family.truth["prevalence"]), scenario.values))
     slopes: dict[str, float] = {}
-    centre = distance = 0.0
+    centre = distance = 0.0  # b'(m0 + m1) / 2, and Mahalanobis's squared distance b'(m1 - m0)
     for key, written in family.covariates.items():
-        text, names = scenario.text(written), [name.strip() for name in key.split(",")]
+        text, names = scenario.text(written), names_defined(key)
         kind = _distribution_named(text)
-        if kind not in ("normal", "multinormal") or set(names_in(text)) - {
-            outcome,
-            *scenario.values,
-        }:
+        other_names = set(names_in(text)) - {outcome, *scenario.values}
+        if kind not in ("normal", "multinormal") or other_names:
             return None
         (low, factor), (high, other) = (
             distributions.normal_moments(len(names), **_arguments(text, DISTRIBUTIONS[kind], known))
@@ -293,13 +304,12 @@ def normal_classes(scenario: Scenario) -> NormalClasses | None:
         centre += float(solved @ np.add(high, low)) / 2
         distance += float(solved @ np.subtract(high, low))
     prior = float(np.log(rate / (1 - rate)))
-    return NormalClasses(
-        prior - centre, slopes, (rate, prior - distance / 2, prior + distance / 2, distance)
-    )
+    moments = (rate, prior - distance / 2, prior + distance / 2, distance)
+    return NormalClasses(intercept=prior - centre, slopes=slopes, moments=moments)
 
 
 def data_set(scenario: Scenario, replicate: int) -> Any:
-    """One replicate's data, as a mapping of columns or as what a user's generator returns."""
+    """Draw one replicate, as a mapping of columns or as whatever a user's generator returns."""
     if not scenario.study.has_generator:
         return draw(scenario, replicate, 1).data(0)
     state = streams.open_stream(streams.key_of(*scenario.identity, GENERATOR), replicate)

@@ -11,7 +11,6 @@ from gofdist.arrays import Floats, Ints
 from gofdist.checks.battery.calls import TestCall
 from gofdist.checks.battery.context import Context
 from gofdist.checks.battery.engine import ReadyTest, context_of
-from gofdist.checks.battery.registry import fit_cost
 from gofdist.checks.overall.calibration import draw_seconds
 from gofdist.checks.overall.verdict import Undefined
 from gofdist.data.formulas.design import Design
@@ -20,25 +19,30 @@ from gofdist.data.pooling import group_rows
 from gofdist.data.prepare import prepare
 from gofdist.errors import InputError, unknown_name
 from gofdist.model.fit import fit_model
+from gofdist.prices import study as prices
+from gofdist.prices.statistics import TEST_CALL, fit_cost
 from gofdist.study.block import Block
 from gofdist.study.generate import Draw, data_set, draw, sample_size
 from gofdist.study.other_tests import ExactTest, OverallTest, OwnTest, reading_options
 from gofdist.study.scenarios import Family, Scenario, Study
 from gofdist.study.settings import DESIGN_KEYS, KEYS
 
-TRUE_MODEL, FALSE_MODEL, UNKNOWN = 1, 0, -1
-_LOOK_ROWS = 1000
-_PYTHON_SECONDS = 1e-3  # for each data set that takes the general route
-_TRIES = 5  # of a user's own test, which may fail on some data sets
+# Whether a scenario's fitted model is the true one. Stores keep these numbers.
+TRUE_MODEL = 1
+FALSE_MODEL = 0
+UNKNOWN = -1
+_LOOK_ROWS = 1000  # drawn to judge a scenario
+_TRIES = 5  # data sets, for a test that may fail on some
 
 
 @dataclass(frozen=True)
 class Inspection:
-    nulls: Ints  # for each scenario
+    nulls: Ints  # for each scenario: TRUE_MODEL, FALSE_MODEL or UNKNOWN
     seconds: Floats  # counted work for one of its replicates
 
 
 def inspect_study(study: Study) -> Inspection:
+    """Judge and price every scenario. Raises InputError, naming it, for one that cannot run."""
     n_scenarios = len(study)
     check_form(study)
     if n_scenarios > 3000:
@@ -55,6 +59,7 @@ def inspect_study(study: Study) -> Inspection:
 
 
 def check_form(study: Study) -> None:
+    """Refuse a study whose parts do not fit together, without drawing anything."""
     for family in study.families:
         _check_family(study, family)
     _check_every_value_is_used(study)
@@ -69,11 +74,8 @@ def _check_family(study: Study, family: Family) -> None:
                 "A generator makes all the data. Leave out covariates, truth and data."
             )
         return
-    if (
-        formula.has_dot
-        or not all(p.is_name for p in response.parts)
-        or len(response.columns) < len(response.parts)
-    ):
+    is_repeated = len(response.columns) < len(response.parts)
+    if formula.has_dot or is_repeated or not all(part.is_name for part in response.parts):
         raise InputError("A study's model names its columns, as in y ~ x or events/trials ~ x.")
     if response.columns[0] in (*formula.columns, *family.grid, *family.covariates):
         raise InputError(
@@ -89,15 +91,15 @@ def _check_family(study: Study, family: Family) -> None:
 
 
 def _check_every_value_is_used(study: Study) -> None:
-    """An unused value is a misspelt one, or a key that landed under the wrong heading."""
+    """Refuse an unused value: it is misspelt, or a key that landed under the wrong heading."""
     if study.has_generator:
         return
     functions = study.settings.get("functions", {})
     tests = [text for text in study.settings["tests"] if text not in functions]
     used = {family.name: family.names(tests) | {"n"} for family in study.families}
     groups = [(study.settings["grid"], set().union(*used.values()), "the grid")]
-    for name, own in study.settings["scenarios"].items():
-        groups.append((own["values"], used[name], f"the scenario {name!r}"))
+    for name, design in study.settings["scenarios"].items():
+        groups.append((design["values"], used[name], f"the scenario {name!r}"))
     for values, names, where in groups:
         for name in values.keys() - names:
             if name in KEYS:
@@ -108,12 +110,13 @@ def _check_every_value_is_used(study: Study) -> None:
 
 
 def _inspect(scenario: Scenario) -> tuple[int, float]:
+    """Return whether a scenario's model is true, and the counted seconds of one replicate."""
     block = Block(scenario, 0, 1)
     if scenario.study.has_generator:
-        patterns = prepare(
-            _try_generator(scenario), scenario.family.model, reading_options(scenario)
-        )
-        null, (size, rank), seconds = UNKNOWN, patterns.design.shape, _PYTHON_SECONDS
+        data = _try_generator(scenario)
+        patterns = prepare(data, scenario.family.model, reading_options(scenario))
+        null, seconds = UNKNOWN, prices.PYTHON_SECONDS
+        size, rank = patterns.design.shape
         context, has_truth = context_of(patterns), False
     else:
         n_rows = sample_size(scenario)
@@ -123,34 +126,37 @@ def _inspect(scenario: Scenario) -> tuple[int, float]:
         null, rank = _is_model_true(matrix, design.offset, drawn.true_eta), matrix.shape[1]
         distinct = len(group_rows(design.keys(), design.n_rows).starts)
         size = n_rows if distinct > design.n_rows / 2 else min(n_rows, distinct)
-        seconds = 1e-9 * n_rows * (15 + 8 * len(drawn.columns))
-        seconds += _PYTHON_SECONDS * scenario.formula.has_bases
+        seconds = prices.drawing_seconds(n_rows, len(drawn.columns))
+        if scenario.formula.has_bases:
+            seconds += prices.PYTHON_SECONDS
         context, has_truth = block.context(drawn, design), drawn.true_eta is not None
     if block.needs_truth and not has_truth:
         raise InputError(
             "estimator='known' needs a true predictor, or classes that are normal and differ "
             "only in their means."
         )
-    seconds += 1e-9 * (
-        fit_cost(size, rank)
-        + sum(_cost(call, context, size, rank) for call in block.calls.values())
-    )
+    tests_cost = sum(_cost(call, context, size, rank) for call in block.calls.values())
+    seconds += 1e-9 * (fit_cost(size, rank) + tests_cost)
     for test in block.others.values():
-        seconds += _PYTHON_SECONDS
+        seconds += prices.PYTHON_SECONDS
         if isinstance(test, OverallTest):
             seconds += _try_overall(test, scenario, null)
+        elif isinstance(test, ExactTest):
+            seconds += _try_exact(test, scenario)
         else:
-            seconds += _try_exact(test, scenario) if isinstance(test, ExactTest) else _try_own(test)
+            _try_users_test(test)
     return null, seconds
 
 
 def _cost(call: TestCall, context: Context, size: int, rank: int) -> float:
+    """Return a test's counted nanoseconds for a replicate, or refuse it if it does not apply."""
     if (refusal := ReadyTest.of(call, context).refusal) is not None:
         raise InputError(f"{call.name} does not apply. {refusal}")
-    return 300 + call.entry.cost(size, rank, context.draws)
+    return TEST_CALL + call.entry.cost(size, rank, context.draws)
 
 
 def _finite_matrix(drawn: Draw, design: Design) -> Floats:
+    """Return the design matrix, after refusing any column that is undefined in some row."""
     matrix = design.matrix()
     columns = {name: column.values for name, column in drawn.columns.items()}
     for name, values in (columns | dict(zip(design.names, matrix.T, strict=True))).items():
@@ -164,7 +170,7 @@ def _finite_matrix(drawn: Draw, design: Design) -> Floats:
 
 
 def _is_model_true(matrix: Floats, offset: Floats | None, true_eta: Floats | None) -> int:
-    """Whether the true log odds are a combination of the model's columns."""
+    """Judge whether the true log odds, less the offset, are a combination of the columns."""
     if true_eta is None:
         return UNKNOWN
     kept = np.abs(true_eta) < 14  # beyond that, another link's log odds have lost their digits
@@ -185,14 +191,16 @@ def _try_generator(scenario: Scenario) -> Any:
 
 
 def _try_overall(test: OverallTest, scenario: Scenario, null: int) -> float:
+    """Return the overall test's counted seconds, on the first data set where it is defined."""
+    share = prices.DRAWN_IF_TRUE if null == TRUE_MODEL else prices.DRAWN_OTHERWISE
     for replicate in range(_TRIES):
         with suppress(InputError, Undefined):
-            each = draw_seconds(test.probed(data_set(scenario, replicate)))
-            return each * test.draws * (0.2 if null == TRUE_MODEL else 0.7)  # it may stop early
+            return draw_seconds(test.probed(data_set(scenario, replicate))) * test.draws * share
     return 0.0
 
 
 def _try_exact(test: ExactTest, scenario: Scenario) -> float:
+    """Return the exact test's counted seconds, on the first data set for which it has a plan."""
     errors = []
     for replicate in range(_TRIES):
         try:
@@ -210,7 +218,8 @@ def _has_fit(scenario: Scenario, data: Any) -> bool:
     return not fit.separated and len(fit.eta) > fit.rank
 
 
-def _try_own(test: OwnTest) -> float:
+def _try_users_test(test: OwnTest) -> None:
+    """Refuse a user's test that raises an error on each of the first few data sets."""
     function, errors = test.scenario.study.function(test.name), []
     for replicate in range(_TRIES):
         try:
@@ -219,12 +228,11 @@ def _try_own(test: OwnTest) -> float:
                 # One that needs a fit fails here, and is tried below on the fit's limits.
                 with suppress(Exception):
                     test.verdict(function, data, has_fit=False)
-                    return 0.0
+                    return
             test.verdict(function, data, has_fit=True)
+            return
         except Exception as error:
             errors.append(error)
-        else:
-            return 0.0
     raise InputError(
         f"The test {test.name}(data, fitted) failed on each of the first {_TRIES} data sets. "
         f"{type(errors[0]).__name__}: {errors[0]}"

@@ -11,12 +11,16 @@ from gofdist.numerics.logistic import expit
 
 
 def _stretched(shape: float, size: Floats) -> Floats:
+    """Return Stukel's h(|eta|): exponential for a positive shape, logarithmic for a negative."""
     if shape > 0:
         return np.expm1(shape * size) / shape
-    return -np.log1p(-shape * size) / shape if shape < 0 else size
+    if shape < 0:
+        return -np.log1p(-shape * size) / shape
+    return size
 
 
 def _stukel(eta: Floats, a1: float, a2: float) -> Floats:
+    """Apply the link of Stukel (1988), in which a1 shapes the upper tail and a2 the lower."""
     size = np.abs(eta)
     return expit(np.where(eta >= 0, _stretched(a1, size), -_stretched(a2, size)))
 

@@ -14,33 +14,32 @@ from gofdist.checks import status
 from gofdist.checks.statistics.common import flaws
 from gofdist.errors import InputError
 from gofdist.numerics import streams
+from gofdist.prices import study as prices
 from gofdist.runtime.plan import Layout, Output, Plan, Region, Results, TaskFunction
 from gofdist.study.block import NOT_RUN, BlockTask
 from gofdist.study.earlier_releases import notes_on_earlier_release
 from gofdist.study.inspection import Inspection, inspect_study
 from gofdist.study.result import StudyResult, labelled, often_fails
 from gofdist.study.scenarios import Study
-from gofdist.study.summary import RatesSummariser, Summariser, require_kept
+from gofdist.study.summary import Summariser, require_kept
 from gofdist.study.tally import Tally
 
-_TASK_SECONDS = 0.4
-_TALLY_SECONDS, _CHUNK_SECONDS = (
-    2.0,
-    60.0,
-)  # the same where only a tally returns; the most for a chunk
+# A study that keeps only its rates counts at these levels, beside its own.
 _USUAL_LEVELS = (0.001, 0.005, 0.01, 0.02, 0.025, 0.05, 0.1, 0.2)
 _MOST_TASKS = 100_000  # for each raising of `replicates`, unless there are more scenarios
 _MOST_TASK_VALUES = 2**18  # of each output
-_CHUNK_VALUES = (2**16, 2**21)
+_CHUNK_VALUES = (2**16, 2**21)  # the least and the most in a chunk
 _CHUNKS_WANTED = 2400  # of each output, at most
 _MANY_CHUNKS = 100  # in a study, from which a task may be a whole one
 _DIMENSIONS = ("scenario", "replicate", "test")
+# Names in the store, which a grid's name must not take as a coordinate.
 _TAKEN = (*_DIMENSIONS, "statistic", "pvalue", "status", "status_name", "status_code", "gofdist")
-_TAKEN_BY_CAUTIONS = ("caution", "caution_name", "caution_code")
 
 
 @dataclass(frozen=True, eq=False)
 class StudyPlan(Plan[StudyResult]):
+    """A study's tasks and the layout of their outputs. It grows when `replicates` is raised."""
+
     study: Study
     inspection: Inspection
     blocks: Ints  # for each task: its scenario, its first replicate, and the one after its last
@@ -52,29 +51,29 @@ class StudyPlan(Plan[StudyResult]):
 
     @classmethod
     def new(cls, study: Study, warnings: tuple[str, ...] = ()) -> Self:
-        empty = np.empty((0, 3), dtype=np.int64)
-        plan = cls(study, inspect_study(study), empty, _chunks(study), warnings)
+        levels = None
         if study.settings.get("keep") == "rates":
-            plan = replace(plan, levels=sorted({*_USUAL_LEVELS, *study.settings["alpha"]}))
+            levels = sorted({*_USUAL_LEVELS, *study.settings["alpha"]})
+        inspection, blocks = inspect_study(study), np.empty((0, 3), dtype=np.int64)
+        plan = cls(study, inspection, blocks, _chunks(study), warnings=warnings, levels=levels)
         return plan._extended()
 
     @classmethod
     def restored(cls, study: Study, layout: Layout, warnings: tuple[str, ...] = ()) -> Self:
-        if layout.settings["streams"] != streams.VERSION:
+        settings, arrays = layout.settings, layout.arrays
+        if settings["streams"] != streams.VERSION:
             raise InputError("This study was drawn by a later release of gofdist. Upgrade it.")
-        if layout.settings.get("levels"):
-            require_kept(study.settings["alpha"], layout.settings["levels"])
-        arrays, (scenarios, replicates) = layout.arrays, layout.settings["chunks"]
-        inspection = Inspection(arrays["nulls"], arrays["seconds"])
+        if settings.get("levels"):
+            require_kept(study.settings["alpha"], settings["levels"])
         return cls(
-            study,
-            inspection,
-            arrays["blocks"],
-            (scenarios, replicates),
-            warnings,
-            layout.settings.get("cautions", False),
-            layout.settings.get("levels"),
-            layout.settings.get("unfitted", False),
+            study=study,
+            inspection=Inspection(nulls=arrays["nulls"], seconds=arrays["seconds"]),
+            blocks=arrays["blocks"],
+            chunks=tuple(settings["chunks"]),
+            warnings=warnings,
+            keeps_cautions=settings.get("cautions", False),
+            levels=settings.get("levels"),
+            keeps_unfitted=settings.get("unfitted", False),
         )
 
     def layout(self) -> Layout:
@@ -92,57 +91,66 @@ class StudyPlan(Plan[StudyResult]):
 
     @cached_property
     def replicates(self) -> int:
-        """Those that the tasks cover, which are fewer than the study's until it has grown."""
-        return int(self.blocks[:, 2].max(initial=0))
+        """The replicates that the tasks cover, fewer than the study's until the plan has grown."""
+        _, _, stops = self.blocks.T
+        return int(stops.max(initial=0))
 
     @cached_property
     def costs(self) -> Floats:
         scenario, first, stop = self.blocks.T
-        return 1e-3 + self.inspection.seconds[scenario] * (stop - first)
+        return prices.TASK_OVERHEAD + self.inspection.seconds[scenario] * (stop - first)
 
-    def _extended(self) -> Self:
-        """With blocks for the replicates that the study wants and the tasks do not cover."""
-        first, stop = self.replicates, self.study.settings["replicates"]
-        seconds, wanted = self.inspection.seconds, stop - first
-        task_seconds = max(_TASK_SECONDS, seconds.sum() * wanted / _MOST_TASKS)
+    def _block_sizes(self, wanted: int) -> Ints:
+        """Return each scenario's replicates per task, when each is to have `wanted` more."""
+        seconds = self.inspection.seconds
+        total = seconds.sum() * wanted
+        task_seconds = max(prices.TASK_SECONDS, total / _MOST_TASKS)
         if self.levels:
-            task_seconds = max(task_seconds, min(_TALLY_SECONDS, seconds.sum() * wanted / 2000))
+            task_seconds = max(task_seconds, min(prices.TALLY_SECONDS, total / 2000))
         # Even a short study comes in parts, so that it shows progress and can share cores.
         least_parts = min(10, math.ceil(500 / len(seconds)))
-        largest = min(
-            max(math.ceil(wanted / least_parts), 10), _MOST_TASK_VALUES // self._n_tests + 1
-        )
+        largest = max(math.ceil(wanted / least_parts), 10)
+        largest = min(largest, _MOST_TASK_VALUES // self._n_tests + 1)
+        return np.clip(task_seconds / seconds, 1, largest).astype(int)
+
+    def _extended(self) -> Self:
+        """Add blocks for the replicates that the study wants and the tasks do not cover."""
+        first, stop = self.replicates, self.study.settings["replicates"]
+        _, chunk = self.chunks
         parts = []
-        for scenario, size in enumerate(np.clip(task_seconds / seconds, 1, largest).astype(int)):
-            starts = np.arange(first, stop, size)
+        for scenario, size in enumerate(self._block_sizes(stop - first)):
             if self._takes_whole_chunks(scenario):
-                size = self.chunks[1]
-                starts = np.maximum(first, np.arange(first // size * size, stop, size))
-            parts.append(
-                np.column_stack(
-                    [np.full_like(starts, scenario), starts, np.append(starts[1:], stop)]
-                )
-            )
+                starts = np.maximum(first, np.arange(first // chunk * chunk, stop, chunk))
+            else:
+                starts = np.arange(first, stop, size)
+            stops = np.append(starts[1:], stop)
+            parts.append(np.column_stack([np.full_like(starts, scenario), starts, stops]))
         added = np.concatenate(parts)
         # One block of each scenario first, for early rates; then chunk by chunk, for the disk.
-        sweep = np.where(added[:, 1] == first, -1, added[:, 1] // self.chunks[1])
+        _, starts, _ = added.T
+        sweep = np.where(starts == first, -1, starts // chunk)
         added = added[np.argsort(sweep, kind="stable")]
         return replace(self, blocks=np.concatenate([self.blocks, added]))
 
     def _takes_whole_chunks(self, scenario: int) -> bool:
-        """In a large study of cheap replicates, where the driver would be the limit."""
-        (scenarios, size), total = self.chunks, len(self.study) * self.study.settings["replicates"]
-        is_short = size * self.inspection.seconds[scenario] <= min(
-            _CHUNK_SECONDS, self.inspection.seconds.mean() * total / _MANY_CHUNKS
-        )
-        return not self.levels and scenarios == 1 and is_short
+        """Say whether a scenario's tasks are whole chunks of the store, which workers can encode.
+
+        They are in a large study of cheap replicates, where the driver would be the limit.
+        """
+        scenarios, size = self.chunks
+        if self.levels or scenarios > 1:
+            return False
+        seconds = self.inspection.seconds
+        total = len(self.study) * self.study.settings["replicates"]
+        longest = min(prices.CHUNK_SECONDS, seconds.mean() * total / _MANY_CHUNKS)
+        return size * seconds[scenario] <= longest
 
     def whole_chunks(self) -> frozenset[int]:
-        (scenarios, size), (_, first, stop) = self.chunks, self.blocks.T
-        is_whole = (
-            (first % size == 0) & (stop - first == size) & (scenarios == 1 and not self.levels)
-        )
-        return frozenset(np.flatnonzero(is_whole).tolist())
+        scenarios, size = self.chunks
+        if self.levels or scenarios > 1:
+            return frozenset()
+        _, first, stop = self.blocks.T
+        return frozenset(np.flatnonzero((first % size == 0) & (stop - first == size)).tolist())
 
     def grow(self, results: Results) -> Self | None:
         return self._extended() if self.study.settings["replicates"] > self.replicates else None
@@ -159,30 +167,34 @@ class StudyPlan(Plan[StudyResult]):
         numbers = Output(_DIMENSIONS, shape, (*self.chunks, self._n_tests))
         codes = replace(numbers, dtype="int8", fill=NOT_RUN)
         outputs = {"statistic": numbers, "pvalue": numbers, "status": codes}
-        return outputs | ({"caution": codes} if self.keeps_cautions else {})
+        if self.keeps_cautions:
+            outputs["caution"] = codes
+        return outputs
 
     def coordinates(self) -> Mapping[str, tuple[str, NDArray[Any]]]:
+        """Label the store's axes. Each name in the grid gives a coordinate of the scenarios."""
         labels = [scenario.label for scenario in self.study]
         coordinates = {
             "scenario": ("scenario", np.arange(len(labels))),
             "test": ("test", np.array(self.study.settings["tests"])),
             "status_name": ("status_code", np.array(status.NAMES)),
         }
-        taken = [*_TAKEN, *["tally", "task", "quantity"] * bool(self.levels)]
+        taken = list(_TAKEN)
+        if self.levels:
+            taken += ["tally", "task", "quantity"]
         if self.keeps_cautions:
             coordinates["caution_name"] = "caution_code", np.array(flaws.NAMES)
-            taken += _TAKEN_BY_CAUTIONS
+            taken += ["caution", "caution_name", "caution_code"]
         for name in dict.fromkeys(name for label in labels for name in label):
             values = [label.get(name, np.nan) for label in labels]
             if any(isinstance(value, str) for value in values):
                 values = [str(label.get(name, "")) for label in labels]
             column = np.array(values)
+            if column.dtype == object:  # a whole number too large for int64
+                column = column.astype(float)
             while (shown := labelled(name, taken)) != name:  # some disks ignore letter case
                 name = shown
-            coordinates[name] = (
-                "scenario",
-                column.astype(float) if column.dtype == object else column,
-            )
+            coordinates[name] = "scenario", column
             taken.append(name.lower())
         return coordinates
 
@@ -194,26 +206,15 @@ class StudyPlan(Plan[StudyResult]):
 
     def task_function(self) -> TaskFunction:
         for name in self.study.settings.get("functions", {}):
-            self.study.function(name)
+            self.study.function(name)  # refuses one that is missing, before any task starts
         return BlockTask(self.study, self.blocks, self.levels, self.keeps_unfitted)
 
     def reduce(self, results: Results) -> StudyResult:
-        settings, (scenario, first, stop) = self.study.settings, self.blocks[results.done].T
-        reached = np.zeros(len(self.study), dtype=np.int64)
-        np.maximum.at(reached, scenario, stop)
-        fields = (
-            self.study,
-            results,
-            self.replicates,
-            self.inspection.nulls,
-            reached,
-            self.keeps_cautions,
+        settings, nulls = self.study.settings, self.inspection.nulls
+        _, first, stop = self.blocks[results.done].T
+        source = Summariser(
+            self.study, results, self.blocks, nulls, self.keeps_cautions, kept_levels=self.levels
         )
-        source = Summariser(*fields)
-        if self.levels:
-            source = RatesSummariser(
-                *fields, np.where(results.done, self.blocks[:, 0], -1), self.levels
-            )
         rows = source.rows(settings["alpha"])
         warnings = list(self.warnings)
         if worrying := {(str(r.scenario), r.test) for r in rows if often_fails(r)}:
@@ -239,7 +240,10 @@ class StudyPlan(Plan[StudyResult]):
 
 
 def _chunks(study: Study) -> tuple[int, int]:
-    """Large enough that the store has few files, even if `replicates` is raised many times over."""
+    """Return the scenarios and replicates in a chunk of the store.
+
+    It is large enough that the store has few files, even if `replicates` is raised many times over.
+    """
     replicates, n_tests = study.settings["replicates"], len(study.settings["tests"])
     values = int(np.clip(len(study) * replicates * n_tests / _CHUNKS_WANTED, *_CHUNK_VALUES))
     scenarios = int(np.clip(values // (n_tests * replicates), 1, len(study)))

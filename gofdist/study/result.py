@@ -19,16 +19,16 @@ class Row:
     scenario: dict[str, Any]
     test: str
     alpha: float
-    rate: float | None  # of p <= alpha, among the valid replicates
-    stderr: float | None
+    rate: float | None = None  # of p <= alpha, among the valid replicates
+    stderr: float | None = None
     valid: int
     failed: int
-    ci_low: float | None  # Wilson's 95% interval
-    ci_high: float | None
+    ci_low: float | None = None  # Wilson's 95% interval
+    ci_high: float | None = None
     null: bool | None  # whether the fitted model is the true one, so that the rate is a size
-    likely_low: float | None  # where a size falls 95% of the time, if the test holds its level
-    likely_high: float | None
-    outside: bool | None
+    likely_low: float | None = None  # where a size falls 95% of the time, if the level holds
+    likely_high: float | None = None
+    outside: bool | None = None  # whether the rate is beyond those
     mean: float | None  # of the statistic
     variance: float | None
     failures: dict[str, int]  # by cause
@@ -68,11 +68,12 @@ class Replicates(Protocol):
 
 
 def often_fails(row: Row) -> bool:
+    """Say whether over 5% of a row's replicates have no p-value."""
     return row.failed > 0.05 * (row.failed + row.valid)
 
 
 def labelled(name: str, taken: Sequence[str]) -> str:
-    """A grid's name as a column or a coordinate, beside names of our own."""
+    """Return a grid's name for a column or a coordinate, with a prefix if it is `taken`."""
     return f"scenario_{name}" if name.lower() in taken else name
 
 
@@ -109,7 +110,7 @@ class StudyResult(Result):
         """One row per scenario, test and level, with a column for each value and each cause."""
         import pandas as pd
 
-        keys = [item.name for item in fields(Row)][1:]
+        keys = [field.name for field in fields(Row) if field.name != "scenario"]
         at = keys.index("failures")
         names = dict.fromkeys(name for row in self.rows for name in row.scenario)
         return pd.DataFrame(

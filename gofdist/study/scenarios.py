@@ -19,7 +19,7 @@ GENERATOR = "generator"  # the key of a user's own generator among the functions
 
 
 def names_in(text: str) -> Iterator[str]:
-    """The names that an expression, or a call's arguments, may look up."""
+    """Yield the names that an expression, or a call's arguments, may look up."""
 
     def walk(node: Node) -> Iterator[str]:
         if node.kind == "name":
@@ -30,35 +30,47 @@ def names_in(text: str) -> Iterator[str]:
     return walk(parse_tree(text)[0])
 
 
+def names_defined(key: str) -> list[str]:
+    """Split a key of [covariates], which may name several at once, as "x1, x2" does."""
+    return [name.strip() for name in key.split(",")]
+
+
 @dataclass(frozen=True)
 class Family:
     """The scenarios that share a design."""
 
-    name: str | None
+    name: str | None  # None where the study names no scenarios
     grid: Mapping[str, list[Any]]
     model: str
-    covariates: Mapping[str, str]
-    truth: Mapping[str, str]
+    covariates: Mapping[str, str]  # the text that defines each
+    truth: Mapping[str, str]  # the texts of `predictor` and `link`, or of `prevalence`
 
     @property
     def size(self) -> int:
         return math.prod(map(len, self.grid.values()))
 
+    @property
+    def drawn_names(self) -> set[str]:
+        return {name for key in self.covariates for name in names_defined(key)}
+
     def names(self, tests: list[str]) -> set[str]:
-        """Every name that its texts look up, also through values of the grid that are texts."""
+        """Return the names that its texts and `tests` look up, also through texts in the grid."""
         formula = parse_formula(self.model)
-        found = {*formula.columns, *formula.response.columns}
+        names = {*formula.columns, *formula.response.columns}
         for text in (*self.covariates.values(), *self.truth.values()):
-            found.update(names_in(text))
+            names.update(names_in(text))
             for value in self.grid.get(text, ()):
-                found.update(names_in(value) if isinstance(value, str) else ())
+                if isinstance(value, str):
+                    names.update(names_in(value))
         link = self.truth.get("link", "")
-        found -= set(self.grid.get(link, [link])) & LINKS.keys()  # a link's name looks nothing up
-        return found.union(*map(names_in, tests))
+        names -= set(self.grid.get(link, [link])) & LINKS.keys()  # a link's name looks nothing up
+        return names.union(*map(names_in, tests))
 
 
 @dataclass(frozen=True)
 class Scenario:
+    """One point of a family's grid, with a value for each of the grid's names."""
+
     study: "Study"
     family: Family
     values: Mapping[str, Any]
@@ -73,12 +85,12 @@ class Scenario:
 
     @cached_property
     def identity(self) -> tuple[Any, ...]:
-        """What keys its random streams. 1 and 1.0 are the same value."""
+        """The seed and the label, which key its random streams. 1 and 1.0 are the same value."""
         label = {k: v if isinstance(v, str) else float(v) + 0.0 for k, v in self.label.items()}
         return self.study.settings["seed"], label
 
     def text(self, written: str) -> str:
-        """A text that is just the name of a value in the grid stands for that value."""
+        """Return `written`; or if that is just a name in the grid, its value here as text."""
         return str(self.values.get(written, written))
 
     def __str__(self) -> str:
@@ -87,6 +99,8 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Study:
+    """The sequence of a study's scenarios, family by family. `settings` are checked already."""
+
     settings: Mapping[str, Any]
     fixed: Mapping[str, Column] = field(default_factory=dict)  # the columns of a data file
     functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
@@ -106,26 +120,28 @@ class Study:
     @cached_property
     def families(self) -> list[Family]:
         named = self.settings["scenarios"] or {None: {"values": {}, "covariates": {}, "truth": {}}}
-        return [self._family(name, own) for name, own in named.items()]
+        return [self._family(name, design) for name, design in named.items()]
 
-    def _family(self, name: str | None, own: Mapping[str, Any]) -> Family:
+    def _family(self, name: str | None, design: Mapping[str, Any]) -> Family:
+        """Lay a named design over the study's common model, grid, covariates and truth."""
         settings = self.settings
-        if (model := own.get("model", settings.get("model"))) is None:
+        if (model := design.get("model", settings.get("model"))) is None:
             raise InputError('A study needs the model to fit and test, as in model = "y ~ x".')
-        grid, truth = settings["grid"] | own["values"], settings["truth"] | own["truth"]
+        grid, truth = settings["grid"] | design["values"], settings["truth"] | design["truth"]
         if "link" in grid:
             truth.setdefault("link", "link")
-        return Family(name, grid, model, settings["covariates"] | own["covariates"], truth)
+        return Family(name, grid, model, settings["covariates"] | design["covariates"], truth)
 
     def described(self) -> list[tuple[str, str]]:
-        """The true model of each design, with a label."""
+        """Return a label and the true model in words, for each family."""
         if self.has_generator:
             return [("True model", "that of your own generator")]
         lines = []
         for family in self.families:
-            truth = f"{family.truth.get('link', 'logit')}(risk) = {family.truth.get('predictor')}"
             if "prevalence" in family.truth:
                 truth = f"risk = {family.truth['prevalence']}"
+            else:
+                truth = f"{family.truth.get('link', 'logit')}(risk) = {family.truth['predictor']}"
             drawn = (f"{name} from {text}" for name, text in family.covariates.items())
             named = "" if family.name is None else f"{family.name}: "
             lines.append(("True model", named + "; ".join([truth, *drawn])))
@@ -133,6 +149,7 @@ class Study:
 
     @cached_property
     def _ends(self) -> list[int]:
+        """The number of scenarios up to the end of each family."""
         ends = list(itertools.accumulate(family.size for family in self.families))
         limits.require("scenarios in the grid", ends[-1], limits.SCENARIOS, "Split the study.")
         return ends
@@ -141,7 +158,7 @@ class Study:
         return self._ends[-1]
 
     def __getitem__(self, index: int) -> Scenario:
-        """The grid's last name changes fastest."""
+        """Return a scenario by its number. The grid's last name changes fastest."""
         position = bisect.bisect_right(self._ends, index)
         family, values = self.families[position], {}
         rest = index - (self._ends[position] - family.size)

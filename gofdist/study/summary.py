@@ -1,14 +1,13 @@
 """Rates and moments from a study's results, read a piece at a time so that memory stays flat."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from gofdist import validate
-from gofdist.arrays import Ints
+from gofdist.arrays import Floats, Ints
 from gofdist.checks import status
 from gofdist.checks.statistics.common import flaws
 from gofdist.data.files.reader import read_table
@@ -21,30 +20,33 @@ from gofdist.study.inspection import TRUE_MODEL, UNKNOWN
 from gofdist.study.result import Replicate, Row
 from gofdist.study.scenarios import Study
 from gofdist.study.settings import MOST_REPLICATES, levels
-from gofdist.study.tally import Tally
+from gofdist.study.tally import OUTPUTS, Tally
 
-_MOST_LISTED, _TASKS_AT_ONCE = 30, 256
+_MOST_LISTED = 30  # scenarios in a message
+_TASKS_AT_ONCE = 256  # whose tallies are read together
 _PIECE = 8192  # replicates; fixed, so that sums do not depend on the store's chunks
 
 
 def scenario_number(study: Study, chosen: object) -> int:
+    """Find the one scenario that a number, or a mapping of some of its values, stands for."""
     if not isinstance(chosen, Mapping):
         return validate.whole_number("scenario", chosen, 0, len(study) - 1)
-    found = [at for at, each in enumerate(study) if each.label.items() >= chosen.items()]
-    if len(found) != 1:
-        listed = (found or range(len(study)))[:_MOST_LISTED]
-        lines = [f"\n  {at}: {study[at]}" for at in listed]
-        cause = f"{len(found):,} scenarios match {dict(chosen)}, where one should."
-        raise InputError(
-            f"{cause if chosen else 'The study has several scenarios.'} Give --scenario with a "
-            f"number or NAME=VALUE:{''.join(lines)}"
-            + "\n  ..."
-            * (len(found or study) > len(listed))
-        )
-    return found[0]
+    matches = [at for at, scenario in enumerate(study) if scenario.label.items() >= chosen.items()]
+    if len(matches) == 1:
+        return matches[0]
+    cause = "The study has several scenarios."
+    if chosen:
+        cause = f"{len(matches):,} scenarios match {dict(chosen)}, where one should."
+    candidates = matches or range(len(study))
+    lines = [f"{cause} Give --scenario with a number or NAME=VALUE:"]
+    lines += [f"  {at}: {study[at]}" for at in candidates[:_MOST_LISTED]]
+    if len(candidates) > _MOST_LISTED:
+        lines.append("  ...")
+    raise InputError("\n".join(lines))
 
 
 def redraw(study: Study, chosen: object, replicate: object) -> Replicate:
+    """Draw one replicate again, with what `check` needs to repeat its tests."""
     scenario = study[scenario_number(study, chosen)]
     number = validate.whole_number("replicate", replicate, 0, MOST_REPLICATES - 1)
     data = data_set(scenario, number)
@@ -63,85 +65,89 @@ def redraw(study: Study, chosen: object, replicate: object) -> Replicate:
 
 
 def _whole_if_possible(values: Any) -> Any:
-    is_whole = (
-        values.dtype.kind == "f" and ((np.abs(values) < 2**53) & (values == np.rint(values))).all()
-    )
-    return values.astype(np.int64) if is_whole else values
+    if values.dtype.kind == "f" and ((np.abs(values) < 2**53) & (values == np.rint(values))).all():
+        return values.astype(np.int64)
+    return values
 
 
-@dataclass(frozen=True)
 class Summariser:
-    study: Study
-    results: Results
-    replicates: int
-    nulls: Ints
-    reached: Ints  # for each scenario, the replicate after the last that is done
-    has_cautions: bool
+    """Gives a study's rates and replicates, from the tasks that were done when it was made."""
+
+    def __init__(
+        self,
+        study: Study,
+        results: Results,
+        blocks: Ints,
+        nulls: Ints,
+        has_cautions: bool,
+        kept_levels: list[float] | None,  # where only each block's tally was kept
+    ) -> None:
+        self.study, self.results, self.nulls = study, results, nulls
+        self.has_cautions, self.kept_levels = has_cautions, kept_levels
+        scenarios, _, stops = blocks.T
+        self.replicates = int(stops.max())
+        self.scenarios = np.where(results.done, scenarios, -1)  # of the tasks that are done
+        self.reached = np.zeros(len(study), np.int64)  # the replicate after each one's last done
+        np.maximum.at(self.reached, scenarios[results.done], stops[results.done])
 
     def rows(self, alpha: object) -> list[Row]:
         alphas, tests = levels(alpha), self.study.settings["tests"]
+        if self.kept_levels:
+            require_kept(alphas, self.kept_levels)
         rows: list[Row] = []
         for index, scenario in enumerate(self.study):
             tally = Tally(len(tests), alphas, self.has_cautions)
-            self._fill(tally, index)
+            if self.kept_levels:
+                for tallies in self._tallies(index):
+                    tally.add_arrays(tallies, self.kept_levels)
+            else:
+                for start in range(0, self.reached[index], _PIECE):
+                    tally.add(self._outputs(index, start, min(start + _PIECE, self.replicates)))
             null = None if self.nulls[index] == UNKNOWN else bool(self.nulls[index] == TRUE_MODEL)
             rows += tally.rows(scenario.label, tests, null)
         return rows
 
-    def _fill(self, tally: Tally, index: int) -> None:
-        for start in range(0, self.reached[index], _PIECE):
-            tally.add(*self._piece(index, start, min(start + _PIECE, self.replicates)))
+    def _tallies(self, index: int) -> Iterator[Floats]:
+        """Yield the tallies of a scenario's finished tasks, a few at a time."""
+        tasks = np.flatnonzero(self.scenarios == index).tolist()
+        for _, neighbours in groupby(tasks, lambda task: task // _TASKS_AT_ONCE):
+            places = np.array(list(neighbours))
+            first, last = int(places[0]), int(places[-1])
+            yield self.results.read("tally", (slice(first, last + 1),))[places - first]
 
-    def _piece(self, index: int, start: int, stop: int) -> list[Any]:
+    def _outputs(self, index: int, start: int, stop: int) -> dict[str, Any]:
+        """Read the OUTPUTS of a range of one scenario's replicates, each replicates x tests."""
         region = (slice(index, index + 1), slice(start, stop))
-        piece = [self.results.read(name, region)[0] for name in ("statistic", "pvalue", "status")]
+        names = [name for name in OUTPUTS if name != "caution" or self.has_cautions]
+        outputs = {name: self.results.read(name, region)[0] for name in names}
         if not self.has_cautions:
-            return [*piece, np.full_like(piece[-1], NOT_RUN)]
-        return [*piece, self.results.read("caution", region)[0]]
+            outputs["caution"] = np.full_like(outputs["status"], NOT_RUN)
+        return outputs
 
     def redraw(self, scenario: object, replicate: object) -> Replicate:
         return redraw(self.study, scenario, replicate)
 
     def read(self, scenario: object) -> dict[str, Any]:
-        index = scenario_number(self.study, scenario)
-        statistics, pvalues, statuses, cautions = self._piece(index, 0, self.replicates)
-        replicates, tests = done = np.nonzero(statuses != NOT_RUN)
+        """Return a table's columns, with a row for each finished replicate and test."""
+        if self.kept_levels:
+            raise InputError(
+                'This study has keep = "rates", so no replicate\'s results were kept. `redraw` '
+                "gives any one data set again."
+            )
+        outputs = self._outputs(scenario_number(self.study, scenario), 0, self.replicates)
+        replicates, tests = done = np.nonzero(outputs["status"] != NOT_RUN)
         return {
             "replicate": replicates,
             "test": np.array(self.study.settings["tests"], dtype=object)[tests],
-            "statistic": statistics[done],
-            "pvalue": pvalues[done],
-            "status": np.array(status.NAMES, dtype=object)[statuses[done]],
-            "caution": np.array([*flaws.NAMES, None], dtype=object)[cautions[done]],
+            "statistic": outputs["statistic"][done],
+            "pvalue": outputs["pvalue"][done],
+            "status": np.array(status.NAMES, dtype=object)[outputs["status"][done]],
+            "caution": np.array([*flaws.NAMES, None], dtype=object)[outputs["caution"][done]],
         }
 
 
-@dataclass(frozen=True)
-class RatesSummariser(Summariser):
-    """Of a study that kept only each block's tally."""
-
-    scenarios: Ints  # of the tasks; -1 for those that are not done
-    kept_levels: list[float]
-
-    def rows(self, alpha: object) -> list[Row]:
-        require_kept(levels(alpha), self.kept_levels)
-        return super().rows(alpha)
-
-    def _fill(self, tally: Tally, index: int) -> None:
-        tasks = np.flatnonzero(self.scenarios == index)
-        for _, own in groupby(tasks.tolist(), lambda task: task // _TASKS_AT_ONCE):
-            places = np.array(list(own))
-            read = self.results.read("tally", (slice(int(places[0]), int(places[-1]) + 1),))
-            tally.add_arrays(read[places - places[0]], self.kept_levels)
-
-    def read(self, scenario: object) -> dict[str, Any]:
-        raise InputError(
-            'This study has keep = "rates", so no replicate\'s results were kept. `redraw` gives '
-            "any one data set again."
-        )
-
-
 def require_kept(alphas: list[float], kept: list[float]) -> None:
+    """Refuse a level at which a study that keeps only its rates did not count."""
     if lacking := [alpha for alpha in alphas if alpha not in kept]:
         raise InputError(
             f'With keep = "rates", this study counted rejections only at the levels '

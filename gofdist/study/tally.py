@@ -1,7 +1,7 @@
 """One scenario's counts and moments, and the rates that they give."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from gofdist.checks.statistics.common import flaws
 from gofdist.conventions import Z_95
 from gofdist.study.result import Row
 
+OUTPUTS = ("statistic", "pvalue", "status", "caution")  # what a study has for a replicate and test
 _MOST_STATUSES = 12  # a store keeps room for so many
 
 
@@ -25,10 +26,13 @@ class Tally:
         self.rejections = np.zeros((len(alphas), n_tests), dtype=np.int64)
         self.uncautioned = np.zeros(n_tests, dtype=np.int64)
         self.uncautioned_rejections = np.zeros_like(self.rejections)
+        # Of the statistics: their number, their mean, and their sum of squares about it.
         self.count, self.mean, self.squares = np.zeros((3, n_tests))
 
-    def add(self, *piece: Any) -> None:
-        statistics, pvalues, statuses, cautions = (np.ascontiguousarray(part.T) for part in piece)
+    def add(self, outputs: Mapping[str, Any]) -> None:
+        """Count some replicates. Each of their OUTPUTS is replicates x tests."""
+        by_test = (np.ascontiguousarray(outputs[name].T) for name in OUTPUTS)
+        statistics, pvalues, statuses, cautions = by_test
         trusted = (statuses == status.OK) & (cautions == flaws.NONE)
         self.uncautioned += np.count_nonzero(trusted, axis=1)
         for code in range(statuses.max() + 1):
@@ -45,6 +49,7 @@ class Tally:
         self._add_moments(count, mean, squares)
 
     def _add_moments(self, count: Any, mean: Floats, squares: Floats) -> None:
+        """Merge in the moments of some more statistics, by the pairwise rule for variances."""
         with np.errstate(all="ignore"):
             share, shift = count / np.maximum(self.count + count, 1), mean - self.mean
             self.squares += squares + self.count * share * shift**2
@@ -53,22 +58,25 @@ class Tally:
 
     @staticmethod
     def height(n_levels: int) -> int:
+        """Return the number of rows in `to_array`."""
         return 4 + 2 * n_levels + _MOST_STATUSES
 
     def to_array(self) -> Floats:
-        """`height` x tests."""
+        """Return the tally as a store keeps it: `height` x tests.
+
+        The rows are the statistics' count, mean and squares; the uncautioned replicates; the
+        rejections at each level; those among the uncautioned; and the count of each status.
+        """
         counts = self.uncautioned, self.rejections, self.uncautioned_rejections, self.statuses
         spare = np.zeros((_MOST_STATUSES - len(status.NAMES), len(self.count)))
         return np.vstack([self.count, self.mean, self.squares, *counts, spare])
 
     def add_arrays(self, arrays: Floats, levels: list[float]) -> None:
-        """Those of several blocks, which were counted at `levels`."""
-        for own in arrays:
-            self._add_moments(*own[:3])
-        counts, places = (
-            arrays[:, 3:].sum(axis=0).astype(np.int64),
-            [levels.index(a) for a in self.alphas],
-        )
+        """Add several blocks' `to_array`, which were counted at `levels`."""
+        for count, mean, squares in arrays[:, :3]:
+            self._add_moments(count, mean, squares)
+        counts = arrays[:, 3:].sum(axis=0).astype(np.int64)
+        places = [levels.index(alpha) for alpha in self.alphas]
         rejections, trusted, statuses = np.split(counts[1:], [len(levels), 2 * len(levels)])
         self.uncautioned += counts[0]
         self.rejections += rejections[places]
@@ -76,6 +84,7 @@ class Tally:
         self.statuses += statuses[: len(status.NAMES)]
 
     def rows(self, scenario: dict[str, Any], tests: list[str], null: bool | None) -> Iterator[Row]:
+        """Yield a row for each test and level. `null` says whether the fitted model is true."""
         for at, test in enumerate(tests):
             valid, *failures = self.statuses[:, at].tolist()
             count = int(self.count[at])
@@ -98,23 +107,26 @@ class Tally:
         if not self.has_cautions:
             return {}
         trusted = int(self.uncautioned[at])
-        among = _rate(
-            int(self.uncautioned_rejections[place, at]), trusted, self.alphas[place], False
-        )
-        rates = {f"uncautioned_{key}": among[key] for key in ("rate", "stderr")}
-        return {"uncautioned": trusted, **rates}
+        rate, stderr = _share(int(self.uncautioned_rejections[place, at]), trusted)
+        return {"uncautioned": trusted, "uncautioned_rate": rate, "uncautioned_stderr": stderr}
+
+
+def _share(rejected: int, valid: int) -> tuple[Any, Any]:
+    """Return a rate and its standard error, or None for both if no replicate is valid."""
+    if not valid:
+        return None, None
+    rate = rejected / valid
+    return rate, math.sqrt(rate * (1 - rate) / valid)
 
 
 def _rate(rejected: int, valid: int, alpha: float, is_size: bool) -> dict[str, Any]:
-    figures: dict[str, Any] = dict.fromkeys(
-        ("rate", "stderr", "ci_low", "ci_high", "likely_low", "likely_high", "outside")
-    )
+    """Return a Row's rate, with the limits of Wilson (1927); and for a size, its likely range."""
     if not valid:
-        return figures
-    rate, pull = rejected / valid, Z_95 * Z_95 / valid
-    stderr = math.sqrt(rate * (1 - rate) / valid)
+        return {}
+    rate, stderr = _share(rejected, valid)
+    pull = Z_95 * Z_95 / valid
     centre, reach = rate + pull / 2, Z_95 * math.sqrt(stderr**2 + pull / (4 * valid))
-    figures |= {"rate": rate, "stderr": stderr}
+    figures = {"rate": rate, "stderr": stderr}
     figures["ci_low"] = (centre - reach) / (1 + pull) if rejected else 0.0
     figures["ci_high"] = (centre + reach) / (1 + pull) if rejected < valid else 1.0
     if is_size:
