@@ -65,8 +65,9 @@ def test_a_test_that_holds_its_level_is_seldom_cautioned(audit, test):
 
 def test_the_overall_test_holds_its_level_on_the_same_designs():
     keys = audit_keys() | {"tests": "overall", "replicates": 400, "draws": 99}
-    rates = [row.rate for row in gofdist.simulate(**keys).rows]
-    assert np.mean(rates) == pytest.approx(0.05, abs=0.013)  # three standard errors
+    sizes = gofdist.simulate(**keys, alpha=[0.05, 0.2], workers=1).to_frame().groupby("alpha").rate
+    assert sizes.mean()[0.05] == pytest.approx(0.05, abs=0.013)  # three standard errors
+    assert sizes.mean()[0.2] == pytest.approx(0.2, abs=0.025)
 
 
 def test_a_true_model_is_not_called_misfit():
@@ -85,7 +86,7 @@ def test_the_headline_of_several_tests_holds_its_level_where_the_least_pvalue_do
         headlines.append("Evidence of misfit" in str(result))
         least.append(min(test.pvalue for test in result.tests))
     assert np.mean(np.array(least) <= 0.05) > 0.12
-    assert 0.023 < np.mean(headlines) < 0.077  # 5%, within three standard errors
+    assert 0.02 < np.mean(headlines) < 0.06  # the rule errs below 5%
 
 
 def test_advice_names_only_tests_without_a_caution():
