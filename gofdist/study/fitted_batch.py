@@ -44,9 +44,8 @@ def _pattern_order(keys: Floats, first: int, size: int, begins: Ints) -> Ints:
                 within, latest, marks = stable_order(values), np.nan, begins[start:stop]
                 for i in range(len(run)):
                     place = np.uint64(within[i])
-                    marks[i] = values[place] != latest
-                    tied |= values[place] == latest
-                    latest = values[place]
+                    value = values[place]
+                    marks[i], tied, latest = value != latest, tied | (value == latest), value
                     within[i] = run[place]
                 for i in range(len(run)):
                     run[i] = within[i]
