@@ -26,15 +26,20 @@ class RunStopped(GofdistError):
     exit_status = 75
 
 
-def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the nearest one suggested."""
-    names = list(known)
-    by_lower = {candidate.lower(): candidate for candidate in names}
+def did_you_mean(name: object, known: Iterable[str]) -> str:
+    """A question that suggests the nearest of `known`, after a space; or "" if none is near."""
+    by_lower = {candidate.lower(): candidate for candidate in known}
     given = str(name).lower()[:200]
     near = difflib.get_close_matches(given, by_lower, n=1, cutoff=0.85)
     if not near:  # a looser likeness counts only with the same start, or the same letters
         loose = difflib.get_close_matches(given, by_lower, n=5, cutoff=0.65)
         near = [word for word in loose if word[:2] == given[:2] or set(word) == set(given)]
-    hint = f" Did you mean {by_lower[near[0]]!r}?" if near else ""
+    return f" Did you mean {by_lower[near[0]]!r}?" if near else ""
+
+
+def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one suggested."""
+    names = list(known)
+    hint = did_you_mean(name, names)
     listed = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
     return InputError(f"Unknown {what} {name!r}.{hint} Choose from: {listed or '(none)'}.")

@@ -10,6 +10,7 @@ import numpy as np
 from gofdist.arrays import Bools
 from gofdist.checks.nulls.given_risks import stand_in_fit
 from gofdist.data.patterns import Patterns
+from gofdist.formatting import plural
 from gofdist.model.fit import Fit, fit_arrays, fit_model, require_moderate_units, separating_terms
 from gofdist.model.profiles import Firth, approximations
 from gofdist.model.strata import StrataFit, fit_strata, informative_patterns
@@ -163,7 +164,7 @@ def _separated_levels(patterns: Patterns, terms: list[str], separated: Bools) ->
         for at in np.flatnonzero((n_free == 0) & (events % sizes == 0)):
             level = levels[at].item()
             shown = repr(level) if isinstance(level, str) else f"{level:g}"
-            subjects = "subjects" if sizes[at] > 1 else "subject"
+            subjects = plural("subject", sizes[at])
             outcome = "all events" if events[at] else "no events"
             described.append(
                 (sizes[at], f"{name} = {shown} ({sizes[at]:,.0f} {subjects}, {outcome})")

@@ -131,7 +131,8 @@ def opened(job: Job, path: Path) -> Iterator[tuple[Plan[Result], StoreWriter]]:
             plan, seconds = kind_named(job.kind).restore_plan(job, manifest.layout()), 0.0
         else:
             plan, seconds = planned or timed_plan(job)
-        store = StoreWriter(path, lock, *_to_stored(job), plan)
+        record, data = _to_stored(job)
+        store = StoreWriter(path, lock, record, data, plan)
         store.seconds += seconds
         remember_inputs(path, job.inputs)
         yield plan, store

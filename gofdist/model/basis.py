@@ -23,7 +23,9 @@ def project_out(basis: Floats, column: Floats, weights: Floats) -> tuple[float, 
     Returns its weighted sum of squares before and after.
     """
     before = after = weighted_dot(column, weights, column)
-    for _ in range(2 if len(basis) else 0):
+    if not len(basis):
+        return before, after
+    for _ in range(2):
         start = after
         for j in range(len(basis)):
             add_scaled(column, -weighted_dot(column, weights, basis[j]), basis[j])

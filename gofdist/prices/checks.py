@@ -6,6 +6,8 @@ are nanoseconds.
 
 import math
 
+from gofdist.prices.statistics import TEST_CALL, fit_cost
+
 # The verdict refits its draws if REFITS_NEAR_LEVEL of them take no longer than this. Otherwise it
 # draws the scores from their normal law.
 REFITTING_SECONDS = 1.5
@@ -50,9 +52,10 @@ def verdict_table(*, size: int, n_columns: int, n_probes: int, n_level_sums: int
     return 1e-9 * (70 * n_probes + size * each)
 
 
-def bootstrap_draw(*, size: int, fit_cost: float, test_costs: list[float]) -> float:
+def bootstrap_draw(*, size: int, rank: int, test_costs: list[float]) -> float:
     """Seconds to draw outcomes, fit them, and run tests of these costs in nanoseconds."""
-    return 1e-9 * (2 * fit_cost + 30 * size + sum(300 + cost for cost in test_costs))
+    tests = sum(TEST_CALL + cost for cost in test_costs)
+    return 1e-9 * (2 * fit_cost(size, rank) + 30 * size + tests)
 
 
 def test_of_table(*, size: int, table_cost: float) -> float:

@@ -17,7 +17,7 @@ from gofdist.data.formulas.design import Design
 from gofdist.data.formulas.formula import parse_formula
 from gofdist.data.pooling import group_rows
 from gofdist.data.prepare import prepare
-from gofdist.errors import InputError, unknown_name
+from gofdist.errors import InputError, did_you_mean
 from gofdist.model.fit import fit_model
 from gofdist.prices import study as prices
 from gofdist.prices.statistics import TEST_CALL, fit_cost
@@ -105,8 +105,8 @@ def _check_every_value_is_used(study: Study) -> None:
             if name in KEYS:
                 raise InputError(f"{name} is in {where}. Move it up, above the first [heading].")
             candidates = sorted(names - values.keys()) + list(DESIGN_KEYS)
-            hint = str(unknown_name("", name, candidates)).partition(". ")[2].partition("Choose")[0]
-            raise InputError(f"{name} is in {where}, but nothing uses it. {hint}".strip())
+            hint = did_you_mean(name, candidates)
+            raise InputError(f"{name} is in {where}, but nothing uses it.{hint}")
 
 
 def _inspect(scenario: Scenario) -> tuple[int, float]:

@@ -23,7 +23,7 @@ from gofdist.checks.fit_summary import finite
 from gofdist.checks.nulls.given_risks import expects_few
 from gofdist.checks.statistics.common import flaws, grouping
 from gofdist.checks.statistics.common.sample import sample_at
-from gofdist.checks.statistics.common.statistic import DF, STATISTIC
+from gofdist.checks.statistics.common.slots import DF, STATISTIC
 from gofdist.conventions import DEFAULT_SEED
 from gofdist.data.patterns import Patterns
 from gofdist.model.fit import Fit, fit_model
@@ -110,7 +110,9 @@ def _risk_table(batch: Batch, tests: Sequence[ReadyTest]) -> RiskTable:
     target, rule, estimator = 10, grouping.STATA, "ml"
     for test in reversed(tests):
         is_grouped = test.call.name in ("hosmer_lemeshow_c", "hosmer_lemeshow_h")
-        if is_grouped and batch.samples(test.call.estimator).statuses[0] == status.OK:
+        if not is_grouped or test.refusal is not None:
+            continue
+        if batch.samples(test.call.estimator).statuses[0] == status.OK:
             (target, rule), estimator = test.settings, test.call.estimator
     sample = sample_at(batch.samples(estimator), 0)
     groups = np.empty(len(sample.eta), np.int64)

@@ -15,7 +15,6 @@ from gofdist.checks.battery.engine import (
     strata_refusal,
     with_few_strata,
 )
-from gofdist.checks.battery.registry import fit_cost
 from gofdist.checks.battery.result import BootstrapResult
 from gofdist.checks.nulls.base import Fits, NullModel
 from gofdist.checks.nulls.calibrate import Counts, Draws, Statistics, calibrate
@@ -68,11 +67,8 @@ class Bootstrap:
     @property
     def draw_seconds(self) -> float:
         size, rank = self.null.size, len(self.columns)
-        return prices.bootstrap_draw(
-            size=size,
-            fit_cost=fit_cost(size, rank),
-            test_costs=[test.call.entry.cost(size, rank, 1) for test in self.tests],
-        )
+        test_costs = [test.call.entry.cost(size, rank, 1) for test in self.tests]
+        return prices.bootstrap_draw(size=size, rank=rank, test_costs=test_costs)
 
     def results(self, n_draws: int, seed: int) -> list[BootstrapResult]:
         counts = calibrate(self.null, self.statistics, bootstrap_draws(n_draws, seed))

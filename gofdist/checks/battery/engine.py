@@ -19,7 +19,7 @@ from gofdist.checks.statistics.common.reference import (
     log_chi_square_tail,
 )
 from gofdist.checks.statistics.common.sample import Pooled, Samples, arrange
-from gofdist.checks.statistics.common.statistic import (
+from gofdist.checks.statistics.common.slots import (
     DEVIATE,
     DF,
     FLAW,

@@ -9,7 +9,7 @@ from gofdist.checks import status
 from gofdist.checks.battery.calls import TestCall
 from gofdist.checks.battery.engine import ReadyTest, batch_of, ready_tests, run_test
 from gofdist.checks.statistics.common.sample import Samples
-from gofdist.checks.statistics.common.statistic import DF, STATISTIC
+from gofdist.checks.statistics.common.slots import DF, STATISTIC
 from gofdist.data.patterns import Patterns
 from gofdist.errors import RunFailed
 from gofdist.model.fit import Fit

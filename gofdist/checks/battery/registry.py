@@ -27,7 +27,6 @@ from gofdist.checks.statistics import (
 from gofdist.checks.statistics.common import grouping
 from gofdist.errors import InputError
 from gofdist.prices import statistics as prices
-from gofdist.prices.statistics import fit_cost as fit_cost
 
 Options = Mapping[str, Any]
 

@@ -119,7 +119,7 @@ def _is_mostly_single(sample: Sample, by_subject: bool) -> bool:
 
 @statistic
 def pearson(sample: Sample, by_subject: bool, tables: Floats, out: Output) -> int:
-    """Compute the statistic of Pearson (1900), X^2 = sum (s - m p)^2 / w, on J - k df.
+    """Compute Pearson's statistic, X^2 = sum (s - m p)^2 / w, on J - k df.
 
     With `by_subject`, each subject is a cell, so that m = 1 and J = n.
     """
@@ -153,7 +153,7 @@ def expected_deviance(trials: float, risk: float, safety: float) -> float:
 
 @statistic
 def deviance(sample: Sample, by_subject: bool, tables: Floats, out: Output) -> int:
-    """Compute the deviance (Nelder and Wedderburn 1972), on J - k df.
+    """Compute the deviance, on J - k df.
 
     It is 2 sum [s ln(s / (m p)) + (m - s) ln((m - s) / (m - m p))]. With `by_subject`, each
     subject is a cell, and it is -2 log L.

@@ -150,4 +150,12 @@ def gathered(planned: DrawSet, width: int, parts: list[Floats], head: int) -> Dr
     log_chance = None
     if log_effort:  # an earlier release did not keep it
         log_chance = float(np.logaddexp.reduce(log_effort[0])) - math.log(total)
-    return Draws(planned.coefficient, planned.n_draws, gaps, sums, squares, weights, log_chance)
+    return Draws(
+        coefficient=planned.coefficient,
+        n_draws=planned.n_draws,
+        gaps=gaps,
+        sums=sums,
+        squares=squares,
+        weights=weights,
+        log_chance=log_chance,
+    )

@@ -189,7 +189,15 @@ def _ends(hashes: Words, mass: Floats) -> Ends:
     starts = np.concatenate([[0], np.cumsum(in_bucket)])
     screen = np.zeros(2**screen_bits, np.uint8)
     np.maximum.at(screen, (hashes >> screen_shift).view(np.int64), levels)
-    return Ends(hashes, nodes, starts, start_shift, screen, screen_shift, greatest)
+    return Ends(
+        hashes=hashes,
+        nodes=nodes,
+        starts=starts,
+        start_shift=start_shift,
+        screen=screen,
+        screen_shift=screen_shift,
+        greatest=greatest,
+    )
 
 
 @inlined

@@ -22,6 +22,7 @@ from gofdist.exact.tables.scores import (
     whole_scores,
 )
 from gofdist.exact.tables.space import Space, reference_space
+from gofdist.formatting import plural
 from gofdist.model.strata import informative_patterns
 from gofdist.numerics.logistic import expit
 from gofdist.runtime.plan import Layout
@@ -102,7 +103,10 @@ class Problem:
     def from_layout(cls, patterns: Patterns, layout: Layout) -> Self:
         arrays, test = layout.arrays, layout.settings["test"]
         space, weights = Space.from_arrays(arrays), arrays["weights"]
-        scores = Scores(weights, arrays["terms"], *layout.settings["ties"]) if test else None
+        scores = None
+        if test:
+            low, high = layout.settings["ties"]
+            scores = Scores(weights, arrays["terms"], low=low, high=high)
         return cls(patterns, space, arrays["eta"], weights, test, given_scores=scores)
 
 
@@ -126,9 +130,8 @@ def require_unsaturated(patterns: Patterns) -> None:
             f"The model is saturated: it fits any counts in these {n:,} cells, so there is "
             "nothing to test. Drop a term."
         )
-    s = "" if n == 1 else "s"
     raise InputError(
-        f"The model is saturated: it has {n} parameter{s} for {n} covariate pattern{s}, so it "
-        "fits any data and there is nothing to test. Drop a term, or name the column that tells "
-        "the groups apart with --by."
+        f"The model is saturated: it has {n} {plural('parameter', n)} for {n} covariate "
+        f"{plural('pattern', n)}, so it fits any data and there is nothing to test. Drop a term, "
+        "or name the column that tells the groups apart with --by."
     )

@@ -192,3 +192,10 @@ def test_the_command_prints_the_contract_keys():
     assert [test["test"] for test in printed["tests"]] == list(RECOMMENDED)
     keys = ["test", "options", "statistic", "df", "pvalue", "status", "caution", "details"]
     assert list(printed["tests"][0]) == keys
+
+
+def test_a_grouped_test_that_an_offset_rules_out_leaves_the_usual_table_of_risk():
+    model, test = "low ~ age + offset(lwt/100)", "hosmer_lemeshow_c(estimator='discriminant')"
+    result = gofdist.check("example:birthwt", model, test=test)
+    assert result.tests[0].status == "not_applicable"
+    assert len(result.risk_table.sizes) == 10

@@ -22,7 +22,6 @@ from gofdist.checks.statistics.common.slots import (
     NEAR_VARIANCE,
     STATISTIC,
 )
-from gofdist.checks.statistics.common.slots import N_NUMBERS as N_NUMBERS
 from gofdist.numerics.compiled import inlined, kernel
 from gofdist.numerics.instructions import borrowed
 
