@@ -54,6 +54,9 @@ JOBS = {
     "study of rates": f'keep = "rates"{STUDY}',
     "weighted": f'kind = "exact"\nmethod = "weighted"\ndraws = 4000\ntasks = 4{TOLAZAMIDE}',
     "bootstrap": f'kind = "check"\nbootstrap = true\ndraws = 20000{SELF_ESTEEM}',
+    "verdict": 'kind = "check"\ndraws = 40000\ndata = "example:birthwt"\nmodel = "low ~ age + ptl"',
+    "validation": 'kind = "check"\nexternal = true\nbootstrap = true\ndata = "example:oring"\n'
+    'model = "failure ~ expit(10 - 0.16*temperature)"',
     "fisher": 'kind = "fisher"\nmethod = "network"\ntasks = 6\ndata = "example:table5x5"',
     "early cut": 'kind = "exact"\nmethod = "network"\ntasks = 8\ndata = "groups.csv"\n'
     'model = "y/n ~ 1"\nby = "group"',
