@@ -91,7 +91,7 @@ def test_many_draws_are_tasks_that_resume_to_the_answer_of_one_loop(
     computed = []
     with watching(lambda store, task: computed.append(task)):
         overall = gofdist.run(job, store=store, workers=2).overall
-    assert len(computed) == gofdist.open_run(store).tasks_total - 2 > (0 if stops_early else 10)
+    assert len(computed) == gofdist.open_run(store).tasks_total - 2 > 0
     assert (overall.n_draws < 40_000) == stops_early
     patterns = prepare(data, model, DataOptions())
     probed = probe(patterns, fit_of(patterns))

@@ -1,6 +1,7 @@
 """The verdict probes the columns of `by`."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from gofdist.checks.overall.verdict import probe
 from gofdist.data.options import DataOptions
 from gofdist.data.patterns import Patterns
 from gofdist.data.prepare import prepare
+from gofdist.jobs.checking.plan import CheckPlan
 from gofdist.model.fit import fit_model
 from gofdist.numerics.streams import key_of
 
@@ -131,8 +133,8 @@ DRAWN = 'method = "sample"\ndraws = 600000\n'
 
 
 def older_store(job, store, monkeypatch, tasks=None):
-    """As releases before 1.2.0 wrote it: no probe for `by`, and no such key in the patterns."""
-    to_stored = Patterns.to_stored
+    """As releases before 1.2.0 wrote it: no probe or key for `by`, and no kept result."""
+    to_stored, layout = Patterns.to_stored, CheckPlan.layout
 
     def without_by(patterns):
         values, arrays = to_stored(patterns)
@@ -140,6 +142,7 @@ def older_store(job, store, monkeypatch, tasks=None):
 
     with monkeypatch.context() as patch:
         patch.setattr(Patterns, "to_stored", without_by)
+        patch.setattr(CheckPlan, "layout", lambda plan: layout(replace(plan, conclusion=None)))
         patch.setattr(probed, "omitted_probes", lambda data, model: [])
         return run_partly(job, store, tasks) if tasks else gofdist.run(job, store=store)
 
