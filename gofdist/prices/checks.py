@@ -17,7 +17,7 @@ CROWDED_ALLOWANCE = 10  # times that, where there is too little information for 
 UNASKED_TABLES_SECONDS = 2.0  # for a conditional verdict, with strata or under separation
 SMALL_PVALUES_SECONDS = 0.5  # for the bootstrap that bears out small p-values
 GIVEN_ROWS_SECONDS = 2.0  # for the bootstrap of rows of counts that share a pattern
-INLINE_VERDICT_SECONDS = 2.0  # a round of the verdict's draws that is shorter starts no workers
+INLINE_VERDICT_SECONDS = 2.0  # while the verdict's draws are fewer, no workers start for them
 
 MOST_FIRTH_WORK = 3e7  # size times rank cubed, for Firth's estimates under separation
 MOST_STRATA_WORK = 3e8  # size times the strata squared, for an intercept in each

@@ -5,19 +5,16 @@ import itertools
 import queue
 import time
 from collections import Counter, deque
-from collections.abc import Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from dask.utils import key_split
 from distributed import Future, KilledWorker
-from numpy.typing import NDArray
 
-from gofdist.arrays import Bools
 from gofdist.errors import GofdistError, RunFailed
 from gofdist.numerics.compiled import compiling
 from gofdist.runtime.clusters import Cluster
-from gofdist.runtime.plan import History, Plan, Region, TaskFunction, so_far
+from gofdist.runtime.plan import Plan, Sink, so_far
 from gofdist.runtime.progress import Progress
 from gofdist.runtime.stop import Stop
 from gofdist.runtime.worker import Outcome, run_bundle
@@ -35,24 +32,6 @@ _POLL_SECONDS = 0.1
 def bundle_seconds(threads: int) -> float:
     """The seconds of work that a full bundle of tasks should hold, on so many threads."""
     return max(_USUAL_BUNDLE_SECONDS, threads / _CALLS_PER_SECOND)
-
-
-class Sink(Protocol):
-    """Where results go: `StoreWriter` for a store, or `MemoryResults`."""
-
-    done: Bools
-    seconds: float
-    history: History
-
-    def packing(self, function: TaskFunction) -> TaskFunction: ...
-
-    def add(self, task: int, values: Mapping[str, NDArray[Any]]) -> None: ...
-
-    def save_if_due(self, seconds_left: float | None) -> None: ...
-
-    def save(self) -> None: ...
-
-    def read(self, output: str, region: Region = ()) -> NDArray[Any]: ...
 
 
 class _Bundle(NamedTuple):

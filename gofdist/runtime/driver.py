@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from gofdist.errors import GofdistError, RunStopped
 from gofdist.runtime.inline import MemoryResults, compute_inline
-from gofdist.runtime.plan import Plan, Results, TaskFunction, so_far
+from gofdist.runtime.plan import Plan, Results, Sink, TaskFunction, so_far
 from gofdist.runtime.stop import Stop
 from gofdist.runtime.venue import Venue
 
 if TYPE_CHECKING:
     from gofdist.runtime.clusters import Cluster
-    from gofdist.runtime.dispatch import Sink
     from gofdist.runtime.store.writer import StoreWriter
 
 Answer = TypeVar("Answer")
@@ -32,8 +31,13 @@ class _Rounds(ExitStack):
         self._venue, self._stop, self._store = venue, stop, store
         self._cluster: Cluster | None = None
 
-    def compute(self, plan: Plan[Any], sink: "Sink") -> None:
+    def compute(self, plan: Plan[Any], sink: Sink) -> None:
         if sink.done.all():
+            return
+        if self._venue.is_plain and not _n_worth_sharing(plan, sink):
+            compute_inline(plan, sink)
+            with self._stop.deferred():
+                sink.save()
             return
         from gofdist.runtime.dispatch import Dispatch
 
@@ -77,6 +81,10 @@ def compile_ahead(plan: Plan[Any]) -> None:
                 idle_since = time.monotonic()
 
 
+def _n_worth_sharing(plan: Plan[Any], results: Results) -> int:
+    return int((~results.done & ~plan.brief_tasks()).sum())
+
+
 def _best(plan: Plan[Any], results: Results) -> str:
     """A sentence on the answer so far, if the plan has one."""
     return f"So far, {answer}. " if (answer := so_far(plan, results)) else ""
@@ -89,7 +97,7 @@ def run_in_memory(plan: Plan[Answer], venue: Venue, seconds: float = 0.0) -> Ans
     rounds = _Rounds(venue, Stop())
     try:
         while True:
-            if venue.is_plain and not plan.needs_workers(results.done):
+            if venue.is_plain and _n_worth_sharing(plan, results) <= 1:
                 compute_inline(plan, results)
             else:
                 rounds.compute(plan, results)

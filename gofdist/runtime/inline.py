@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gofdist.arrays import Bools
-from gofdist.runtime.plan import History, Plan, Region, TaskFunction
+from gofdist.runtime.plan import History, Plan, Region, Sink, TaskFunction
 
 Answer = TypeVar("Answer")
 
@@ -51,7 +51,7 @@ class MemoryResults:
         """There is nowhere to save to."""
 
 
-def compute_inline(plan: Plan[Any], results: MemoryResults) -> None:
+def compute_inline(plan: Plan[Any], results: Sink) -> None:
     """Run the tasks that are not done."""
     pending = np.flatnonzero(~results.done).tolist()
     if pending:

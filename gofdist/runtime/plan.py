@@ -98,9 +98,9 @@ class Plan(ABC, Generic[Answer]):
         the same time.
         """
 
-    def needs_workers(self, done: Bools) -> bool:
-        """Whether the tasks that are not done are worth starting Dask for, if nothing else does."""
-        return int(np.count_nonzero(~done)) > 1
+    def brief_tasks(self) -> Bools:
+        """For each task, whether it is among some that together are not worth starting Dask for."""
+        return np.zeros(self.n_tasks, bool)
 
     def grow(self, results: Results) -> "Plan[Answer] | None":
         """Once every task is done: a plan with these tasks and any more after them, or None."""
@@ -122,6 +122,24 @@ class History:
     workers_lost: int = 0
     tasks_retried: int = 0
     core_seconds: float = 0.0  # for which workers' threads were at its service
+
+
+class Sink(Protocol):
+    """Where results go: `StoreWriter` for a store, or `MemoryResults`."""
+
+    done: Bools
+    seconds: float
+    history: History
+
+    def packing(self, function: TaskFunction) -> TaskFunction: ...
+
+    def add(self, task: int, values: Mapping[str, NDArray[Any]]) -> None: ...
+
+    def save_if_due(self, seconds_left: float | None) -> None: ...
+
+    def save(self) -> None: ...
+
+    def read(self, output: str, region: Region = ()) -> NDArray[Any]: ...
 
 
 def so_far(plan: Plan[Any], results: Results) -> str | None:

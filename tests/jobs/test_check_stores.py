@@ -1,6 +1,7 @@
 """A store of `check` holds its verdict: the draws are tasks, and the result is kept."""
 
 import json
+import pickle
 import subprocess
 import sys
 import tarfile
@@ -56,6 +57,7 @@ def test_a_store_shows_all_that_the_run_did(tmp_path, name):
     opened = gofdist.open_run(tmp_path)
     assert opened.state == "done"
     assert everything(opened.result) == everything(gofdist.check(*arguments, **options))
+    assert repr(pickle.loads(pickle.dumps(opened.result))) == repr(opened.result)
 
 
 def test_opening_a_finished_store_calls_no_kernel(tmp_path):
@@ -105,6 +107,14 @@ def test_the_same_counts_in_other_rows_get_their_own_tests_of_the_rows(tmp_path)
     again = gofdist.check(even, "y/n ~ x", store=tmp_path)
     assert timeless(again) == timeless(gofdist.check(even, "y/n ~ x")) != timeless(first)
     assert timeless(gofdist.open_run(tmp_path).result) == timeless(again)
+
+
+def test_the_usual_check_starts_no_workers(tmp_path):
+    script = (
+        f"import sys, gofdist; gofdist.check(*{BIRTHS}, store=sys.argv[1])\n"
+        f"gofdist.check(*{BIRTHS}, bootstrap=True); assert 'distributed' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", script, tmp_path], check=True)
 
 
 def test_a_bad_option_is_refused_before_any_draw(tmp_path):

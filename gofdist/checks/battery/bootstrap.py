@@ -1,6 +1,6 @@
 """The parametric bootstrap of the large-sample tests: all run on each outcome that is drawn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -18,8 +18,8 @@ from gofdist.checks.battery.engine import (
 from gofdist.checks.battery.result import BootstrapResult
 from gofdist.checks.nulls.base import Fits, NullModel
 from gofdist.checks.nulls.calibrate import Counts, Draws, Statistics, calibrate
-from gofdist.checks.nulls.given_risks import GivenRisks, stand_in_fit
-from gofdist.checks.nulls.independent import Independent
+from gofdist.checks.nulls.choice import null_model_of
+from gofdist.checks.nulls.given_risks import stand_in_fit
 from gofdist.checks.nulls.too_few import are_too_few
 from gofdist.checks.statistics.common.sample import Pooled, sample_at
 from gofdist.checks.status import OK
@@ -50,13 +50,10 @@ class Bootstrap:
         samples = batch.samples()
         if samples.statuses[0] != OK:
             return None
-        # By rising risk, so that the draws depend on no unit or baseline.
-        sample, rows = sample_at(samples, 0), samples.order
-        null: NullModel
-        if len(sample.basis):
-            null = Independent(patterns.take(rows), rows, sample.eta, sample.basis, FULL_ACCURACY)
-        else:
-            null = GivenRisks.at(patterns, rows, sample.eta)
+        # In the tests' own order, by rising risk, and with their log odds and their accuracy.
+        sample = sample_at(samples, 0)
+        null = null_model_of(patterns, fit, external, rows=samples.order)
+        null = replace(null, eta=sample.eta, basis=sample.basis, accuracy=FULL_ACCURACY)
         observed = np.array([batch.run(test).pivots[0] for test in tests])
         return cls(null, tests, observed, columns=sample.columns, variables=sample.variables)
 

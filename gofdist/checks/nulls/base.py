@@ -1,7 +1,7 @@
 """What every null model provides. Its arrays run over its own patterns, in its own order."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -46,9 +46,13 @@ class NullModel(ABC):
     rows: Ints  # their places among all the patterns
     eta: Floats  # their fitted log odds
     basis: Floats  # columns x patterns; it spans what a refit estimates
+    accuracy: float = field(default=SCORE_ACCURACY, kw_only=True)
 
     is_fitted: ClassVar[bool] = True  # whether each draw gets a fit of its own
-    has_independent_patterns: ClassVar[bool] = True
+    # Two short cuts make draws of their own, which must then follow this model's law.
+    has_exact_tables: ClassVar[bool] = False  # given X'y, outcomes are those of the exact tests
+    has_normal_law: ClassVar[bool] = False  # `score_covariance` holds, for data too large to refit
+    has_binomial_counts: ClassVar[bool] = False  # so that law may draw some patterns apart
 
     @abstractmethod
     def draw(self, key: Words, first: int, count: int) -> Floats:

@@ -14,8 +14,15 @@ from gofdist.model.strata import StrataFit, informative_patterns
 _TIE = 1e-9  # log odds that are closer differ only by rounding
 
 
-def null_model_of(patterns: Patterns, fit: Fit | StrataFit, external: bool = False) -> NullModel:
-    rows = _varying_rows(patterns, fit.eta)
+def null_model_of(
+    patterns: Patterns, fit: Fit | StrataFit, external: bool = False, rows: Ints | None = None
+) -> NullModel:
+    """The law of the outcomes if `fit` is true, for the verdict, `--bootstrap` and studies alike.
+
+    It is of the patterns `rows`, in that order: by default, of those whose counts can vary.
+    """
+    if rows is None:
+        rows = _varying_rows(patterns, fit.eta)
     if not external and len(rows):
         if isinstance(fit, StrataFit):
             return WithinStrata.of(patterns, fit, rows)

@@ -1,16 +1,16 @@
 """Independent subjects: each pattern's count is binomial, and Newton's method fits a draw."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from gofdist.arrays import Bools, Floats, Ints
-from gofdist.checks.nulls.base import SCORE_ACCURACY, Fits, NullModel
+from gofdist.checks.nulls.base import Fits, NullModel
 from gofdist.data.patterns import Patterns
 from gofdist.model import newton
 from gofdist.model.basis import ADDED_TOLERANCE, DESIGN_TOLERANCE, orthonormal
-from gofdist.model.fit import Fit
+from gofdist.model.fit import Fit, full_design
 from gofdist.numerics import streams
 from gofdist.numerics.compiled import inlined, kernel
 from gofdist.numerics.logistic import expit
@@ -18,14 +18,16 @@ from gofdist.numerics.logistic import expit
 
 @dataclass(frozen=True, eq=False)
 class Independent(NullModel):
-    accuracy: float = SCORE_ACCURACY
+    has_exact_tables: ClassVar[bool] = True
+    has_normal_law: ClassVar[bool] = True
+    has_binomial_counts: ClassVar[bool] = True
 
     @classmethod
     def of(cls, patterns: Patterns, fit: Fit, rows: Ints) -> Self:
         kept = patterns.take(rows)
         # Without its separated patterns, a design may have lost rank.
         tolerance = ADDED_TOLERANCE if fit.separated else DESIGN_TOLERANCE
-        columns = np.ascontiguousarray(kept.design.T)
+        columns = np.ascontiguousarray(full_design(kept).T)
         basis = orthonormal(columns, kept.trials.astype(float), tolerance, 0.0)
         return cls(patterns=kept, rows=rows, eta=fit.eta[rows], basis=basis)
 

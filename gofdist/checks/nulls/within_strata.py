@@ -42,7 +42,8 @@ class WithinStrata(NullModel):
 
     fitted_means: Floats
 
-    has_independent_patterns: ClassVar[bool] = False
+    has_exact_tables: ClassVar[bool] = True
+    has_normal_law: ClassVar[bool] = True
 
     @classmethod
     def of(cls, patterns: Patterns, fit: StrataFit, rows: Ints) -> Self:

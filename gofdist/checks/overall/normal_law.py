@@ -34,7 +34,7 @@ class NormalLaw:
     def of(cls, probed: Probed, seed: int) -> Self:
         columns = probed.standardised.columns
         heavy = np.zeros(0, np.int64)
-        if probed.null.has_independent_patterns:
+        if probed.null.has_binomial_counts:
             influence = np.einsum("ji,ji->i", columns, columns).astype(np.float32)
             heavy = np.sort(np.argsort(-influence, kind="stable")[:MOST_DRAWN_PATTERNS])
         turn = _canonical_turn(probed)

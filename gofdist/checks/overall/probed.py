@@ -16,7 +16,7 @@ from gofdist.checks.overall.probes import Probe, choose_probes, shares_of
 from gofdist.checks.statistics.common.reference import log_chi_square_tail
 from gofdist.prices import checks as prices
 
-_FEWEST_DF = 0.05
+FEWEST_DF = 0.05
 _MOST_STEPS = 200  # in drawing one binomial, however many trials it has
 
 
@@ -33,6 +33,7 @@ class Probed:
     layout: scores.Layout
     standardised: scores.Standardised  # for the observed fit
     level_sums: dict[int, LevelSums]  # by probe, for those that `scores` leaves blank
+    fewest_df: float = FEWEST_DF  # see `strengths`
 
     @classmethod
     def of(cls, null: NullModel, external: bool = False) -> Self:
@@ -115,7 +116,7 @@ class Probed:
         dfs = self.dfs if dfs is None else dfs
         # A risk very near 0 or 1 scales Pearson's statistic and its df down to nothing, or to NaN.
         # On so few df every value has a tiny tail, which would drown the other probes.
-        statistics, dfs = np.fmax(statistics, 0), np.fmax(dfs, _FEWEST_DF)
+        statistics, dfs = np.fmax(statistics, 0), np.fmax(dfs, self.fewest_df)
         log_tails = log_chi_square_tail(statistics[..., self.live], dfs[..., self.live])
         return self.log_shares - log_tails
 

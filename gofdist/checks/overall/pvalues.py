@@ -27,6 +27,8 @@ class Pvalues:
 
 def needs_refits(probed: Probed) -> bool:
     """Whether the bootstrap is affordable. If not, there are many patterns for each coefficient."""
+    if not probed.null.has_normal_law:
+        return True
     allowed = prices.REFITTING_SECONDS
     if len(probed.null.basis) ** 2 > 4 * probed.null.weights.sum():
         allowed *= prices.CROWDED_ALLOWANCE

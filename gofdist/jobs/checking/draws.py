@@ -117,7 +117,7 @@ class DrawsPlan(Plan[Counts]):
             if self.draws.stop_early(_counts(stop, row)):
                 return replace(self, last_from=counts)
             counts = _counts(stop, row)
-        if self.draws.is_sequential and 2 * counts.n_tried > MOST_TRIES * counts.n_usable[0]:
+        if self.draws.is_sequential and counts.n_tried > MOST_TRIES * counts.n_usable[0]:
             # The loop may run out of tries, and where it then stops depends on its own batches.
             return replace(self, last_from=Counts.none(self.n_statistics))
         return self._continued(counts) if self.draws.next_count(counts) else None

@@ -6,6 +6,8 @@ classes and of their fields are therefore part of the store's format: a new fiel
 
 import json
 import zlib
+from collections import Counter
+from collections.abc import Mapping
 from copy import copy
 from dataclasses import fields, is_dataclass, replace
 from functools import partial
@@ -22,6 +24,7 @@ from gofdist.checks.overall.pvalues import needs_refits
 from gofdist.checks.overall.result import Finding, OverallResult, Picture
 from gofdist.checks.result import CheckResult
 from gofdist.checks.validation.result import Belt, CalibrationResult, Curve, Measure, Recalibration
+from gofdist.data.patterns import Patterns
 from gofdist.exact.draws.distribution import distribution_of
 from gofdist.exact.plans.result import ExactResult
 from gofdist.exact.plans.tally import TallyPlan
@@ -47,7 +50,7 @@ _KEPT = [
     Curve,
     Belt,
 ]
-_CONTAINERS: dict[str, Any] = {"array": np.array, "tuple": tuple, "dict": dict}
+_CONTAINERS: dict[str, Any] = {"array": np.array, "tuple": tuple, "dict": dict, "Counter": Counter}
 _CLASSES = {kind.__name__: kind for kind in _KEPT}
 
 
@@ -69,7 +72,7 @@ def from_bytes(content: NDArray[Any], subject: Subject, tally: TallyPlan | None)
     if tally is not None:
         result = replace(result, tests=[_with_distribution(test, tally) for test in result.tests])
     if result.overall is not None and result.overall.findings:
-        draw = partial(_pictures, subject, result.overall.findings)
+        draw = partial(_pictures, subject.patterns, subject.settings, result.overall.findings)
         result = replace(result, overall=replace(result.overall, pictures=draw))
     if result.calibration is not None:
         belt = partial(copy, kept["belt"])
@@ -90,7 +93,10 @@ def _with_distribution(test: TestResult, tally: TallyPlan) -> TestResult:
     return replace(test, conditional=replace(test.conditional, distribution=distribution))
 
 
-def _pictures(subject: Subject, findings: list[Finding]) -> list[Picture]:
+def _pictures(
+    patterns: Patterns, settings: Mapping[str, Any], findings: list[Finding]
+) -> list[Picture]:
+    subject = Subject(patterns, settings)  # a new one, since a result with probes cannot be pickled
     return pictures(subject.probed.null, findings, needs_refits(subject.probed), subject.seed)
 
 
@@ -104,6 +110,8 @@ def _encoded(value: Any) -> Any:
         return {_TYPE: "tuple", "items": _encoded(list(value))}
     if isinstance(value, list):
         return [_encoded(item) for item in value]
+    if isinstance(value, Counter):
+        return {_TYPE: "Counter", "items": list(value.elements())}
     if isinstance(value, dict):  # whose keys need not be text
         return {_TYPE: "dict", "items": [_encoded([key, item]) for key, item in value.items()]}
     if isinstance(value, np.generic):

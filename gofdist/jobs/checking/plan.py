@@ -19,7 +19,6 @@ from gofdist.checks.overall.findings import MOST_FINDINGS
 from gofdist.checks.overall.pvalues import (
     Pvalues,
     draw_seconds,
-    drawn_pvalues,
     pvalues_of,
     simulation,
     verdict_draws,
@@ -36,6 +35,7 @@ from gofdist.exact.tables.plan_facts import Facts
 from gofdist.jobs.checking import keeping
 from gofdist.jobs.checking.conclusion import conclude
 from gofdist.jobs.checking.draws import DrawsPlan, counts_output
+from gofdist.jobs.checking.earlier import verdict_of_1_1_0
 from gofdist.jobs.checking.subject import Subject
 from gofdist.jobs.checking.tables import (
     UNFINISHED,
@@ -44,7 +44,6 @@ from gofdist.jobs.checking.tables import (
     unasked_tables,
 )
 from gofdist.prices import checks as prices
-from gofdist.runtime.inline import run_inline
 from gofdist.runtime.joined import JoinedPlan
 from gofdist.runtime.plan import Layout, Output, Plan, Results
 
@@ -148,16 +147,14 @@ class CheckPlan(JoinedPlan[CheckResult], ConditionalPlan[CheckResult]):
             outputs[_VERDICT] = counts_output(self.n_tasks, MOST_FINDINGS, _VERDICT_DIMENSION)
         return outputs
 
-    def needs_workers(self, done: Bools) -> bool:
+    def brief_tasks(self) -> Bools:
         """The usual verdict is over before workers would have started, whatever its tasks."""
-        pending = ~done
+        is_brief = super().brief_tasks()
         if self.tally and not self.subject.conditional:
-            pending[self.tasks_of(self.tally)] = False
-        if self.verdict:
-            tasks = self.tasks_of(self.verdict)
-            if self.costs[tasks] @ pending[tasks] <= prices.INLINE_VERDICT_SECONDS:
-                pending[tasks] = False
-        return super().needs_workers(~pending)
+            is_brief[self.tasks_of(self.tally)] = True
+        if self.verdict and self.verdict.costs.sum() <= prices.INLINE_VERDICT_SECONDS:
+            is_brief[self.tasks_of(self.verdict)] = True
+        return is_brief
 
     def grow(self, results: Results) -> Self | None:
         if self.conclusion:
@@ -195,42 +192,37 @@ class CheckPlan(JoinedPlan[CheckResult], ConditionalPlan[CheckResult]):
         counts = Counts.none(len(subject.calls))
         if self.bootstrap:
             counts = self.bootstrap.reduce(self.results_of(self.bootstrap, results))
+        overall, notes = self._overall(results, tables) if subject.wants_verdict else (None, [])
         return conclude(
             subject,
-            overall=self._overall(results, tables) if subject.wants_verdict else None,
+            overall=overall,
             bootstrap=counts,
             conditional=tables if subject.conditional else [],
-            notes=self.facts.notes,
+            notes=self.facts.notes + notes,
             is_finished=bool(results.done.all()),
         )
 
-    def _overall(self, results: Results, tables: list[ExactResult]) -> OverallResult:
+    def _overall(
+        self, results: Results, tables: list[ExactResult]
+    ) -> tuple[OverallResult, list[str]]:
+        """The verdict, and any warning about how it was come by."""
         try:
             probed = self.subject.probed
-            pvalues = pvalues_from_tables(tables) or self._drawn_pvalues(results)
+            pvalues = pvalues_from_tables(tables)
+            if pvalues is None and not self.has_verdict_tasks:
+                return verdict_of_1_1_0(self.subject)
+            return verdict(probed, pvalues or self._drawn_pvalues(results), self.subject.seed), []
         except Undefined as refusal:
-            return refusal.result
-        return verdict(probed, pvalues, self.subject.seed)
+            return refusal.result, []
 
     def _drawn_pvalues(self, results: Results) -> Pvalues:
         subject = self.subject
-        if not self.has_verdict_tasks:
-            return _pvalues_as_in_1_1_0(subject)
         draws = verdict_draws(subject.probed, subject.n_draws, subject.seed)  # which may refuse
         if self.verdict:
             counted = self.results_of(self.verdict, results)
             if self.verdict.is_finished(counted):
                 return pvalues_of(subject.probed, draws, self.verdict.reduce(counted))
         raise Undefined("unfinished", UNFINISHED)
-
-
-def _pvalues_as_in_1_1_0(subject: Subject) -> Pvalues:
-    """The same draws as the tasks would make, but here and now."""
-    tally = None if subject.conditional else unasked_tables(subject)
-    if tally and (pvalues := pvalues_from_tables(run_inline(tally))):
-        return pvalues
-    strengths = strengths_of(subject.probed)
-    return drawn_pvalues(subject.probed, strengths, subject.n_draws, subject.seed)
 
 
 def _bootstrap_plan(subject: Subject, seconds: float) -> DrawsPlan:

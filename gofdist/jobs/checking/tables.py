@@ -41,7 +41,8 @@ def unasked_tables(subject: Subject) -> TallyPlan | None:
         seed=subject.seed,
     )
     try:
-        if subject.probed.null.size > _MOST_UNASKED_PATTERNS:
+        null = subject.probed.null
+        if not null.has_exact_tables or null.size > _MOST_UNASKED_PATTERNS:
             return None
         return tally_plan(Problem.of(subject.patterns), [OVERALL] * MOST_FINDINGS, options, {})
     except (Undefined, InputError):  # such as a covariate that is not on a grid

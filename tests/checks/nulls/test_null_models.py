@@ -9,8 +9,11 @@ import statsmodels.api as sm
 from scipy import special, stats
 from statsmodels.discrete.conditional_models import ConditionalLogit
 
+import gofdist
 from gofdist.checks.fit_summary import fit_of
+from gofdist.checks.nulls import choice
 from gofdist.checks.nulls.choice import null_model_of
+from gofdist.checks.nulls.independent import Independent
 from gofdist.data.options import DataOptions
 from gofdist.data.prepare import prepare
 from gofdist.numerics.streams import key_of
@@ -107,3 +110,29 @@ def test_the_covariance_of_scores_is_that_of_the_listed_outcomes():
         scores = (outcomes - null.means)[:, kept] @ columns[:, kept].T
         found = null.score_covariance(columns, np.array(left_out, int))
         assert found == pytest.approx((scores.T * probabilities) @ scores)
+
+
+class Unvarying(Independent):
+    """Every draw is the data, so that any p-value from this model is 1."""
+
+    has_exact_tables = has_normal_law = has_binomial_counts = False
+
+    def draw(self, key, first, count):
+        return np.tile(self.events, (count, 1))
+
+
+@pytest.mark.parametrize("case", ["small", "large", "separated"])
+def test_a_new_null_model_serves_every_verdict_and_the_bootstrap(monkeypatch, case):
+    rng, size = np.random.default_rng(1), 40_000 if case == "large" else 300
+    x = rng.normal(size=size) if case == "large" else rng.integers(-3, 4, size) / 2
+    rare = np.arange(size) % 50 == 0
+    y = (rng.logistic(size=size) < x**2 - 1) & ~(rare & (case == "separated"))
+    arguments = {"y": y, "x": x, "rare": rare}, "y ~ x + rare"
+    options = {"test": ["overall", "stukel_score"], "bootstrap": True, "draws": 199}
+    usual = gofdist.check(*arguments, **options).overall
+    methods = {"small": "bootstrap", "large": "normal", "separated": "conditional"}
+    assert usual.method == methods[case] and usual.pvalue <= 0.01
+    monkeypatch.setattr(choice, "Independent", Unvarying)
+    result = gofdist.check(*arguments, **options)
+    assert (result.overall.method, result.overall.pvalue) == ("bootstrap", 1)
+    assert result["stukel_score"].bootstrap.pvalue == (None if case == "separated" else 1)
