@@ -12,8 +12,8 @@ from gofdist.data.assemble import Rows
 from gofdist.data.column import Column
 from gofdist.data.files.frames import cells_of_series, read_frame
 from gofdist.data.formulas.design import INTERCEPT, Block, Design, nearest_decimals
-from gofdist.data.formulas.expression import NAME
 from gofdist.data.formulas.response import weighted, whole_counts
+from gofdist.data.formulas.syntax import NAME
 from gofdist.data.options import DataOptions
 from gofdist.errors import InputError
 

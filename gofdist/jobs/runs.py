@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
+from gofdist.conventions import PRIVATE
 from gofdist.errors import InputError
 from gofdist.jobs.execute import execute, placement_keywords
 from gofdist.jobs.files import JobFile, read_job
@@ -16,13 +17,7 @@ from gofdist.runtime.batch.pool import why_workers_wait
 from gofdist.runtime.batch.record import DriverJob, Record, batch_folder
 from gofdist.runtime.batch.systems import State
 from gofdist.runtime.store.lock import is_locked
-from gofdist.runtime.store.manifest import (
-    PRIVATE,
-    StoreDamaged,
-    read_manifest,
-    read_state,
-    store_path,
-)
+from gofdist.runtime.store.manifest import StoreDamaged, read_manifest, read_state, store_path
 from gofdist.runtime.store.reader import StoredResults
 
 _MOST_REREADS = 5

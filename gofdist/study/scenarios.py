@@ -10,8 +10,9 @@ from typing import Any
 
 from gofdist.data import limits
 from gofdist.data.column import Column
-from gofdist.data.formulas.expression import Node, parse_tree
+from gofdist.data.formulas.expression import parse_tree
 from gofdist.data.formulas.formula import Formula, parse_formula
+from gofdist.data.formulas.syntax import Node
 from gofdist.errors import InputError
 from gofdist.study.links import LINKS
 

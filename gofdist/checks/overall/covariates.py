@@ -10,8 +10,8 @@ import numpy as np
 
 from gofdist.arrays import Floats
 from gofdist.data.formulas.design import INTERCEPT
-from gofdist.data.formulas.expression import NAME, quoted
 from gofdist.data.formulas.formula import Variable, parse_formula
+from gofdist.data.formulas.syntax import NAME, quoted
 from gofdist.data.patterns import Patterns
 from gofdist.errors import InputError
 

@@ -16,7 +16,7 @@ from gofdist.checks.overall.probes import (
     curve,
     room_for_columns,
 )
-from gofdist.data.formulas.expression import quoted
+from gofdist.data.formulas.syntax import quoted
 from gofdist.model.basis import ADDED_TOLERANCE, orthonormal
 
 

@@ -14,7 +14,7 @@ from gofdist.checks.nulls.base import NullModel
 from gofdist.checks.overall import scores
 from gofdist.checks.overall.covariates import Covariate, Model
 from gofdist.data.formulas.bases import restricted_cubes
-from gofdist.data.formulas.expression import quoted
+from gofdist.data.formulas.syntax import quoted
 from gofdist.model.strata import SMALL_STRATUM
 
 # The families of probes, which are also the kinds of finding.

@@ -17,11 +17,8 @@ from gofdist.data.formulas.operations import (
     function_named,
     is_among,
 )
-from gofdist.data.formulas.syntax import NAME, Node, brief, quoted, text_of, tree_of
+from gofdist.data.formulas.syntax import Node, brief, text_of, tree_of
 from gofdist.errors import InputError, unknown_name
-
-# The rest of the package takes the parser's names from here.
-__all__ = ["NAME", "Expression", "Node", "parse_call", "parse_expression", "parse_tree", "quoted"]
 
 _INFINITY = dict.fromkeys(("Inf", "inf", "np.inf"), np.inf)
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from gofdist.conventions import PRIVATE
 from gofdist.runtime.batch.profile import Profile
 from gofdist.runtime.batch.queue import InDoubt, Queue
 from gofdist.runtime.batch.scripts import driver_script
 from gofdist.runtime.batch.systems import BatchError, Script, State, job_number
 from gofdist.runtime.store.disk import age_of, read_json, write_json, writing_to
-from gofdist.runtime.store.manifest import PRIVATE
 
 _MOST_PAST = 20  # earlier drivers, which a listing that lags may still show
 

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gofdist.arrays import Bools, Ints
+from gofdist.conventions import PRIVATE
 from gofdist.runtime.plan import History, Plan, Region
 from gofdist.runtime.store.chunks import ChunkedArray, bounds
-from gofdist.runtime.store.manifest import PRIVATE, Manifest, StoreDamaged, read_state
+from gofdist.runtime.store.manifest import Manifest, StoreDamaged, read_state
 
 NOT_DONE = -1  # in place of a task's checksum
 

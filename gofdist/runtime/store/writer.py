@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gofdist.conventions import PRIVATE
 from gofdist.errors import GofdistError
 from gofdist.runtime.plan import Output, Plan, TaskFunction
 from gofdist.runtime.store.chunks import describe, write_metadata, write_whole
 from gofdist.runtime.store.disk import sync, write_json, writing_to
 from gofdist.runtime.store.inputs import GROUP, Arrays, digests, write_inputs
 from gofdist.runtime.store.lock import Lock
-from gofdist.runtime.store.manifest import FORMAT, PRIVATE, Manifest, find_manifest, write_state
+from gofdist.runtime.store.manifest import FORMAT, Manifest, find_manifest, write_state
 from gofdist.runtime.store.packing import Packed, Packer
 from gofdist.runtime.store.reader import NOT_DONE, StoredResults, checksum
 from gofdist.version import __version__
