@@ -58,8 +58,6 @@ def _dispatcher(kind: type, function: Any, options: dict[str, Any]) -> Any:
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, release the GIL, and cache on disk where that is possible."""
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        return function
     return cast(Function, _dispatcher(_Kernel, function, _OPTIONS | options))
 
 
