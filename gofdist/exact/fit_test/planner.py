@@ -14,11 +14,11 @@ from gofdist.exact.fit_test.first_look import FirstLook
 from gofdist.exact.fit_test.loops import LoopsPlan
 from gofdist.exact.fit_test.network_plan import NetworkPlan
 from gofdist.exact.fit_test.survey import Survey
-from gofdist.exact.plans.base import SMALLEST_PVALUE, ConditionalPlan, OneTest
+from gofdist.exact.plans.base import SMALLEST_PVALUE, ConditionalPlan
 from gofdist.exact.plans.drawing import USUAL_DRAWS
 from gofdist.exact.plans.options import DEFAULT_BUDGET, DRAWING, ExactOptions
 from gofdist.exact.plans.result import ExactResult
-from gofdist.exact.plans.tally import TallyPlan
+from gofdist.exact.plans.tally import OneTest
 from gofdist.exact.plans.tallying import how_to_submit, tally_plan
 from gofdist.exact.tables.budget import Allowance, TooLarge
 from gofdist.exact.tables.problem import Problem, require_unsaturated, residual_freedom
@@ -51,7 +51,7 @@ def exact_plan(
     test = options.test if options.test in functions else standard_name(options.test)
     problem = Problem.of(patterns, None if test in functions else test)
     if problem.test is None or options.method in DRAWING:
-        return OneTest(tally_plan(problem, [test], options, functions))
+        return OneTest.of(tally_plan(problem, [test], options, functions))
     look = FirstLook(problem, options, shows_first_look)
     if options.method == "auto":
         return _if_overwhelming(problem, options) or _automatic(problem, options, look)
@@ -72,7 +72,7 @@ def restore_exact_plan(
     """The plan that a store's layout describes. No choice is made again."""
     method = layout.settings["method"]
     if method == "tally":
-        return OneTest(TallyPlan.restore(patterns, layout, functions))
+        return OneTest.restore(patterns, layout, functions)
     plans: dict[str, Any] = {"network": NetworkPlan, "loops": LoopsPlan, "bracket": BracketPlan}
     return plans[method].restore(patterns, layout)
 
@@ -124,7 +124,7 @@ def _if_overwhelming(problem: Problem, options: ExactOptions) -> ExactPlan | Non
     plan.facts.notes.clear()  # of more draws, which would not help
     if bound >= SMALLEST_PVALUE:
         plan.facts.notes.append("For the exact value, raise --budget or use --method network.")
-    return OneTest(plan)
+    return OneTest.of(plan)
 
 
 def _automatic(problem: Problem, options: ExactOptions, look: FirstLook) -> ExactPlan:
@@ -142,7 +142,7 @@ def _automatic(problem: Problem, options: ExactOptions, look: FirstLook) -> Exac
     seconds_left = max(budget / prices.FALLBACK_DIVISOR, budget - exact.facts.setup_seconds)
     left, source = replace(options, budget=seconds_left), survey.walking()
     plan: ExactPlan | None = _bracket_if_better(survey, source, left)
-    plan = plan or OneTest(tally_plan(problem, [problem.test], left, {}, source))
+    plan = plan or OneTest.of(tally_plan(problem, [problem.test], left, {}, source))
     advice = how_to_submit("network", exact.core_seconds)
     plan.facts.notes.append(f"This is not the exact p-value. {advice}")
     return plan
@@ -164,7 +164,7 @@ def _without_network(
     plan = tally_plan(problem, [problem.test], left, {}, whole_network=False)
     plan.facts.setup_seconds += seconds_spent
     plan.facts.notes.append(f"This is not the exact p-value: {reason}. {advice}")
-    return OneTest(plan)
+    return OneTest.of(plan)
 
 
 def _bracket_if_better(survey: Survey, source: Source, options: ExactOptions) -> BracketPlan | None:

@@ -5,11 +5,10 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar, TypeVar, cast
+from typing import Any, ClassVar, TypeVar
 
 from numpy.typing import NDArray
 
-from gofdist.arrays import Floats
 from gofdist.conventions import ALPHA
 from gofdist.data.patterns import Patterns
 from gofdist.errors import RunFailed
@@ -21,7 +20,7 @@ from gofdist.exact.plans.sums import Sums, column_sums
 from gofdist.exact.tables.plan_facts import Facts
 from gofdist.exact.tables.problem import Problem
 from gofdist.formatting import interval_text
-from gofdist.runtime.plan import Layout, Output, Plan, Results, TaskFunction
+from gofdist.runtime.plan import Layout, Output, Plan, Results
 
 Answer = TypeVar("Answer", covariant=True)
 
@@ -62,6 +61,30 @@ class ConditionalPlan(Plan[Answer]):
             warnings=[*self.patterns.warnings, *self.facts.notes],
         )
 
+    def common(self, results: Results, notes: list[str]) -> dict[str, Any]:
+        """Return the fields of `ConditionalResult`, with `notes` as the last warnings."""
+        return {
+            "n_patterns": self.patterns.n_patterns,
+            "n_subjects": self.patterns.n_subjects,
+            "n_tasks": self.n_tasks,
+            "seconds": results.seconds,
+            "model": self.patterns.model,
+            "event": self.patterns.event,
+            "warnings": [*self.patterns.warnings, *self.facts.notes, *notes],
+        }
+
+
+@dataclass(eq=False)
+class ProblemPlan(ConditionalPlan[Answer]):
+    """A plan on one reference set. A store keeps its problem and its facts."""
+
+    problem: Problem
+    facts: Facts
+
+    @property
+    def patterns(self) -> Patterns:
+        return self.problem.patterns
+
     def test_result(
         self, results: Results, test: str, notes: list[str] | None = None, **values: Any
     ) -> ExactResult:
@@ -70,6 +93,8 @@ class ConditionalPlan(Plan[Answer]):
         A p-value under `SMALLEST_PVALUE` becomes that bound.
         """
         notes = list(notes or [])
+        if self.problem.space.is_poisson:
+            values["counts"] = CountSummary.of(self.problem, test)
         values.setdefault("n_tables", table_count(self.facts.n_tables))
         if values.get("status") == "no_information":
             n_tables, n_draws = values["n_tables"], values.get("n_draws")
@@ -89,18 +114,6 @@ class ConditionalPlan(Plan[Answer]):
             if values["blindness"]:
                 notes.append(values["blindness"])
         return ExactResult(test=test, method=self.method, **self.common(results, notes), **values)
-
-    def common(self, results: Results, notes: list[str]) -> dict[str, Any]:
-        """Return the fields of `ConditionalResult`, with `notes` as the last warnings."""
-        return {
-            "n_patterns": self.patterns.n_patterns,
-            "n_subjects": self.patterns.n_subjects,
-            "n_tasks": self.n_tasks,
-            "seconds": results.seconds,
-            "model": self.patterns.model,
-            "event": self.patterns.event,
-            "warnings": [*self.patterns.warnings, *self.facts.notes, *notes],
-        }
 
     def audit(self, total: float) -> None:
         """Raise unless the tasks' weights add up to the network's normalising constant.
@@ -138,67 +151,6 @@ class ConditionalPlan(Plan[Answer]):
         if result.interval is not None and result.interval != [0.0, 1.0]:
             words.append(interval_words(result.interval, is_certain=result.n_draws is None))
         return ", and ".join(filter(None, words)) or None
-
-
-@dataclass(eq=False)
-class OneTest(ConditionalPlan[ExactResult]):
-    """A plan that answers with a list of tests' results, for the only test that it has."""
-
-    inner: ConditionalPlan[list[ExactResult]]
-
-    def __post_init__(self) -> None:
-        self.method, self.facts = self.inner.method, self.inner.facts
-        self.n_draws = self.inner.n_draws
-
-    @property
-    def patterns(self) -> Patterns:
-        return self.inner.patterns
-
-    @property
-    def costs(self) -> Floats:
-        return self.inner.costs
-
-    def layout(self) -> Layout:
-        return self.inner.layout()
-
-    def outputs(self) -> Mapping[str, Output]:
-        return self.inner.outputs()
-
-    def task_function(self) -> TaskFunction:
-        return self.inner.task_function()
-
-    @property
-    def core_seconds(self) -> float:
-        return self.inner.core_seconds
-
-    def grow(self, results: Results) -> "OneTest | None":
-        grown = self.inner.grow(results)
-        return None if grown is None else OneTest(cast(ConditionalPlan[Any], grown))
-
-    def so_far(self, results: Results) -> str | None:
-        return self.inner.so_far(results)
-
-    def reduce(self, results: Results) -> ExactResult:
-        return self.inner.reduce(results)[0]
-
-
-@dataclass(eq=False)
-class ProblemPlan(ConditionalPlan[Answer]):
-    """A plan on one reference set. A store keeps its problem and its facts."""
-
-    problem: Problem
-    facts: Facts
-
-    @property
-    def patterns(self) -> Patterns:
-        return self.problem.patterns
-
-    def test_result(
-        self, results: Results, test: str, notes: list[str] | None = None, **values: Any
-    ) -> ExactResult:
-        if self.problem.space.is_poisson:
-            values["counts"] = CountSummary.of(self.problem, test)
-        return super().test_result(results, test, notes, **values)
 
     def layout_with(self, name: str, settings: Mapping[str, Any], **arrays: NDArray[Any]) -> Layout:
         """Return the layout of the problem and the facts, with a subclass's settings and arrays."""

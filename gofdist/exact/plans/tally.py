@@ -1,7 +1,7 @@
 """Conditional p-values of any statistics, from one list of the tables or one set of draws."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -14,7 +14,7 @@ from gofdist.errors import InputError
 from gofdist.exact.draws.distribution import distribution_of
 from gofdist.exact.draws.rankings import Ranking, Statistic, rankings_of, values_of
 from gofdist.exact.draws.source import LISTED, Source, Tables, drawing_tasks, even_bounds
-from gofdist.exact.plans.base import SMALLEST_PVALUE, exact_answer, table_probability
+from gofdist.exact.plans.base import SMALLEST_PVALUE, Answer, exact_answer, table_probability
 from gofdist.exact.plans.drawing import (
     DOMINATED,
     OUTDATED,
@@ -139,8 +139,8 @@ class TallyTasks:
 
 
 @dataclass(eq=False, kw_only=True)
-class TallyPlan(SourcePlan[list[ExactResult]]):
-    """Scores every table, listed or drawn, by each ranking. Its answer has a result for each."""
+class _Tally(SourcePlan[Answer]):
+    """Scores every table, listed or drawn, by each ranking."""
 
     rankings: list[Ranking]
     user_tests: list[str]  # those that are users' functions, which a store cannot keep
@@ -232,7 +232,7 @@ class TallyPlan(SourcePlan[list[ExactResult]]):
         tail = weights.tail(counted.tail, counted.tail_squares)
         return next_draws(made, weights, tail.stderr / goal_for(tail.pvalue), most)
 
-    def grow(self, results: Results) -> "TallyPlan | None":
+    def grow(self, results: Results) -> Self | None:
         made, most = int(self.bounds[-1]), self.most_draws
         if most is None:
             return None
@@ -250,7 +250,8 @@ class TallyPlan(SourcePlan[list[ExactResult]]):
         edges = even_bounds(n_more, drawing_tasks(self.source.way, n_more, seconds, self.tasks))
         return replace(self, bounds=np.append(self.bounds, made + edges[1:]))
 
-    def reduce(self, results: Results) -> list[ExactResult]:
+    def answers(self, results: Results) -> list[ExactResult]:
+        """Return a result for each ranking, from the tasks that are done."""
         shared, weights, tests = self._read(results)
         finished = bool(results.done.all()) and self.grow(results) is None
         if finished and self.source.way == LISTED:
@@ -276,9 +277,6 @@ class TallyPlan(SourcePlan[list[ExactResult]]):
                 values["distribution"] = plot
             answers.append(self.test_result(results, test, **values))
         return answers
-
-    def so_far(self, results: Results) -> str | None:
-        return self.in_words(self.reduce(results)[0]) if len(self.rankings) == 1 else None
 
     def _listed(
         self, total: float, counted: Counted, n_tables: int, finished: bool
@@ -343,6 +341,27 @@ class TallyPlan(SourcePlan[list[ExactResult]]):
             _, high = weights.tail(0, 0).interval
             pvalue, interval, notes = drawn, [0.0, max(drawn, high)], [_NO_DRAW_SO_EXTREME]
         return {"pvalue": pvalue, "is_bound": True, "interval": interval, "notes": notes}
+
+
+class TallyPlan(_Tally[list[ExactResult]]):
+    """A tally whose answer has a result for each of its tests."""
+
+    def reduce(self, results: Results) -> list[ExactResult]:
+        return self.answers(results)
+
+
+class OneTest(_Tally[ExactResult]):
+    """A tally whose answer is the result of its only test."""
+
+    @classmethod
+    def of(cls, plan: TallyPlan) -> Self:
+        return cls(**{item.name: getattr(plan, item.name) for item in fields(plan)})
+
+    def so_far(self, results: Results) -> str | None:
+        return self.in_words(self.reduce(results))
+
+    def reduce(self, results: Results) -> ExactResult:
+        return self.answers(results)[0]
 
 
 def seconds_each(source: Source, rankings: list[Ranking]) -> float:
