@@ -52,13 +52,16 @@ def known_keys(what: str, keys: Iterable[str], known: Collection[str]) -> None:
             raise unknown_name(what, key, known)
 
 
+def several(value: object) -> list[Any]:
+    """The items of an option that may be given as one value or as several."""
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
 def names(name: str, value: object) -> list[str]:
     """A repeatable option: nothing, one name, or several."""
     if value is None:
         return []
-    listed: list[Any] = [value]
-    if isinstance(value, Iterable) and not isinstance(value, str):
-        listed = list(value)
+    listed = several(value)
     if not all(isinstance(item, str) for item in listed):
         raise InputError(f"{name} must be a name or a list of names, not {value!r}.")
     return listed

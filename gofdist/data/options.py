@@ -1,12 +1,12 @@
 """How data are read and pooled: the options that every analysis shares."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any, Self
 
 from gofdist import validate
-from gofdist.errors import InputError, unknown_name
+from gofdist.errors import InputError
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
@@ -46,9 +46,7 @@ class DataOptions:
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any]) -> Self:
         """Make options from keywords or a job file's keys. None stands for the default."""
-        for key in keys:
-            if key not in KEYS:
-                raise unknown_name("option", key, KEYS)
+        validate.known_keys("option", keys, KEYS)
         return cls(**keys)
 
     def require_binomial(self, analysis: str) -> None:
@@ -86,9 +84,7 @@ def _label(name: str, value: object) -> str:
 
 
 def _labels(name: str, value: object) -> tuple[str, ...]:
-    if isinstance(value, Iterable) and not isinstance(value, str):
-        return tuple(_label(name, item) for item in value)
-    return (_label(name, value),)
+    return tuple(_label(name, item) for item in validate.several(value))
 
 
 def _columns(name: str, value: object) -> tuple[str, ...]:

@@ -91,7 +91,7 @@ def method_settings(
     if options.get("method") is not None:
         validate.one_of("method", options["method"], methods)
     checked = ExactOptions.from_keys({key: options[key] for key in options if key in known})
-    return {key: value for key, value in checked.settings().items() if key in known}
+    return {key: value for key, value in vars(checked).items() if key in known}
 
 
 def patterns_of(job: Job) -> Patterns:

@@ -1,6 +1,6 @@
 """The keys of a study, checked and with their defaults, as JSON values."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -48,9 +48,7 @@ def checked_settings(keys: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _several(value: object) -> list[Any]:
-    if isinstance(value, Iterable) and not isinstance(value, str | Mapping):
-        return list(value)
-    return [value]
+    return [value] if isinstance(value, Mapping) else validate.several(value)
 
 
 def levels(alpha: object) -> list[float]:

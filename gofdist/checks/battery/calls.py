@@ -9,7 +9,7 @@ from gofdist.checks.battery.options import OPTIONS, OPTIONS_OF_ONE_TEST
 from gofdist.checks.battery.registry import RECOMMENDED, TESTS, Entry
 from gofdist.checks.overall import OVERALL
 from gofdist.data.formulas.expression import parse_call
-from gofdist.errors import InputError, unknown_name
+from gofdist.errors import InputError
 
 _ALIASES = {"hosmer_lemeshow": "hosmer_lemeshow_c", "spiegelhalter": "sum_of_squares"}
 
@@ -44,11 +44,9 @@ class TestCall:
 def make_call(name: str, given: Mapping[str, Any]) -> TestCall:
     """Check the options, and fill in their defaults. None stands for the default."""
     entry = TESTS[validate.one_of("test", name, TESTS)]
-    for key in given:
-        if not entry.options:
-            raise InputError(f"{name} takes no options, but was given {key}.")
-        if key not in entry.options:
-            raise unknown_name(f"option of {name}:", key, entry.options)
+    if given and not entry.options:
+        raise InputError(f"{name} takes no options, but was given {next(iter(given))}.")
+    validate.known_keys(f"option of {name}:", given, entry.options)
     options = {}
     for key in entry.options:
         default, check = OPTIONS_OF_ONE_TEST.get((name, key), OPTIONS[key])

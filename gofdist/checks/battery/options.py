@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -16,7 +16,7 @@ def _choice(*choices: str) -> Callable[[str, object], str]:
 
 def _rising(name: str, value: object, low: float, high: float) -> list[float]:
     """Check one cutpoint or several. Whole ones become ints, so that they print as written."""
-    listed = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    listed = validate.several(value)
     numbers = [validate.number_between(f"Each of {name}", item, low, high) for item in listed]
     if not 0 < len(numbers) < 100 or any(a >= b for a, b in itertools.pairwise(numbers)):
         raise InputError(f"{name} must be 1 to 99 numbers in rising order, not {value!r}.")

@@ -18,7 +18,8 @@ from gofdist.data.formulas.operations import (
     is_among,
 )
 from gofdist.data.formulas.syntax import Node, brief, text_of, tree_of
-from gofdist.errors import InputError, unknown_name
+from gofdist.errors import InputError
+from gofdist.validate import known_keys
 
 _INFINITY = dict.fromkeys(("Inf", "inf", "np.inf"), np.inf)
 
@@ -46,9 +47,7 @@ class Expression:
 
     def evaluate(self, values: Mapping[str, Any]) -> Any:
         """Compute floats in the values' broadcast shape, NaN or infinite where undefined."""
-        for name in self.variables:
-            if name not in values:
-                raise unknown_name(f"name in {self.text!r}:", name, values)
+        known_keys(f"name in {self.text!r}:", self.variables, values)
         with np.errstate(all="ignore"):
             return _evaluate(self.tree, values)
 

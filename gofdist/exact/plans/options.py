@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from gofdist import validate
 from gofdist.conventions import DEFAULT_SEED
-from gofdist.errors import InputError, unknown_name
+from gofdist.errors import InputError
 from gofdist.exact.tables.budget import DEFAULT_MEMORY, MOST_TASKS
 
 METHODS = ("auto", "network", "loops", "bracket", "sample", "weighted")
@@ -52,18 +52,13 @@ class ExactOptions:
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any]) -> Self:
         """Check a user's options, refusing unknown ones. None stands for the default."""
-        for key in keys:
-            if key not in KEYS:
-                raise unknown_name("option", key, KEYS)
+        validate.known_keys("option", keys, KEYS)
         return cls(**{key: value for key, value in keys.items() if value is not None})
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
         """Pick these options out of a job's settings, which may hold others."""
         return cls.from_keys({key: settings.get(key) for key in KEYS})
-
-    def settings(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in KEYS}
 
 
 KEYS = tuple(item.name for item in fields(ExactOptions))
