@@ -1,7 +1,8 @@
 """The errors that gofdist raises, each with the exit status of the command."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class GofdistError(Exception):
@@ -43,3 +44,12 @@ def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:
     hint = did_you_mean(name, names)
     listed = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
     return InputError(f"Unknown {what} {name!r}.{hint} Choose from: {listed or '(none)'}.")
+
+
+@contextmanager
+def prefixed(words: str) -> Iterator[None]:
+    """Put `words` before the message of any InputError, to say where it arose."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{words} {error}") from error

@@ -1,14 +1,12 @@
 """Reads job files and cluster profiles, which are both TOML."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from gofdist.data.files.toml import read_toml
-from gofdist.errors import InputError
+from gofdist.errors import InputError, prefixed
 from gofdist.jobs.job import KINDS, Job, kind_named
 from gofdist.runtime.batch.profile import Profile
 from gofdist.runtime.venue import MOST_THREADS
@@ -35,19 +33,10 @@ def _path(name: str, value: object) -> Path:
     return Path(os.path.expanduser(value))
 
 
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    """Put a file's name before the message of any InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-
-
 def read_profile(profile: object) -> Profile:
     path = _path("cluster", profile)
     keys = read_toml(path)
-    with _naming(path):
+    with prefixed(f"{path}:"):
         return Profile.from_keys(keys)
 
 
@@ -60,7 +49,7 @@ def read_job(job: object) -> JobFile:
 
         return JobFile(stored_job(read_manifest(path)), store=path)
     keys = read_toml(path)
-    with _naming(path):
+    with prefixed(f"{path}:"):
         return _from_keys(keys, path)
 
 

@@ -16,7 +16,7 @@ from gofdist.data.column import Column
 from gofdist.data.formulas.design import Design, build_design, evaluate_variable
 from gofdist.data.formulas.expression import parse_call, parse_expression, parse_tree
 from gofdist.data.formulas.operations import FUNCTIONS, function_named
-from gofdist.errors import InputError, unknown_name
+from gofdist.errors import InputError, prefixed, unknown_name
 from gofdist.numerics import streams
 from gofdist.numerics.compiled import borrowing
 from gofdist.numerics.logistic import logit
@@ -74,11 +74,8 @@ def sample_size(scenario: Scenario) -> int:
 @contextmanager
 def _reading(name: str, text: str) -> Iterator[None]:
     """Name the setting in any InputError, and let bad arithmetic give NaN without a warning."""
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except InputError as error:
-        raise InputError(f"In {name} = {text[:200]!r}: {error}") from error
+    with prefixed(f"In {name} = {text[:200]!r}:"), np.errstate(all="ignore"):
+        yield
 
 
 @cache

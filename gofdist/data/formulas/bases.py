@@ -18,7 +18,7 @@ from gofdist.arrays import Floats
 from gofdist.data.column import Column
 from gofdist.data.formulas.expression import constant_of
 from gofdist.data.formulas.syntax import Node
-from gofdist.errors import InputError
+from gofdist.errors import InputError, prefixed
 
 _MOST_DF = 100
 
@@ -228,8 +228,6 @@ class Basis:
         Both are sorted first, so that the order of the rows changes no digit.
         """
         distinct, places = np.unique(values, return_inverse=True)
-        try:
+        with prefixed(f"Cannot make {self.text}."):
             made = BASES[self.name](distinct, np.sort(every), **dict(self.arguments))
-        except InputError as error:
-            raise InputError(f"Cannot make {self.text}. {error}") from error
         return (made if isinstance(made, Column) else Column(made)).take(places)

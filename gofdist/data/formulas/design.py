@@ -18,7 +18,7 @@ from gofdist.data import limits
 from gofdist.data.column import TRUTH, Column, label_of
 from gofdist.data.formulas.formula import Formula, Variable
 from gofdist.data.formulas.terms import coding
-from gofdist.errors import InputError, unknown_name
+from gofdist.errors import InputError, prefixed, unknown_name
 
 INTERCEPT = "Intercept"
 
@@ -188,10 +188,8 @@ def _as_factor(variable: Variable, column: Column) -> Column:
         ordered = factor.relabelled(factor.labels or (), _listed_levels(variable, factor))
         factor = replace(ordered, code_names=factor.code_names)
     if variable.labels:
-        try:
+        with prefixed(f"Cannot make {variable.name}."):
             factor = factor.relabelled(variable.labels)
-        except InputError as error:
-            raise InputError(f"Cannot make {variable.name}. {error}") from error
     if variable.baseline is not None:
         takes_place = variable.relevels == "factor" or bool(variable.relevels and column.labels)
         factor = factor.relabelled(factor.labels or (), [_baseline(variable, factor, takes_place)])
