@@ -1,7 +1,9 @@
-"""Numbers as people read them, for messages and tables."""
+"""Numbers and lists of names as people read them, for messages and tables."""
 
 import math
+from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context
+from typing import Any
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -71,3 +73,17 @@ def interval_text(interval: list[float]) -> str:
         return " to ".join(f"{end:.{places}f}" for end in ends)
     digits = places + math.floor(math.log10(high))
     return " to ".join(f"{end:.{digits}e}" if end else "0" for end in ends)
+
+
+def value_label(value: Any) -> str:
+    return f"{value:.7g}" if isinstance(value, float) else str(value)
+
+
+def in_prose(names: Sequence[str], conjunction: str) -> str:
+    """One name or more, as in "a, b and c"."""
+    return f" {conjunction} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def abridged(names: Sequence[str], most: int = 12) -> str:
+    """Names with commas between them, and "..." in place of any after the first `most`."""
+    return ", ".join(names if len(names) <= most else [*names[:most], "..."])

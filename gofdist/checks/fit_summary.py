@@ -10,7 +10,7 @@ import numpy as np
 from gofdist.arrays import Bools
 from gofdist.checks.nulls.given_risks import stand_in_fit
 from gofdist.data.patterns import Patterns
-from gofdist.formatting import plural
+from gofdist.formatting import abridged, plural
 from gofdist.model.fit import Fit, fit_arrays, fit_model, require_moderate_units, separating_terms
 from gofdist.model.profiles import Firth, approximations
 from gofdist.model.strata import StrataFit, fit_strata, informative_patterns
@@ -177,8 +177,7 @@ def separation_warning(summary: FitSummary, patterns: Patterns, separated: Bools
         return "Every subject has the same outcome, so the model has no finite estimate to test."
     advice = ""
     if levels := _separated_levels(patterns, summary.separating_terms, separated):
-        listed = ", ".join(levels if len(levels) <= 3 else [*levels[:3], "..."])
-        advice = f"See {listed}; correct a mistyped label, or merge a rare one. "
+        advice = f"See {abridged(levels, 3)}; correct a mistyped label, or merge a rare one. "
     return (
         f"There is {summary.separation} separation by {' and '.join(summary.separating_terms)}: "
         f"the outcome is predicted perfectly in {int(separated.sum()):,} of {summary.n_patterns:,} "

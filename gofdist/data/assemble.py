@@ -14,6 +14,7 @@ from gofdist.data.options import DataOptions
 from gofdist.data.patterns import ALIASING, Patterns
 from gofdist.data.pooling import Groups, group_rows, independent_columns
 from gofdist.errors import InputError
+from gofdist.formatting import abridged
 
 
 @dataclass(frozen=True)
@@ -136,8 +137,3 @@ def _kept_columns(
     elif not kept.any():
         raise InputError("The model has no terms to fit. For an intercept alone, write y ~ 1.")
     return kept
-
-
-def abridged(names: Sequence[str]) -> str:
-    """List the first dozen names, for a warning."""
-    return ", ".join(names if len(names) <= 12 else [*names[:12], "..."])

@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from gofdist.data import limits
-from gofdist.data.assemble import Outcomes, Rows, abridged, pooled
+from gofdist.data.assemble import Outcomes, Rows, pooled
 from gofdist.data.files.cross_table import CrossTable
 from gofdist.data.options import DataOptions
 from gofdist.data.patterns import MULTINOMIAL, PLACE, POISSON, TABLE, Patterns
 from gofdist.errors import InputError
+from gofdist.formatting import abridged, plural
 
 
 def cells_of(rows: Rows, options: DataOptions) -> Patterns:
@@ -101,8 +102,7 @@ def cells_of_table(table: CrossTable) -> Patterns:
     for axis, (word, labels) in enumerate(zip(("row", "column"), table.labels, strict=True)):
         totals = counts.sum(axis=1 - axis)
         if empty := [labels[at] for at in np.flatnonzero(totals == 0)]:
-            noun = f"{word}s" if len(empty) > 1 else word
-            warnings.append(f"Dropped the empty {noun} {abridged(empty)}.")
+            warnings.append(f"Dropped the empty {plural(word, len(empty))} {abridged(empty)}.")
         kept = np.argsort(totals, kind="stable")[len(empty) :]
         places.append(kept)
         margins.append((len(kept), totals[kept].tolist()))

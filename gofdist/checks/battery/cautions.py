@@ -6,6 +6,7 @@ from dataclasses import replace
 from gofdist.checks.battery.calls import TestCall
 from gofdist.checks.battery.result import TestResult
 from gofdist.checks.statistics.common import flaws
+from gofdist.formatting import in_prose
 
 _CAUSES = {
     flaws.TOO_OFTEN: "On data like these it rejects a true model too often.",
@@ -30,10 +31,8 @@ def with_advice(tests: Sequence[TestResult], also_sound: Sequence[str] = ()) -> 
     """End each caution with what to use: only tests that were run here, and have none."""
     sound = [test.label for test in tests if test.status == "ok" and test.caution is None]
     named = [*also_sound, *sound][:_MOST_NAMED]
-    if len(named) > 1:
-        advice = f"Use {', '.join(named[:-1])} or {named[-1]} instead."
-    elif named:
-        advice = f"Use {named[0]} instead."
+    if named:
+        advice = f"Use {in_prose(named, 'or')} instead."
     else:
         advice = "`gofdist check` gives an overall test that needs no large sample."
     return [

@@ -10,6 +10,7 @@ import numpy as np
 from gofdist.arrays import Bools, Floats
 from gofdist.data.files.figures import Grid, value
 from gofdist.data.files.headings import is_stand_in
+from gofdist.formatting import in_prose, plural
 
 
 @dataclass(frozen=True)
@@ -71,10 +72,9 @@ class Lines:
         """Name some lines for a message, as in "columns 'N' and 4"."""
         labels, names = self.side.labels, self.side.names
         shown = [repr(names[at]) if labels[at] else names[at] for at in places]
-        if len(shown) == 1:
-            return f"{self.side.word} {shown[0]}"
-        last = shown[-1] if len(shown) <= 6 else f"{len(shown) - 5} more"
-        return f"{self.side.word}s {', '.join(shown[:-1][:5])} and {last}"
+        if len(shown) > 6:
+            shown[5:] = [f"{len(shown) - 5} more"]
+        return f"{plural(self.side.word, len(places))} {in_prose(shown, 'and')}"
 
 
 def _are_distinct(labels: list[str]) -> bool:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gofdist.exact.residuals.result import PatternResult, ResidualsResult
-from gofdist.report.labels import value_label
+from gofdist.formatting import value_label
 from gofdist.report.plots.canvas import BLUE, GREY, RED, as_text, legend_below, new_plot
 
 _MOST_LABELLED = 45

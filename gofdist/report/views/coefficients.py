@@ -3,8 +3,7 @@
 import math
 
 from gofdist.exact.coefficients.result import CoefficientsResult, JointResult, TermResult
-from gofdist.formatting import count, number, pvalue_cell
-from gofdist.report.labels import in_prose, value_label
+from gofdist.formatting import count, in_prose, number, pvalue_cell, value_label
 from gofdist.report.page import Page, Table
 from gofdist.report.views.exact import data_facts
 

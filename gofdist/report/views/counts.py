@@ -5,8 +5,7 @@ from collections.abc import Callable
 from gofdist.conventions import Z_95
 from gofdist.exact.plans.count_summary import Cell, CountSummary
 from gofdist.exact.plans.result import ExactResult
-from gofdist.formatting import count, number
-from gofdist.report.labels import value_label
+from gofdist.formatting import count, number, value_label
 from gofdist.report.page import Table
 
 _MOST_ROWS = 60

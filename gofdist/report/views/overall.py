@@ -3,8 +3,7 @@
 from gofdist.checks.fit_summary import FitSummary
 from gofdist.checks.overall.result import Finding, OverallResult
 from gofdist.conventions import ALPHA
-from gofdist.formatting import count, number, plural, pvalue_cell, pvalue_words
-from gofdist.report.labels import in_prose
+from gofdist.formatting import count, in_prose, number, plural, pvalue_cell, pvalue_words
 from gofdist.report.page import Table, Unbroken
 
 _MOST_IN_WORDS = 3  # findings; the table has them all

@@ -2,8 +2,7 @@
 
 from gofdist.conventions import ALPHA
 from gofdist.exact.residuals.result import PatternResult, ResidualsResult
-from gofdist.formatting import count, number, pvalue_cell, pvalue_words
-from gofdist.report.labels import pattern_label, value_label
+from gofdist.formatting import count, number, pvalue_cell, pvalue_words, value_label
 from gofdist.report.page import Page, Table
 from gofdist.report.views.exact import OUTDATED_ANSWER, data_facts
 
@@ -74,8 +73,9 @@ def _answer(result: ResidualsResult) -> str:
         return "Cannot tell whether any pattern is an outlier: the draws give too loose a bound."
     verdict = "is an outlier" if outlier.pvalue <= ALPHA else "is not shown to be an outlier"
     error = "" if outlier.stderr is None else f", standard error {number(outlier.stderr)}"
+    values = result.patterns[outlier.pattern].covariates
+    label = ", ".join(f"{name}={value_label(value)}" for name, value in values.items())
     return (
-        f"The most extreme pattern ({pattern_label(result.patterns[outlier.pattern].covariates)}) "
-        f"{verdict} at the 5% level: {stated}{error}, allowing for all "
-        f"{count(result.n_patterns)} patterns."
+        f"The most extreme pattern ({label}) {verdict} at the 5% level: {stated}{error}, "
+        f"allowing for all {count(result.n_patterns)} patterns."
     )
