@@ -18,7 +18,6 @@ from gofdist.data.formulas.expression import parse_call, parse_expression, parse
 from gofdist.data.formulas.operations import FUNCTIONS, function_named
 from gofdist.errors import InputError, prefixed, unknown_name
 from gofdist.numerics import streams
-from gofdist.numerics.compiled import borrowing
 from gofdist.numerics.logistic import logit
 from gofdist.study import distributions
 from gofdist.study.distributions import DISTRIBUTIONS, Source
@@ -209,8 +208,7 @@ def draw(
     else:
         risk, true_eta = _risk(scenario, known, with_truth)
         if response.form == "binary":
-            events = source(outcome).uniform()
-            _turn_into_events(events.reshape(-1), flat(risk))
+            events = (source(outcome).uniform() < risk) + 0 * risk  # NaN stays NaN
         else:
             events = source(outcome).binomial(trials, risk)
 
@@ -232,12 +230,6 @@ def draw(
     return Draw(
         scenario, n_rows, columns, events=flat(events), trials=flat(trials), true_eta=true_eta
     )
-
-
-@borrowing
-def _turn_into_events(uniforms: Floats, risks: Floats) -> None:
-    for i in range(len(uniforms)):
-        uniforms[i] = (uniforms[i] < risks[i]) + 0 * risks[i]  # NaN stays NaN
 
 
 def _numbers(values: Any) -> Any:
