@@ -74,16 +74,6 @@ def uniform(state: Words) -> float:
 
 
 @borrowing
-def fill_uniform(state: Words, out: Floats) -> None:
-    """As `uniform` again and again, but with the state in registers."""
-    a, b, c, d = state[0], state[1], state[2], state[3]
-    for i in range(len(out)):
-        word, a, b, c, d = _step(a, b, c, d)
-        out[i] = _fraction(word)
-    state[0], state[1], state[2], state[3] = a, b, c, d
-
-
-@borrowing
 def fill_uniform_lanes(states: Words, out: Floats, n: int) -> None:
     """The next `uniform` of the streams whose states are the first `n` columns, side by side."""
     for lane in range(n):

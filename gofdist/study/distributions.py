@@ -17,7 +17,9 @@ _MOST_COUNT = 1e15
 @kernel
 def _fill_uniform(key: streams.Words, first: int, out: Floats) -> None:
     for row in range(len(out)):
-        streams.fill_uniform(streams.open_stream(key, first + row), out[row])
+        state = streams.open_stream(key, first + row)
+        for i in range(out.shape[1]):
+            out[row, i] = streams.uniform(state)
 
 
 @kernel
