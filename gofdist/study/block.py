@@ -77,7 +77,6 @@ class Block:
         self.status = np.full((count, len(tests)), NOT_RUN, dtype=np.int8)
         self.caution = np.full((count, len(tests)), flaws.NONE, dtype=np.int8)
         self.numbers = {at: np.full((count, slots.N_NUMBERS), np.nan) for at in self.calls}
-        self._ready: dict[tuple[str, ...], tuple[Context, dict[int, ReadyTest]]] = {}  # by design
 
     def compute(self) -> dict[str, NDArray[Any]]:
         """Run every test, and return the OUTPUTS by name. Each is replicates x tests."""
@@ -115,13 +114,9 @@ class Block:
         if self.scenario.formula.has_bases:
             raise InputError("Each replicate has knots of its own.")
         design = drawn.design()
-        matrix, names = design.matrix(), tuple(design.names)
-        if names not in self._ready:
-            context = self.context(drawn, design)
-            tests = {at: ReadyTest.of(call, context) for at, call in self.calls.items()}
-            self._ready[names] = context, tests
-        context, tests = self._ready[names]
-        variables: dict[str, Any] = dict(zip(names, matrix.T, strict=True))
+        matrix, context = design.matrix(), self.context(drawn, design)
+        tests = {at: ReadyTest.of(call, context) for at, call in self.calls.items()}
+        variables: dict[str, Any] = dict(zip(design.names, matrix.T, strict=True))
         wanted = {name for crossed in context.wanted for name in crossed} & drawn.columns.keys()
         variables |= {name: drawn.columns[name].shown() for name in wanted}
         by = (drawn.columns[name].values for name in self.scenario.study.settings["by"])
