@@ -11,7 +11,7 @@ from gofdist.checks.battery.engine import Batch
 from gofdist.checks.statistics.common.sample import Pooled, matrix_at
 from gofdist.model import newton
 from gofdist.model.basis import orthonormal, project_out
-from gofdist.numerics.compiled import borrowing, kernel
+from gofdist.numerics.compiled import kernel
 from gofdist.numerics.instructions import borrowed
 from gofdist.numerics.sorting import stable_order
 from gofdist.numerics.vectors import copy_into, take_into
@@ -135,17 +135,6 @@ def _fit(
             statuses[index] = status.NOT_CONVERGED
 
 
-@borrowing
-def _mark_undefined(numbers: Floats, statuses: Ints) -> None:
-    """Give the status ERROR to each replicate whose row of `numbers` is not all finite."""
-    for index in range(len(statuses)):
-        is_finite = True
-        for i in range(numbers.shape[1]):
-            is_finite &= abs(numbers[index, i]) < np.inf
-        if not is_finite:
-            statuses[index] = status.ERROR
-
-
 def fitted_batch(
     drawn: Draw,
     design: Floats,
@@ -170,7 +159,7 @@ def fitted_batch(
     key_rows = np.array(keys, dtype=np.float64).reshape(-1, total)
     statuses = np.full(count, status.OK)
     for numbers in (design, drawn.events, *extra, *key_rows):
-        _mark_undefined(numbers.reshape(count, -1), statuses)
+        statuses[~np.isfinite(numbers).reshape(count, -1).all(axis=1)] = status.ERROR
     values, starts = np.empty(total * (2 + width + len(extra))), np.zeros(count + 1, np.int64)
     pooled = Pooled(values, starts, n_columns=width, n_variables=len(extra))
     _pool(drawn.events, drawn.trials, design, extra, key_rows, pooled, statuses)
