@@ -1,7 +1,6 @@
 """Runs a job, from its plan to its result."""
 
 import logging
-import os
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -24,23 +23,17 @@ def placement_keywords(arguments: dict[str, Any]) -> dict[str, Any]:
     return {key: arguments.pop(key) for key in keys}
 
 
-def execute(
-    job: Job,
-    *,
-    store: str | os.PathLike[str] | None = None,
-    workers: int | None = None,
-    scheduler: str | os.PathLike[str] | None = None,
-    cluster: str | os.PathLike[str] | None = None,
-    client: Any = None,
-    dashboard: bool = False,
-) -> Result:
-    """The result of a job. With a store, results are saved as they finish and a rerun resumes."""
+def execute(job: Job, *, store: object = None, cluster: object = None, **where: Any) -> Result:
+    """The result of a job. With a store, results are saved as they finish and a rerun resumes.
+
+    `cluster` is the path of a profile, and `where` holds the other fields of a `Venue`.
+    """
     compiling.kind, profile = job.kind, None
     if cluster is not None:
         from gofdist.jobs.files import read_profile
 
         profile = read_profile(cluster)
-    venue = Venue(workers, scheduler, profile, client, dashboard)
+    venue = Venue(cluster=profile, **where)
     if store is None:
         plan, seconds = timed_plan(job)
         return delivered(run_in_memory(plan, venue, seconds), job.inputs)
