@@ -11,7 +11,6 @@ from gofdist.checks.battery.registry import LATER_TESTS, RECOMMENDED, STUDY_DEFA
 from gofdist.checks.overall import OVERALL
 from gofdist.checks.result import CheckResult
 from gofdist.errors import InputError
-from gofdist.exact.plans.result import Forecast
 from gofdist.jobs.analysis import (
     METHOD_KEYS,
     analysis_job,
@@ -141,7 +140,3 @@ def make_plan(job: Job) -> CheckPlan:
 
 def restore_plan(job: Job, layout: Layout) -> CheckPlan:
     return CheckPlan.restore(patterns_of(job), job.settings, layout)
-
-
-def forecast(job: Job) -> Forecast:
-    return make_plan(job).forecast(job.kind)

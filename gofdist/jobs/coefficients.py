@@ -10,7 +10,6 @@ from gofdist.exact.coefficients.format_1 import Format1Plan
 from gofdist.exact.coefficients.plan import CoefficientsPlan, chosen_columns
 from gofdist.exact.coefficients.result import CoefficientsResult
 from gofdist.exact.plans.options import ExactOptions
-from gofdist.exact.plans.result import Forecast
 from gofdist.jobs.analysis import (
     METHOD_KEYS,
     analysis_job,
@@ -119,7 +118,3 @@ def make_plan(job: Job) -> CoefficientsPlan:
 def restore_plan(job: Job, layout: Layout) -> CoefficientsPlan:
     kind = CoefficientsPlan if "samplings" in layout.settings else Format1Plan
     return _unplanned(job, kind).restored(layout)
-
-
-def forecast(job: Job) -> Forecast:
-    return make_plan(job).forecast(job.kind)

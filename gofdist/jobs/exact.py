@@ -9,7 +9,7 @@ from gofdist.errors import InputError
 from gofdist.exact.draws.rankings import Statistic, standard_name
 from gofdist.exact.fit_test.planner import ExactPlan, exact_plan, restore_exact_plan
 from gofdist.exact.plans.options import KEYS, METHODS, ExactOptions
-from gofdist.exact.plans.result import ExactResult, Forecast
+from gofdist.exact.plans.result import ExactResult
 from gofdist.jobs.analysis import (
     analysis_job,
     file_arguments,
@@ -121,7 +121,3 @@ def make_plan(job: Job) -> ExactPlan:
 
 def restore_plan(job: Job, layout: Layout) -> ExactPlan:
     return restore_exact_plan(patterns_of(job), layout, job.functions)
-
-
-def forecast(job: Job) -> Forecast:
-    return make_plan(job).forecast(job.kind)

@@ -19,11 +19,11 @@ from gofdist.exact.plans.options import KEYS, METHODS
 from gofdist.exact.plans.result import ExactResult
 from gofdist.exact.tables.scores import ADDITIVE_TESTS
 from gofdist.jobs.analysis import method_settings
-from gofdist.jobs.exact import forecast, make_plan, require_method_or_budget, restore_plan
+from gofdist.jobs.exact import make_plan, require_method_or_budget, restore_plan
 from gofdist.jobs.execute import execute, placement_keywords
 from gofdist.jobs.job import Job
 
-__all__ = ["fisher_test", "forecast", "from_file", "make_plan", "restore_plan"]
+__all__ = ["fisher_test", "from_file", "make_plan", "restore_plan"]
 
 _READING = [key for key in DATA_KEYS if key not in MODEL_KEYS]
 

@@ -32,7 +32,8 @@ class Kind(Protocol):
 
     - `GROWABLE`: the settings that may be raised to extend a stored run;
     - `FREE`: those that change only its summary, and so may be edited;
-    - `as_stored(settings, stored)`, which reads a default as the release of a store read it.
+    - `as_stored(settings, stored)`, which reads a default as the release of a store read it;
+    - `forecast(job)`, if its plan has no `forecast(kind)` of its own.
     """
 
     def from_file(self, keys: dict[str, Any], folder: Path) -> Job:
@@ -42,9 +43,6 @@ class Kind(Protocol):
 
     def restore_plan(self, job: Job, layout: Layout) -> Plan[Result]:
         """The plan that a store holds. It is cheap until its task function is asked for."""
-
-    def forecast(self, job: Job) -> Result:
-        """What `gofdist plan` prints."""
 
 
 def kind_named(name: object) -> Kind:
@@ -56,3 +54,11 @@ def timed_plan(job: Job) -> tuple[Plan[Result], float]:
     kind = kind_named(job.kind)
     started = time.perf_counter()
     return kind.make_plan(job), time.perf_counter() - started
+
+
+def forecast(job: Job) -> Result:
+    """What `gofdist plan` prints."""
+    kind: Any = kind_named(job.kind)
+    if hasattr(kind, "forecast"):
+        return kind.forecast(job)
+    return kind.make_plan(job).forecast(job.kind)

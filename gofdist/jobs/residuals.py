@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from gofdist.exact.plans.options import ExactOptions
-from gofdist.exact.plans.result import Forecast
 from gofdist.exact.residuals.plan import ResidualsPlan
 from gofdist.exact.residuals.result import ResidualsResult
 from gofdist.jobs.analysis import (
@@ -77,7 +76,3 @@ def make_plan(job: Job) -> ResidualsPlan:
 
 def restore_plan(job: Job, layout: Layout) -> ResidualsPlan:
     return ResidualsPlan.restore(patterns_of(job), layout)
-
-
-def forecast(job: Job) -> Forecast:
-    return make_plan(job).forecast(job.kind)

@@ -20,10 +20,10 @@ from gofdist.report.files import has_known_ending
 def plan_command(job: str, as_json: bool) -> None:
     """Give a job's size, tasks, memory and time, without running it."""
     from gofdist.jobs.files import read_job
-    from gofdist.jobs.job import kind_named
+    from gofdist.jobs.job import forecast
 
     file = read_job(job)
-    emit(kind_named(file.job.kind).forecast(file.job), as_json or file.json)
+    emit(forecast(file.job), as_json or file.json)
 
 
 @click.command("run")
