@@ -61,7 +61,7 @@ def _display() -> Any:
     return import_module("gofdist.report.display")
 
 
-# Results lie below the report layer and know only its interface. Here the two are joined.
+# Results lie below the report layer, and so cannot import it. Here the two are joined.
 _Result._display = _display
 
 

@@ -4,27 +4,12 @@ import math
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, ClassVar
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-
-class Display(Protocol):
-    """What a result needs in order to show itself. The module `report.display` provides it."""
-
-    def text(self, result: "Result") -> str: ...
-
-    def html_fragment(self, result: "Result") -> str: ...
-
-    def part_text(self, part: "Part") -> str: ...
-
-    def part_html(self, part: "Part") -> str: ...
-
-    def figure(self, result: "Result", ax: "Axes | None") -> "Figure": ...
-
-    def save(self, result: "Result", path: str | os.PathLike[str]) -> None: ...
 
 
 def unlisted(default: Any = None) -> Any:
@@ -53,7 +38,7 @@ class Result:
     """The base of results. Subclasses are declared with the same dataclass options."""
 
     _view: ClassVar[str]  # the module of report.views, and of report.plots, that shows it
-    _display: ClassVar[Callable[[], Display]]  # the package supplies it when it is imported
+    _display: ClassVar[Callable[[], ModuleType]]  # gives `report.display`; the package sets it
     warnings: list[str] = field(default_factory=list)
     inputs: tuple[str, ...] = unlisted(())  # the files that it came from, which it must not replace
 
