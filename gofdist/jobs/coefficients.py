@@ -107,7 +107,7 @@ def _unplanned(job: Job, kind: type[CoefficientsPlan]) -> CoefficientsPlan:
         joint=settings["joint"],
         level=settings["level"],
         listing=settings["distribution"],
-        options=ExactOptions.from_settings(settings),
+        options=ExactOptions.from_keys(settings),
     )
 
 

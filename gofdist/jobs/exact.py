@@ -115,7 +115,7 @@ def require_method_or_budget(options: Mapping[str, Any]) -> None:
 
 
 def make_plan(job: Job) -> ExactPlan:
-    options = ExactOptions.from_settings(job.settings)
+    options = ExactOptions.from_keys(job.settings)
     return exact_plan(patterns_of(job), options, job.functions, shows_first_look=True)
 
 

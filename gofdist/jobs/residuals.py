@@ -71,7 +71,7 @@ def from_file(keys: dict[str, Any], folder: Path) -> Job:
 
 
 def make_plan(job: Job) -> ResidualsPlan:
-    return ResidualsPlan.make(patterns_of(job), ExactOptions.from_settings(job.settings))
+    return ResidualsPlan.make(patterns_of(job), ExactOptions.from_keys(job.settings))
 
 
 def restore_plan(job: Job, layout: Layout) -> ResidualsPlan:

@@ -51,14 +51,8 @@ class ExactOptions:
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any]) -> Self:
-        """Check a user's options, refusing unknown ones. None stands for the default."""
-        validate.known_keys("option", keys, KEYS)
-        return cls(**{key: value for key, value in keys.items() if value is not None})
-
-    @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        """Pick these options out of a job's settings, which may hold others."""
-        return cls.from_keys({key: settings.get(key) for key in KEYS})
+        """Check those of `keys` that are these options. None stands for the default."""
+        return cls(**{key: keys[key] for key in KEYS if keys.get(key) is not None})
 
 
 KEYS = tuple(item.name for item in fields(ExactOptions))

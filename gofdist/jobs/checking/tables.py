@@ -27,7 +27,7 @@ def asked_tables(subject: Subject) -> TallyPlan:
     tests = [call.text for call in subject.calls]
     if subject.wants_verdict:
         tests += [OVERALL] * MOST_FINDINGS
-    options = ExactOptions.from_settings({**subject.settings, "test": None})
+    options = ExactOptions.from_keys({**subject.settings, "test": None})
     return tally_plan(Problem.of(subject.patterns), tests, options, {})
 
 
