@@ -6,7 +6,7 @@ import json
 import re
 from typing import Any
 
-from gofdist.result import Result, strict_json
+from gofdist.result import strict_json
 
 # Text that a spreadsheet would run as a formula, or turn into a date: 10-19, 1/2, SEPT2.
 _MONTH = "(?:jan|feb|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug|sept?|oct|nov|dec)"
@@ -17,16 +17,11 @@ _NOT_LEFT_ALONE = re.compile(
 _NUMBER = re.compile(r"-\d+(\.\d+)?$")
 
 
-def csv_text(result: Result) -> str:
-    """The result's table, or its keys as one row if it is not a table."""
-    if hasattr(result, "to_frame"):
-        frame = result.to_frame()
-        frame = frame.reset_index(drop=not any(frame.index.names))
-        names = list(frame.columns)
-        rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    else:
-        keys = result.to_dict()
-        names, rows = list(keys), [list(keys.values())]
+def csv_text(result: Any) -> str:
+    """The table of a result's `to_frame`, which every result that can be saved has."""
+    frame = result.to_frame()
+    names = list(frame.columns)
+    rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     text = io.StringIO()
     # Quoting all text keeps a label whole in locales where a semicolon also divides cells.
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
