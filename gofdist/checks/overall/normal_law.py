@@ -29,6 +29,7 @@ class NormalLaw:
     seed: int
     heavy: Ints  # the patterns whose outcomes are drawn
     root: Floats  # R'R is the covariance of the other patterns' scores
+    draws_at_once = 256
 
     @classmethod
     def of(cls, probed: Probed, seed: int) -> Self:
@@ -41,10 +42,6 @@ class NormalLaw:
         sizes, axes = np.linalg.eigh(turn.T @ probed.null.score_covariance(columns, heavy) @ turn)
         root = (axes * np.sqrt(np.maximum(sizes, 0))) @ axes.T @ turn.T
         return cls(probed, seed, heavy, root)
-
-    @property
-    def draws_at_once(self) -> int:
-        return 256
 
     def simulate(self, key: streams.Words, first: int, count: int) -> Floats:
         """The probes' statistics: draws x probes."""
