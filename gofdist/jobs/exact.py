@@ -9,7 +9,7 @@ from gofdist.errors import InputError
 from gofdist.exact.draws.rankings import Statistic, standard_name
 from gofdist.exact.fit_test.planner import ExactPlan, exact_plan, restore_exact_plan
 from gofdist.exact.plans.options import KEYS, METHODS, ExactOptions
-from gofdist.exact.plans.result import ExactResult, Forecast
+from gofdist.exact.plans.result import ExactResult
 from gofdist.jobs.analysis import (
     analysis_job,
     file_arguments,
@@ -115,13 +115,9 @@ def require_method_or_budget(options: Mapping[str, Any]) -> None:
 
 
 def make_plan(job: Job) -> ExactPlan:
-    options = ExactOptions.from_settings(job.settings)
+    options = ExactOptions.from_keys(job.settings)
     return exact_plan(patterns_of(job), options, job.functions, shows_first_look=True)
 
 
 def restore_plan(job: Job, layout: Layout) -> ExactPlan:
     return restore_exact_plan(patterns_of(job), layout, job.functions)
-
-
-def forecast(job: Job) -> Forecast:
-    return make_plan(job).forecast(job.kind)

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from gofdist.exact.plans.options import ExactOptions
-from gofdist.exact.plans.result import Forecast
 from gofdist.exact.residuals.plan import ResidualsPlan
 from gofdist.exact.residuals.result import ResidualsResult
 from gofdist.jobs.analysis import (
@@ -72,12 +71,8 @@ def from_file(keys: dict[str, Any], folder: Path) -> Job:
 
 
 def make_plan(job: Job) -> ResidualsPlan:
-    return ResidualsPlan.make(patterns_of(job), ExactOptions.from_settings(job.settings))
+    return ResidualsPlan.make(patterns_of(job), ExactOptions.from_keys(job.settings))
 
 
 def restore_plan(job: Job, layout: Layout) -> ResidualsPlan:
     return ResidualsPlan.restore(patterns_of(job), layout)
-
-
-def forecast(job: Job) -> Forecast:
-    return make_plan(job).forecast(job.kind)

@@ -17,11 +17,9 @@ from gofdist.data.formulas.operations import (
     function_named,
     is_among,
 )
-from gofdist.data.formulas.syntax import NAME, Node, brief, quoted, text_of, tree_of
-from gofdist.errors import InputError, unknown_name
-
-# The rest of the package takes the parser's names from here.
-__all__ = ["NAME", "Expression", "Node", "parse_call", "parse_expression", "parse_tree", "quoted"]
+from gofdist.data.formulas.syntax import Node, brief, text_of, tree_of
+from gofdist.errors import InputError
+from gofdist.validate import known_keys
 
 _INFINITY = dict.fromkeys(("Inf", "inf", "np.inf"), np.inf)
 
@@ -49,9 +47,7 @@ class Expression:
 
     def evaluate(self, values: Mapping[str, Any]) -> Any:
         """Compute floats in the values' broadcast shape, NaN or infinite where undefined."""
-        for name in self.variables:
-            if name not in values:
-                raise unknown_name(f"name in {self.text!r}:", name, values)
+        known_keys(f"name in {self.text!r}:", self.variables, values)
         with np.errstate(all="ignore"):
             return _evaluate(self.tree, values)
 
