@@ -78,9 +78,7 @@ def chosen(seed, count):
 def what_catches(path, text, tests):
     """The first test that fails when `path` has this text, or None."""
     with tempfile.TemporaryDirectory() as copy:
-        for folder in ("gofdist", "tests", "benchmarks", "docs"):
-            shutil.copytree(ROOT / folder, Path(copy, folder))
-        shutil.copy(ROOT / "pyproject.toml", copy)
+        shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*"), dirs_exist_ok=True)
         Path(copy, path).write_text(text)
         words = [sys.executable, "-m", "pytest", "-x", "-q", *(f"tests/{t}" for t in tests.split())]
         environment = os.environ | {"PYTHONPATH": copy}
@@ -99,7 +97,11 @@ def what_catches(path, text, tests):
 
 
 if __name__ == "__main__":
+    passing = set()
     for path, line, change, text, tests in chosen(*map(int, sys.argv[1:3])):
+        if tests not in passing:  # else any break would seem to be caught
+            assert not what_catches(path, (ROOT / path).read_text(), tests), "They fail unbroken."
+            passing.add(tests)
         print(
             f"{path}:{line}: {change}\n    {what_catches(path, text, tests) or 'MISSED'}",
             flush=True,

@@ -1,5 +1,7 @@
 """Tests of fit that need no enumeration: a fitted data set goes in; p-values and words come out.
 
+Read `nulls` and then `overall` first.
+
 - `nulls`: what "the model is true" means, as outcomes that can be drawn; and `calibrate`.
 - `overall`: the probes, and the one verdict.
 - `statistics`: the published tests, each written once.

@@ -93,6 +93,7 @@ def _separated_patterns(patterns: Patterns) -> Bools:
 
 
 def summarise_fit(patterns: Patterns, fit: Fit | StrataFit, external: bool = False) -> FitSummary:
+    """The coefficients, likelihoods and any separation. Given risks estimate nothing."""
     rank = 0 if external else len(patterns.columns)
     loss = fit.minus_twice_log_likelihood
     estimated = not (external or fit.separated)

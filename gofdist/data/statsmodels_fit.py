@@ -65,6 +65,7 @@ def rows_of_fitted_model(fitted: Any, formula: str | None, options: DataOptions)
 
 
 def _refuse_other_models(model: Any, fitted: Any) -> None:
+    """Refuse a fit that is not of the kind that gofdist tests, and say why."""
     classes = type(model).__mro__
     ancestry = [parent.__name__ for parent in classes]
     results = type(fitted).__name__

@@ -136,6 +136,7 @@ def _state(ended: str | None, is_complete: bool, is_live: bool, driver: DriverJo
 
 
 def _read_status(path: Path) -> RunStatus:
+    """One reading of the store's state, its batch job and its result so far."""
     # In this order, a driver that starts or ends meanwhile is never taken for a stopped one.
     driver = Record(path).driver()
     live = is_locked(path / PRIVATE)

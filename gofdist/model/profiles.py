@@ -166,7 +166,11 @@ def crossing(rise: Callable[[float], float], start: float, step: float, deviate:
 def _unbounded(
     patterns: Patterns, column: int, rise: Callable[[float], float], deviate: float
 ) -> tuple[float, float, float]:
-    """Return the estimate and limits of a coefficient in which the likelihood has no maximum."""
+    """Return the estimate and limits of a coefficient in which the likelihood has no maximum.
+
+    `rise` gives how far the profile log likelihood at a value is below its supremum. The finite
+    limit is where that reaches deviate^2 / 2, with `deviate` the normal quantile of the level.
+    """
     spread = float(np.ptp(patterns.design[:, column]))
     for side in (1, -1):
         if not is_unbounded_towards(patterns, column, -side):

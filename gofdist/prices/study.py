@@ -3,6 +3,8 @@
 The fit and the large-sample tests are priced in `statistics`.
 """
 
+from gofdist.prices.statistics import fit_cost
+
 PYTHON_SECONDS = 1e-3  # for each data set that Python reads, or that it hands to a test
 TASK_OVERHEAD = 1e-3  # to set up a block of replicates
 # The shares of its draws that the overall test takes before it can stop.
@@ -23,3 +25,8 @@ PACKED_PER_SECOND = 2.5e7  # results that come encoded
 def drawing_seconds(n_rows: int, n_columns: int) -> float:
     """Price the drawing of one replicate's columns, and the pooling of its rows."""
     return 1e-9 * n_rows * (15 + 8 * n_columns)
+
+
+def testing_seconds(size: int, rank: int, tests_cost: float) -> float:
+    """Price one replicate's fit, and large-sample tests that cost so many nanoseconds."""
+    return 1e-9 * (fit_cost(size, rank) + tests_cost)

@@ -32,6 +32,7 @@ class _Rounds(ExitStack):
         self._cluster: Cluster | None = None
 
     def compute(self, plan: Plan[Any], sink: Sink) -> None:
+        """Runs the tasks that the sink lacks: here if they are brief, and else on the cluster."""
         if sink.done.all():
             return
         if self._venue.is_plain and not _n_worth_sharing(plan, sink):

@@ -20,7 +20,7 @@ from gofdist.data.prepare import prepare
 from gofdist.errors import InputError, did_you_mean
 from gofdist.model.fit import fit_model
 from gofdist.prices import study as prices
-from gofdist.prices.statistics import TEST_CALL, fit_cost
+from gofdist.prices.statistics import TEST_CALL
 from gofdist.study.block import Block
 from gofdist.study.generate import Draw, data_set, draw, sample_size
 from gofdist.study.other_tests import ExactTest, OverallTest, OwnTest, reading_options
@@ -136,7 +136,7 @@ def _inspect(scenario: Scenario) -> tuple[int, float]:
             "only in their means."
         )
     tests_cost = sum(_cost(call, context, size, rank) for call in block.calls.values())
-    seconds += 1e-9 * (fit_cost(size, rank) + tests_cost)
+    seconds += prices.testing_seconds(size, rank, tests_cost)
     for test in block.others.values():
         seconds += prices.PYTHON_SECONDS
         if isinstance(test, OverallTest):

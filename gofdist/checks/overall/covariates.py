@@ -51,6 +51,7 @@ class Model:
 
     @classmethod
     def of(cls, patterns: Patterns) -> Self:
+        """Takes apart the formula of these patterns, keeping only the terms that were fitted."""
         spelled, offsets = _spelled_terms(patterns)
         terms: list[Term] = []
         # Each term of one variable, by the data's columns that it is made of.

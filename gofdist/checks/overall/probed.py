@@ -33,7 +33,6 @@ class Probed:
     layout: scores.Layout
     standardised: scores.Standardised  # for the observed fit
     level_sums: dict[int, LevelSums]  # by probe, for those that `scores` leaves blank
-    fewest_df: float = FEWEST_DF  # see `strengths`
 
     @classmethod
     def of(cls, null: NullModel, external: bool = False) -> Self:
@@ -43,6 +42,7 @@ class Probed:
 
     @classmethod
     def with_probes(cls, null: NullModel, probes: list[Probe], n_left_out: int = 0) -> Self:
+        """Lays the probes' columns end to end, and standardises them at the observed fit."""
         widths = [probe.width or scores.width_of(probe.shape) for probe in probes]
         edges = np.cumsum([0, *widths])
         columns = np.zeros((edges[-1], null.size))
@@ -116,7 +116,7 @@ class Probed:
         dfs = self.dfs if dfs is None else dfs
         # A risk very near 0 or 1 scales Pearson's statistic and its df down to nothing, or to NaN.
         # On so few df every value has a tiny tail, which would drown the other probes.
-        statistics, dfs = np.fmax(statistics, 0), np.fmax(dfs, self.fewest_df)
+        statistics, dfs = np.fmax(statistics, 0), np.fmax(dfs, FEWEST_DF)
         log_tails = log_chi_square_tail(statistics[..., self.live], dfs[..., self.live])
         return self.log_shares - log_tails
 

@@ -71,7 +71,10 @@ def added_basis(sample: Sample, added: Floats) -> Floats:
 
 @kernel
 def _near_mean(sample: Sample, basis: Floats) -> float:
-    """Return the mean of the score statistic for these added vectors, given the estimates."""
+    """Return the mean of the score statistic for these added vectors, given the estimates.
+
+    Each row b of `basis` adds 1 + sum(w inflation b^2) + (sum(w bias b))^2; see `Sample`.
+    """
     inflated, mean = np.empty(len(sample.eta)), 0.0
     multiply(sample.weights, sample.inflation, inflated)
     for j in range(len(basis)):

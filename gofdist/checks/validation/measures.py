@@ -172,6 +172,7 @@ def _c_limits(estimate: float, variance: float, m: float, n: float) -> tuple[flo
 
 
 def _warnings(result: CalibrationResult, n_risks: int) -> list[str]:
+    """Say what risks of 0 or 1 do to the measures, and why any measure is missing."""
     certain = f"Risks of exactly 0 or 1: {result.n_certain:,}. None was clipped."
     if result.n_impossible:
         return [

@@ -81,6 +81,7 @@ def parse_formula(text: object, others: tuple[str, ...] = ()) -> Formula:
 
 @lru_cache(maxsize=256)
 def _parse(text: str, others: tuple[str, ...]) -> Formula:
+    """Split a formula at its ~, and expand the right side into terms. `.` stands for `others`."""
     tildes = [match for match in _TILDE.finditer(text) if match["tilde"]]
     left, right = (text[: tildes[0].start()], text[tildes[0].end() :]) if tildes else ("", "")
     if len(tildes) != 1 or not left.strip() or not right.strip():

@@ -95,7 +95,9 @@ def _log_odds(
 ) -> None:
     """Fill `odds` with the steered log odds of each count of one pattern, in each lane.
 
-    `totals` are the events that are left, which matter only with blocks.
+    A lane is one table in the making. For count v that is bends[v] + v pulls[lane]: a part that
+    all lanes share, and each lane's pull toward what remains of X'y. With blocks, `rests` adds a
+    term for the events that the count would leave of the lane's `totals`.
     """
     for v in range(len(bends)):
         bend, row = bends[v], odds[v]

@@ -167,3 +167,14 @@ def test_risks_that_leave_a_measure_undefined_say_why():
         assert result.calibration.in_the_large.estimate is not None and result.plot()
     fitted = gofdist.check({"y": [1, 3], "n": [4, 4], "p": [0.25, 0.75]}, "y/n ~ p", external=True)
     assert fitted.calibration.cox.pvalue is None and "fitted to" in fitted.warnings[-1]
+
+
+def test_pooling_many_risks_moves_no_limit_of_the_belt(monkeypatch):
+    rng = np.random.default_rng(1)
+    risks, trials = np.sort(rng.uniform(0.05, 0.9, 900)), rng.integers(1, 6, 900) + 0.0
+    events, at = rng.binomial(trials.astype(int), risks**1.2) + 0.0, np.array([0.1, 0.5, 0.8])
+    pooled = belt(risks, events, trials, at)
+    monkeypatch.setattr("gofdist.checks.validation.belt._MOST_RISKS", len(risks))
+    assert pooled.limits[0.95] == pytest.approx(
+        belt(risks, events, trials, at).limits[0.95], abs=1e-4
+    )

@@ -130,6 +130,7 @@ def arrange(pooled: Pooled, eta: Floats, statuses: Ints, rank: int, seeds: Ints)
 
 @kernel
 def _arrange(pooled: Floats, all_eta: Floats, samples: Samples) -> None:
+    """Fill `samples` from the pooled data sets and their fits: see `Sample` for its rows."""
     starts, rank = samples.starts, samples.rank
     pooled, all_eta, values = borrowed(pooled), borrowed(all_eta), borrowed(samples.values)
     given = 2 + samples.n_columns + samples.n_variables
