@@ -168,8 +168,8 @@ def _unbounded(
 ) -> tuple[float, float, float]:
     """Return the estimate and limits of a coefficient in which the likelihood has no maximum.
 
-    `rise` gives how far the profile log likelihood at a value is below its supremum. The finite
-    limit is where that reaches deviate^2 / 2, with `deviate` the normal quantile of the level.
+    `rise` gives how far the profile of -2 log L at a value is above its least. The finite
+    limit is where that reaches deviate^2, with `deviate` the normal quantile of the level.
     """
     spread = float(np.ptp(patterns.design[:, column]))
     for side in (1, -1):

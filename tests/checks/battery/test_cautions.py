@@ -8,9 +8,16 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special
 from scipy.special import expit
 
 import gofdist
+from gofdist.checks.battery.calls import parse_test
+from gofdist.checks.battery.engine import batch_of, ready_tests
+from gofdist.checks.statistics.common import flaws, slots
+from gofdist.data.options import DataOptions
+from gofdist.data.prepare import prepare
+from gofdist.model.fit import fit_model
 
 from support import CASES, ROOT
 
@@ -129,3 +136,32 @@ def test_the_headline_of_coefficients_speaks_of_the_terms_tested():
     text = str(gofdist.exact_coefficients("example:tolazamide", model, term="dose"))
     headline = text.split("\n\n")[1]
     assert "dose" in headline and "species" not in headline and "any term" not in text
+
+
+def grouped_outcomes(data):
+    """What Hosmer and Lemeshow's C works out, with a group for each of a few doses."""
+    patterns = prepare(data, "y/n ~ x", DataOptions())
+    (test,), context = ready_tests(patterns, [parse_test("hosmer_lemeshow_c")])
+    fit = fit_model(patterns)
+    return batch_of(patterns, fit, context).run(test), fit.probabilities
+
+
+@pytest.mark.parametrize("events", [[2, 4, 3, 6, 6], [1, 3, 4, 4, 5]])
+def test_the_nearer_mean_of_a_grouped_statistic_is_its_exact_conditional_mean(events):
+    trials, x = 8, np.arange(5)
+    outcomes, risks = grouped_outcomes({"y": events, "n": [trials] * 5, "x": x})
+    tables = np.array(list(itertools.product(range(trials + 1), repeat=5)))
+    tables = tables[(tables.sum(axis=1) == sum(events)) & (tables @ x == x @ events)]
+    weights = special.comb(trials, tables).prod(axis=1)
+    statistics = ((tables - trials * risks) ** 2 / (trials * risks * (1 - risks))).sum(axis=1)
+    exact, df = np.average(statistics, weights=weights), 3
+    assert abs(outcomes.numbers[0, slots.NEAR_MEAN] - exact) < abs(df - exact) / 3
+
+
+@pytest.mark.parametrize(
+    ("events", "is_sparse"), [([0, 0, 0, 0, 1, 0, 2, 9], True), ([4] * 4 + [9] * 4, False)]
+)
+def test_groups_that_expect_almost_no_event_are_called_sparse(events, is_sparse):
+    outcomes, risks = grouped_outcomes({"y": events, "n": [40] * 8, "x": np.arange(8)})
+    assert (40 * risks.min() < 0.1) == is_sparse
+    assert (outcomes.flaws[0] == flaws.SPARSE_CELLS) == is_sparse
