@@ -1,5 +1,6 @@
 """The page of `plan`, for the conditional methods."""
 
+from gofdist.checks.battery.context import DEFAULT_DRAWS
 from gofdist.exact.plans.result import Forecast
 from gofdist.formatting import count, duration, memory
 from gofdist.report.page import Page
@@ -13,7 +14,8 @@ def page(forecast: Forecast) -> Page:
     if forecast.n_draws is not None:
         facts.append(("Draws", count(forecast.n_draws)))
     tasks, size = count(forecast.n_tasks), memory(forecast.memory_bytes)
-    if forecast.method in ("bracket", "sample", "weighted"):
+    refits_in_rounds = forecast.method == "bootstrap" and (forecast.n_draws or 0) > DEFAULT_DRAWS
+    if refits_in_rounds or forecast.method in ("bracket", "sample", "weighted"):
         tasks += " in the first round"
     if forecast.method == "bracket":
         size += " in the first round"
