@@ -4,6 +4,7 @@ from abc import abstractmethod
 from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -52,7 +53,7 @@ class JoinedPlan(Plan[Answer]):
     @abstractmethod
     def parts(self) -> list[Plan[Any]]: ...
 
-    @property
+    @cached_property
     def costs(self) -> Floats:
         return np.concatenate([np.zeros(0), *(part.costs for part in self.parts)])
 

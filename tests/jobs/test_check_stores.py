@@ -13,8 +13,9 @@ from stored_jobs import ARCHIVES, run_partly, timeless, watching, write_job
 
 import gofdist
 from gofdist.checks.fit_summary import fit_of
+from gofdist.checks.overall.findings import candidates, strengths_of
 from gofdist.checks.overall.pvalues import drawn_pvalues
-from gofdist.checks.overall.verdict import probe, strengths_of
+from gofdist.checks.overall.verdict import probe
 from gofdist.data.options import DataOptions
 from gofdist.data.prepare import prepare
 
@@ -97,7 +98,9 @@ def test_many_draws_are_tasks_that_resume_to_the_answer_of_one_loop(
     assert (overall.n_draws < 40_000) == stops_early
     patterns = prepare(data, model, DataOptions())
     probed = probe(patterns, fit_of(patterns))
-    whole = drawn_pvalues(probed, strengths_of(probed), 40_000, gofdist.conventions.DEFAULT_SEED)
+    whole = drawn_pvalues(
+        probed, strengths_of(candidates(probed)), 40_000, gofdist.conventions.DEFAULT_SEED
+    )
     assert (overall.pvalue, overall.n_draws) == (whole.values[0], whole.n_draws)
 
 

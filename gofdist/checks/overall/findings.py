@@ -58,6 +58,11 @@ def candidates(probed: Probed) -> list[Candidate]:
     return [Candidate(at, strengths[at]) for at in ranked(kinds)[:MOST_FINDINGS]]
 
 
+def strengths_of(found: list[Candidate], count: int = MOST_FINDINGS) -> Floats:
+    """The strengths of `count` candidates, from the greatest. The last may be repeated."""
+    return np.array([found[min(place, len(found) - 1)].strength for place in range(count)])
+
+
 def _accounts_for(probed: Probed, specific: int, general: int) -> bool:
     """Whether the specific probe finds something, and the general one nothing beyond it."""
     statistic, df = probed.observed_statistics[specific], probed.dfs[specific]

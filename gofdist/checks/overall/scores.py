@@ -2,6 +2,9 @@
 
 A probe's columns are made orthogonal to the model and orthonormal, under the fit's weights. Its
 score statistic is then the sum of (column . residuals)^2, on as many df as columns remain.
+
+The kernels run for each probe of each draw. A loop that may be empty stands for an `if` in them,
+since with the `if` they take a tenth longer on small data.
 """
 
 from typing import NamedTuple
@@ -51,9 +54,7 @@ class Standardised(NamedTuple):
 @kernel
 def _centre(columns: Floats, weights: Floats, starts: Ints) -> None:
     """Project out an intercept for each stratum."""
-    if not len(starts):
-        return
-    for j in range(len(columns)):
+    for j in range(len(columns) if len(starts) else 0):
         largest = left = 0.0
         for s in range(len(starts) - 1):
             total = weight = 0.0
@@ -63,9 +64,8 @@ def _centre(columns: Floats, weights: Floats, starts: Ints) -> None:
             for i in range(starts[s], starts[s + 1]):
                 columns[j, i] -= total / weight
                 left = max(left, abs(columns[j, i]))
-        if left < ADDED_TOLERANCE * largest:  # the strata span it, and what is left is rounding
-            for i in range(len(weights)):
-                columns[j, i] = 0.0
+        for i in range(len(weights) if left < ADDED_TOLERANCE * largest else 0):
+            columns[j, i] = 0.0  # the strata span it, and what is left is rounding
 
 
 @kernel
@@ -95,17 +95,13 @@ def _fill_along_risk(shape: int, eta: Floats, parts: Ints, columns: Floats) -> N
         both = stukel_columns(eta)
         copy_into(columns[0], both[0])
         copy_into(columns[1], both[1])
-    elif shape == SQUARES:  # 1 - 2 risk, as in the sum of squares
-        for i in range(len(eta)):
-            lesser, greater = lesser_odds(eta[i])
-            columns[0, i] = (greater - lesser) / (greater + lesser) * (1.0 if eta[i] < 0 else -1.0)
-    elif shape == LINE:
-        for i in range(len(eta)):
-            columns[0, i], columns[1, i] = 1.0, eta[i]
-    elif shape >= WINDOW:
-        for i in range(len(eta)):
-            is_inside = np.uint64(parts[i] - (shape - WINDOW)) < _PARTS_IN_WINDOW
-            columns[0, i] = 1.0 if is_inside else 0.0
+    for i in range(len(eta) if shape == SQUARES else 0):  # 1 - 2 risk, as in the sum of squares
+        lesser, greater = lesser_odds(eta[i])
+        columns[0, i] = (greater - lesser) / (greater + lesser) * (1.0 if eta[i] < 0 else -1.0)
+    for i in range(len(eta) if shape == LINE else 0):
+        columns[0, i], columns[1, i] = 1.0, eta[i]
+    for i in range(len(eta) if shape >= WINDOW else 0):
+        columns[0, i] = 1.0 if np.uint64(parts[i] - (shape - WINDOW)) < _PARTS_IN_WINDOW else 0.0
 
 
 @kernel
@@ -138,9 +134,8 @@ def standardise(layout: Layout, eta: Floats, weights: Floats, columns: Floats) -
     parts, dfs, scale = _parts(eta, weights), np.empty(len(shapes)), 1.0
     for p in range(len(shapes)):
         added = columns[edges[p] : edges[p + 1]]
-        if shapes[p] == FIXED:
-            for j in range(len(added)):
-                copy_into(added[j], layout.fixed[edges[p] + j])
+        for j in range(len(added) if shapes[p] == FIXED else 0):
+            copy_into(added[j], layout.fixed[edges[p] + j])
         _fill_along_risk(shapes[p], eta, parts, added)
         _centre(added, weights, layout.starts)
         df = extend_basis(work, rank, added, weights, ADDED_TOLERANCE, 0.0) - rank

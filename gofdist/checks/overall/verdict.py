@@ -4,11 +4,8 @@ from collections import Counter
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
-from gofdist.arrays import Floats
 from gofdist.checks.nulls.choice import null_model_of
-from gofdist.checks.overall.findings import MOST_FINDINGS, candidates, detectable_change, finding
+from gofdist.checks.overall.findings import Candidate, detectable_change, finding
 from gofdist.checks.overall.pictures import pictures
 from gofdist.checks.overall.probed import Probed
 from gofdist.checks.overall.pvalues import Pvalues, needs_refits
@@ -33,19 +30,11 @@ def probe(patterns: Patterns, fit: Fit | StrataFit, external: bool = False) -> P
     return probed
 
 
-def strengths_of(probed: Probed, count: int = MOST_FINDINGS) -> Floats:
-    """The strengths of `count` possible findings, from the greatest. The last may be repeated."""
-    strengths = [candidate.strength for candidate in candidates(probed)[:count]]
-    return np.pad(strengths, (0, count - len(strengths)), mode="edge")
-
-
-def verdict(probed: Probed, pvalues: Pvalues, seed: int) -> OverallResult:
-    """It names the strongest finding, and every other that is significant."""
+def verdict(probed: Probed, found: list[Candidate], pvalues: Pvalues, seed: int) -> OverallResult:
+    """Of the candidates `found` it names the strongest, and every other that is significant."""
     findings = [
         finding(probed, candidate.probe, pvalue)
-        for place, (candidate, pvalue) in enumerate(
-            zip(candidates(probed), pvalues.values, strict=False)
-        )
+        for place, (candidate, pvalue) in enumerate(zip(found, pvalues.values, strict=False))
         if place == 0 or pvalue <= ALPHA
     ]
     live = [probed.probes[at] for at in probed.live]

@@ -137,8 +137,9 @@ def _large_sample(patterns: Patterns, tests: list[str]) -> Iterator[Ranking]:
 def _overall(patterns: Patterns, count: int) -> list[Ranking]:
     """The verdict's one statistic, against the strengths of its `count` strongest findings."""
     from gofdist.checks.fit_summary import fit_of
+    from gofdist.checks.overall.findings import candidates, strengths_of
     from gofdist.checks.overall.result import Undefined
-    from gofdist.checks.overall.verdict import probe, strengths_of
+    from gofdist.checks.overall.verdict import probe
 
     try:
         probed = probe(patterns, fit_of(patterns))
@@ -152,7 +153,7 @@ def _overall(patterns: Patterns, count: int) -> list[Ranking]:
             seconds=probed.table_seconds if place == 0 else 0.0,  # it is worked out once
             values=probed.of_tables,
         )
-        for place, strength in enumerate(strengths_of(probed, count).tolist())
+        for place, strength in enumerate(strengths_of(candidates(probed), count).tolist())
     ]
 
 

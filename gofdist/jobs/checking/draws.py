@@ -7,6 +7,7 @@ the range in which it stops, or near its end.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -93,7 +94,7 @@ class DrawsPlan(Plan[Counts]):
         }
         return Layout(settings, {"bounds": self.bounds})
 
-    @property
+    @cached_property
     def costs(self) -> Floats:
         n_draws = np.diff(self.bounds)
         if self.last_from:

@@ -5,10 +5,11 @@ from dataclasses import fields
 import numpy as np
 
 from gofdist.arrays import Floats
+from gofdist.checks.overall.findings import strengths_of
 from gofdist.checks.overall.probed import FEWEST_DF, Probed
 from gofdist.checks.overall.pvalues import drawn_pvalues
 from gofdist.checks.overall.result import OverallResult, Undefined
-from gofdist.checks.overall.verdict import strengths_of, verdict
+from gofdist.checks.overall.verdict import verdict
 from gofdist.checks.statistics.common.reference import log_chi_square_tail
 from gofdist.jobs.checking.subject import Subject
 from gofdist.jobs.checking.tables import pvalues_from_tables, unasked_tables
@@ -40,8 +41,9 @@ def verdict_of_1_1_0(subject: Subject) -> tuple[OverallResult, list[str]]:
     try:
         pvalues = pvalues_from_tables(run_inline(tally)) if tally else None
         pvalues = pvalues or drawn_pvalues(
-            probed, strengths_of(probed), subject.n_draws, subject.seed
+            probed, strengths_of(subject.candidates), subject.n_draws, subject.seed
         )
     except Undefined as refusal:  # of draws that are too few to judge by
         return refusal.result, [_CORRECTED]
-    return verdict(probed, pvalues, subject.seed), [_CORRECTED] if is_corrected else []
+    overall = verdict(probed, subject.candidates, pvalues, subject.seed)
+    return overall, [_CORRECTED] if is_corrected else []

@@ -15,7 +15,7 @@ from gofdist.arrays import Bools
 from gofdist.checks.battery.bootstrap import bootstrap_draws
 from gofdist.checks.battery.engine import ready_tests
 from gofdist.checks.nulls.calibrate import Counts, Draws, Simulator, Statistics
-from gofdist.checks.overall.findings import MOST_FINDINGS
+from gofdist.checks.overall.findings import MOST_FINDINGS, strengths_of
 from gofdist.checks.overall.pvalues import (
     Pvalues,
     draw_seconds,
@@ -24,7 +24,7 @@ from gofdist.checks.overall.pvalues import (
     verdict_draws,
 )
 from gofdist.checks.overall.result import OverallResult, Undefined
-from gofdist.checks.overall.verdict import strengths_of, verdict
+from gofdist.checks.overall.verdict import verdict
 from gofdist.checks.result import CheckResult
 from gofdist.data.patterns import Patterns, is_aliasing_warning
 from gofdist.exact.plans.base import ConditionalPlan
@@ -193,6 +193,7 @@ class CheckPlan(JoinedPlan[CheckResult], ConditionalPlan[CheckResult]):
         if self.bootstrap:
             counts = self.bootstrap.reduce(self.results_of(self.bootstrap, results))
         overall, notes = self._overall(results, tables) if subject.wants_verdict else (None, [])
+        subject.forget_probes()
         return conclude(
             subject,
             overall=overall,
@@ -211,7 +212,8 @@ class CheckPlan(JoinedPlan[CheckResult], ConditionalPlan[CheckResult]):
             pvalues = pvalues_from_tables(tables)
             if pvalues is None and not self.has_verdict_tasks:
                 return verdict_of_1_1_0(self.subject)
-            return verdict(probed, pvalues or self._drawn_pvalues(results), self.subject.seed), []
+            pvalues = pvalues or self._drawn_pvalues(results)
+            return verdict(probed, self.subject.candidates, pvalues, self.subject.seed), []
         except Undefined as refusal:
             return refusal.result, []
 
@@ -255,7 +257,7 @@ def _unstarted_verdict(subject: Subject, draws: Draws, seconds: float) -> DrawsP
         output=_VERDICT,
         dimension=_VERDICT_DIMENSION,
         n_statistics=MOST_FINDINGS,
-        simulation=lambda: simulation(subject.probed, strengths_of(subject.probed), draws),
+        simulation=lambda: simulation(subject.probed, strengths_of(subject.candidates), draws),
         draws=draws,
         draw_seconds=seconds,
     )

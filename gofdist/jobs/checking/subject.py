@@ -11,6 +11,7 @@ from gofdist.checks.battery.context import DEFAULT_DRAWS
 from gofdist.checks.fit_summary import fit_of
 from gofdist.checks.nulls.too_few import FEWEST_DRAWS
 from gofdist.checks.overall import OVERALL
+from gofdist.checks.overall.findings import Candidate, candidates
 from gofdist.checks.overall.probed import Probed
 from gofdist.checks.overall.verdict import probe
 from gofdist.data.patterns import Patterns
@@ -65,6 +66,14 @@ class Subject:
     def probed(self) -> Probed:
         """Raises `Undefined` if the data have no verdict."""
         return probe(self.patterns, self.fit, self.external)
+
+    @cached_property
+    def candidates(self) -> list[Candidate]:
+        return candidates(self.probed)
+
+    def forget_probes(self) -> None:
+        """Their columns are the largest arrays of a check, and the tests need the room."""
+        vars(self).pop("probed", None)
 
     @cached_property
     def bootstrap(self) -> Bootstrap | None:
