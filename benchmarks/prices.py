@@ -2,8 +2,7 @@
 
 python benchmarks/prices.py [checks] [draws] [enumeration] [study]
 
-A price serves while the ratio is within a few times of 1, since the methods that it chooses between
-differ by far more. To change one changes which method answers some jobs.
+To change a price changes which method answers some jobs, so change only one that is far out.
 """
 
 import sys

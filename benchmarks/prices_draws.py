@@ -16,9 +16,10 @@ from gofdist.exact.draws.funnel import funnel_order, funnel_seconds, guide_of
 from gofdist.exact.draws.rankings import rankings_of, values_of
 from gofdist.exact.draws.source import Source
 from gofdist.exact.residuals.plan import ExactPass
-from gofdist.exact.tables.budget import DEFAULT_MEMORY, NODE_SECONDS, Allowance
+from gofdist.exact.tables.budget import DEFAULT_MEMORY, Allowance
 from gofdist.exact.tables.problem import Problem
 from gofdist.prices import draws as prices
+from gofdist.prices.enumeration import NODE_SECONDS
 
 SMALL = {  # whose whole networks fit
     "tolazamide": "diseased/animals ~ gender + species + dose",
