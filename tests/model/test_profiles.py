@@ -68,9 +68,12 @@ def least_of_many_starts(patterns, held=None, value=0.0):
     return min(minimize(loss, start).fun for start in starts * np.linspace(1, 8, 16)[:, None])
 
 
-def test_the_estimate_is_the_higher_of_two_peaks():
-    terms = gofdist.exact_coefficients(CASES / "firth_two_peaks.csv", "y ~ a + x + z")
-    assert terms["a"].approximate.estimate == pytest.approx(1.592, abs=5e-4)
+def test_the_estimate_is_not_the_lower_peak_that_a_plain_climb_finds():
+    """The two subjects with a = 1 mirror each other, so two peaks tie above the one at 2.832."""
+    patterns, terms = firth(CASES / "firth_two_peaks.csv", "y ~ a + x + z")
+    loss = penalised_loss(patterns, [term.estimate for term in terms.values()])
+    assert loss == pytest.approx(least_of_many_starts(patterns), abs=1e-6)
+    assert round(terms["a"].estimate, 3) in (1.592, 5.605)
 
 
 def test_a_limit_passes_to_a_higher_ridge():
