@@ -35,7 +35,9 @@ class _Rounds(ExitStack):
         """Runs the tasks that the sink lacks: here if they are brief, and else on the cluster."""
         if sink.done.all():
             return
-        if self._venue.is_plain and not _n_worth_sharing(plan, sink):
+        n_long = (~sink.done & ~plan.brief_tasks()).sum()
+        # With a store, even one long task goes to a worker, so that this thread can hear a signal.
+        if self._venue.is_plain and n_long <= (0 if self._store else 1):
             compute_inline(plan, sink)
             with self._stop.deferred():
                 sink.save()
@@ -82,10 +84,6 @@ def compile_ahead(plan: Plan[Any]) -> None:
                 idle_since = time.monotonic()
 
 
-def _n_worth_sharing(plan: Plan[Any], results: Results) -> int:
-    return int((~results.done & ~plan.brief_tasks()).sum())
-
-
 def _best(plan: Plan[Any], results: Results) -> str:
     """A sentence on the answer so far, if the plan has one."""
     return f"So far, {answer}. " if (answer := so_far(plan, results)) else ""
@@ -98,10 +96,7 @@ def run_in_memory(plan: Plan[Answer], venue: Venue, seconds: float = 0.0) -> Ans
     rounds = _Rounds(venue, Stop())
     try:
         while True:
-            if venue.is_plain and _n_worth_sharing(plan, results) <= 1:
-                compute_inline(plan, results)
-            else:
-                rounds.compute(plan, results)
+            rounds.compute(plan, results)
             if (grown := plan.grow(results)) is None:
                 return plan.reduce(results)
             plan = grown

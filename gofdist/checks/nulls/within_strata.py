@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from gofdist.arrays import Bools, Floats, Ints
-from gofdist.checks.nulls.base import SCORE_ACCURACY, Fits, NullModel
+from gofdist.checks.nulls.base import Fits, NullModel
 from gofdist.checks.nulls.independent import draw_count
 from gofdist.data.patterns import Patterns
 from gofdist.model.strata import StrataFit, covariance_weights, stratum_starts, within_basis
@@ -63,7 +63,7 @@ class WithinStrata(NullModel):
     def fit(self, events: Floats, keep_separated: bool = False) -> Fits:
         etas, is_finite = np.tile(self.eta, (len(events), 1)), np.empty(len(events), bool)
         means = np.empty_like(etas)
-        _refit(self._stratified, events, etas, means, is_finite)
+        _refit(self._stratified, events, etas, means, is_finite, self.accuracy)
         kept = slice(None) if keep_separated or is_finite.all() else is_finite
         return _ConditionalFits(self.trials, events[kept], etas[kept], means[kept], self.patterns)
 
@@ -108,7 +108,9 @@ def _draw(
 
 
 @kernel
-def _refit(data: Stratified, events: Floats, etas: Floats, means: Floats, is_finite: Bools) -> None:
+def _refit(
+    data: Stratified, events: Floats, etas: Floats, means: Floats, is_finite: Bools, accuracy: float
+) -> None:
     """Moves each row of `etas` to the fit of its row of `events`, and fills in its `means`."""
     width = len(data.columns)
     state = State(
@@ -119,7 +121,7 @@ def _refit(data: Stratified, events: Floats, etas: Floats, means: Floats, is_fin
     )
     for row in range(len(events)):
         copy_into(state.eta, etas[row])
-        loss = climb_within(data, events[row], state, SCORE_ACCURACY, 0.0)
+        loss = climb_within(data, events[row], state, accuracy, 0.0)
         is_finite[row] = not np.isnan(loss)
         copy_into(etas[row], state.eta)
         copy_into(means[row], state.means)

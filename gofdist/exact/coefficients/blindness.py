@@ -6,6 +6,7 @@ from gofdist.arrays import Floats
 from gofdist.data.patterns import Patterns
 from gofdist.exact.coefficients.result import TermResult
 from gofdist.formatting import number
+from gofdist.model.strata import stratum_starts
 
 _MOST_NAMED = 4
 
@@ -44,7 +45,7 @@ def _separates(patterns: Patterns, column: int) -> bool:
     """Whether, in every stratum, no event lies on one side of any subject without one."""
     values = patterns.design[:, column]
     strata = np.zeros(len(values), int) if patterns.strata is None else patterns.strata
-    starts = np.flatnonzero(np.diff(strata, prepend=-1))
+    starts = stratum_starts(strata)[:-1]
 
     def lies_above(signed: Floats) -> bool:
         with_event = np.where(patterns.events > 0, signed, np.inf)

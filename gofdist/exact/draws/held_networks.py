@@ -151,7 +151,7 @@ def build_held(
     arcs = joined(layers[: depth + 1])
     ways = Ways(arcs, weights, path_sums(arcs, weights), space.cell_pattern)
     rows = np.ascontiguousarray(space.matrix).view(np.uint64) @ salts
-    if space.blocked:  # the other strata must keep their wanted totals too
+    if space.blocked:  # the other strata must keep their own totals too
         by_block = np.array([key_of("block", block)[0] for block in range(space.blocks[-1] + 1)])
         rows[depth + len(unseen) :] += by_block[space.blocks[depth + len(unseen) :]]
     cell_hashes = rows[space.cell_pattern] * space.cell_count.view(np.uint64)

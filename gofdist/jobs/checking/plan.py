@@ -219,11 +219,12 @@ class CheckPlan(JoinedPlan[CheckResult], ConditionalPlan[CheckResult]):
 
     def _drawn_pvalues(self, results: Results) -> Pvalues:
         subject = self.subject
-        draws = verdict_draws(subject.probed, subject.n_draws, subject.seed)  # which may refuse
-        if self.verdict:
+        if self.verdict is None:  # it may have been refused, and this then says why
+            verdict_draws(subject.probed, subject.n_draws, subject.seed)
+        else:
             counted = self.results_of(self.verdict, results)
             if self.verdict.is_finished(counted):
-                return pvalues_of(subject.probed, draws, self.verdict.reduce(counted))
+                return pvalues_of(subject.probed, self.verdict.draws, self.verdict.reduce(counted))
         raise Undefined("unfinished", UNFINISHED)
 
 

@@ -108,7 +108,7 @@ class Profile:
     interface: str | None
     driver: Resources
     margin: int  # the driver hands over this many seconds before its time limit
-    workers: Resources | None  # with none, a submitted driver computes on its table cores
+    workers: Resources | None  # with none, a submitted driver computes on its own cores
     jobs: int  # the most worker jobs at a time
     wait: int  # the longest time without any worker, in seconds
     keys: Mapping[str, Any]  # JSON values from which `from_keys` makes this profile again
