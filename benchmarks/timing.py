@@ -4,7 +4,9 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import gofdist
@@ -40,6 +42,42 @@ def run_command(*words, **environment):
     printed = json.load(process.stdout)
     _, process.returncode, usage = os.wait4(process.pid, 0)
     return time.perf_counter() - started, usage.ru_maxrss / 1e3, printed
+
+
+_TIMER = """
+import logging, sys, time, gofdist
+logging.disable(logging.WARNING)
+for line in sys.stdin:
+    started = time.perf_counter()
+    eval(line)
+    print(time.perf_counter() - started, flush=True)
+"""
+
+
+@contextmanager
+def timer_of(commit):
+    """Gives the seconds of a Python expression, in a process that runs one commit's source.
+
+    None stands for the working tree. Each is a fresh copy, so that all are installed alike.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        root = Path(__file__).parent.parent
+        pack = f"git archive {commit} gofdist" if commit else "tar c --exclude __pycache__ gofdist"
+        subprocess.run(f"{pack} | tar x -C {folder}", shell=True, cwd=root, check=True)
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        with subprocess.Popen([sys.executable, "-c", _TIMER], cwd=folder, **pipes) as process:
+
+            def seconds(expression):
+                print(expression, file=process.stdin, flush=True)
+                return float(process.stdout.readline())
+
+            yield seconds
+
+
+def turn_about(timed, repeats):
+    """The least seconds of each (timer, expression), after a call that compiles."""
+    rounds = [[timer(expression) for timer, expression in timed] for _ in range(1 + repeats)]
+    return [min(times) for times in zip(*rounds[1:], strict=True)]
 
 
 def run_parts(*parts, on_request=()):

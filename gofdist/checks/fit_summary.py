@@ -9,6 +9,7 @@ import numpy as np
 
 from gofdist.arrays import Bools
 from gofdist.checks.nulls.given_risks import stand_in_fit
+from gofdist.conventions import LOGIT
 from gofdist.data.patterns import Patterns
 from gofdist.formatting import abridged, plural
 from gofdist.model.fit import Fit, fit_arrays, fit_model, require_moderate_units, separating_terms
@@ -51,6 +52,7 @@ class FitSummary(Part):
     separating_terms: list[str]
     method: str | None  # "maximum_likelihood", or with strata "conditional_likelihood"
     firth: list[FirthCoefficient] | None = None  # under separation
+    link: str = LOGIT
 
 
 def fit_of(patterns: Patterns, external: bool = False) -> Fit | StrataFit:
@@ -80,8 +82,10 @@ def _null_loss(patterns: Patterns) -> float:
         return fit_strata(patterns.with_columns([]), conditional=True).minus_twice_log_likelihood
     if patterns.offset is not None:
         intercept = np.ones((patterns.n_patterns, 1))
-        fit = fit_arrays(intercept, patterns.events, patterns.trials, patterns.offset)
-        return fit.minus_twice_log_likelihood
+        counts = patterns.events, patterns.trials
+        return fit_arrays(
+            intercept, *counts, patterns.offset, patterns.link
+        ).minus_twice_log_likelihood
     n, n_events = patterns.n_subjects, int(patterns.events.sum())
     return 2.0 * sum(k * math.log(n / k) for k in (n_events, n - n_events) if k)
 
@@ -119,6 +123,7 @@ def summarise_fit(patterns: Patterns, fit: Fit | StrataFit, external: bool = Fal
         separation=separation,
         separating_terms=separating_terms(patterns, _separated_patterns) if fit.separated else [],
         method=None if external else method,
+        link=patterns.link,
     )
 
 
@@ -128,6 +133,7 @@ def with_firth(summary: FitSummary, patterns: Patterns) -> FitSummary:
     if (
         summary.mle_exists
         or patterns.strata is not None
+        or patterns.link != LOGIT
         or patterns.n_patterns * width**3 > prices.MOST_FIRTH_WORK
     ):
         return summary
@@ -179,10 +185,11 @@ def separation_warning(summary: FitSummary, patterns: Patterns, separated: Bools
     advice = ""
     if levels := _separated_levels(patterns, summary.separating_terms, separated):
         advice = f"See {abridged(levels, 3)}; correct a mistyped label, or merge a rare one. "
+    which = "" if patterns.link == LOGIT else "With the logit link, "
     return (
         f"There is {summary.separation} separation by {' and '.join(summary.separating_terms)}: "
         f"the outcome is predicted perfectly in {int(separated.sum()):,} of {summary.n_patterns:,} "
         f"patterns. {advice}"
         "No finite estimate exists, so no large-sample p-value is given. "
-        "`gofdist coefficients` gives estimates and limits that hold under separation."
+        f"{which}`gofdist coefficients` gives estimates and limits that hold under separation."
     )

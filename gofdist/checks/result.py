@@ -14,6 +14,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@dataclass(frozen=True)
+class Call:
+    """How the data were given, so that advice can be spelled as a command."""
+
+    path: str | None  # None for data in memory
+    keywords: dict[str, Any]
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class CheckResult(Result):
     """A fit and its tests. `result["stukel_score"]` is one of the tests."""
@@ -25,6 +33,7 @@ class CheckResult(Result):
     rows_as_given: list[TestResult] | None = None  # where rows of counts were pooled
     calibration: CalibrationResult | None = None  # of risks from elsewhere
     risk_table: RiskTable | None = unlisted()  # None under separation, or with small strata
+    call: Call | None = unlisted()  # None for a fitted model
 
     def __getitem__(self, name: str) -> Any:
         if name == OVERALL and self.overall is not None:

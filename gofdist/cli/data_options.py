@@ -8,7 +8,8 @@ import click
 
 from gofdist.cli.options import together
 from gofdist.cli.output import require_safe
-from gofdist.data.options import KEYS, TOTALS
+from gofdist.conventions import LINK_FUNCTIONS
+from gofdist.data.options import CHECK_KEYS, KEYS, TOTALS
 
 Command = Callable[..., Any]
 
@@ -38,11 +39,15 @@ _FLAGS: dict[str, dict[str, Any]] = {
     },
     "keep_case": {"is_flag": True, "help": "Labels that differ only in letter case differ."},
     "family": {"metavar": "binomial|poisson|multinomial", "help": "[default: binomial]"},
+    "link_function": {"metavar": "|".join(LINK_FUNCTIONS), "help": "[default: logit]"},
 }
 
 
 def data_options(
-    *, without: tuple[str, ...] = (), hidden: tuple[str, ...] = ("family",), has_model: bool = True
+    *,
+    without: tuple[str, ...] = (),
+    hidden: tuple[str, ...] = ("family", *CHECK_KEYS),
+    has_model: bool = True,
 ) -> Callable[[Command], Command]:
     """Add the arguments DATA and MODEL, and the flags that say how the data are read.
 

@@ -7,6 +7,7 @@ from itertools import compress
 import numpy as np
 
 from gofdist.arrays import Bools, Floats, Ints
+from gofdist.conventions import LOGIT
 from gofdist.data import limits
 from gofdist.data.column import Column
 from gofdist.data.formulas.design import Design
@@ -14,7 +15,7 @@ from gofdist.data.options import DataOptions
 from gofdist.data.patterns import ALIASING, Patterns
 from gofdist.data.pooling import Groups, group_rows, independent_columns
 from gofdist.errors import InputError
-from gofdist.formatting import abridged
+from gofdist.formatting import abridged, plural
 
 
 @dataclass(frozen=True)
@@ -39,16 +40,18 @@ class Rows:
     model: str
     event: str | None
     warnings: Sequence[str]
+    places: Ints  # among the data's rows, from 0
+    row_numbers: Sequence[int]  # of all the data's rows, as the user counts them
+    row_word: str = "row"
     outcomes: Outcomes | None = None
-
-
-def assemble(rows: Rows, options: DataOptions) -> Patterns:
-    """Pool the rows that neither the model, `by` nor `strata` tells apart."""
-    return pooled(rows, options)[0]
+    link: str = LOGIT  # of a fitted model
 
 
 def pooled(rows: Rows, options: DataOptions, apart: Sequence[Ints] = ()) -> tuple[Patterns, Groups]:
-    """Return the patterns and the rows of each. Rows that differ in `apart` are not pooled."""
+    """Pool the rows that neither the model, `by`, `strata` nor `apart` tells apart.
+
+    Returns the patterns, and the rows of each.
+    """
     total = int(rows.trials.sum(dtype=np.float64))
     limits.require("subjects", total, limits.SUBJECTS)
     design = rows.design if options.decimals is None else rows.design.rounded(options.decimals)
@@ -60,7 +63,7 @@ def pooled(rows: Rows, options: DataOptions, apart: Sequence[Ints] = ()) -> tupl
     given_rows = None
     if rows.grouped and len(first) < design.n_rows:
         given_rows = _given_rows(rows, groups)
-        noun = "patterns" if len(first) > 1 else "pattern"
+        noun = plural("pattern", len(first))
         warnings.append(
             f"{design.n_rows:,} rows of counts were pooled into {len(first):,} {noun}, because the "
             "model does not tell them apart. To keep rows apart, name a column with --by."
@@ -97,7 +100,10 @@ def pooled(rows: Rows, options: DataOptions, apart: Sequence[Ints] = ()) -> tupl
         event=rows.event,
         warnings=tuple(warnings),
         by=tuple(options.by),
+        link=options.link_function or rows.link,
     )
+    if options.strata:
+        patterns.require_logit("--strata")
     return patterns, groups
 
 
@@ -108,23 +114,38 @@ def _given_rows(rows: Rows, groups: Groups) -> Ints | None:
     """
     if not (rows.events % rows.trials).any():
         return None
-    patterns = np.searchsorted(groups.starts, np.arange(len(groups.order)), side="right") - 1
-    given = np.array([patterns, rows.events[groups.order], rows.trials[groups.order]])
+    given = np.array([groups.labels, rows.events, rows.trials])
     return np.ascontiguousarray(given[:, np.lexsort(given[::-1])].T)
+
+
+def traced_rows(rows: Rows, groups: Groups) -> Ints:
+    """Make the `rows` of an `Origin`."""
+    numbers = rows.row_numbers
+    if isinstance(numbers, range):  # which NumPy would go through one by one
+        used = numbers.start + numbers.step * rows.places
+    else:
+        used = np.asarray(numbers)[rows.places]
+    return np.array([groups.labels, rows.events, rows.trials, rows.places, used], np.int64)
+
+
+def unaliased(matrix: Floats, has_intercept: bool, strata: Ints | None) -> Bools:
+    """Mark any intercept, and the columns that neither earlier ones nor the strata span."""
+    anchors = np.zeros(len(matrix), dtype=np.int64) if has_intercept else None
+    if strata is not None:
+        anchors = np.searchsorted(strata, strata)
+    start = int(has_intercept)
+    kept = np.ones(matrix.shape[1], dtype=bool)
+    kept[start:] = independent_columns(matrix[:, start:], anchors)
+    return kept
 
 
 def _kept_columns(
     design: Design, matrix: Floats, strata: Ints | None, warnings: list[str]
 ) -> Bools:
-    """Mark the columns that neither earlier ones nor the strata span, and warn of the others."""
+    """Mark the columns to fit, and warn of the others."""
     names = design.names
     has_intercept = bool(design.blocks) and design.blocks[0].is_intercept
-    anchors = np.zeros(len(matrix), dtype=np.int64) if has_intercept else None
-    if strata is not None:
-        anchors = np.searchsorted(strata, strata)
-    start = int(has_intercept)
-    kept = np.ones(len(names), dtype=bool)
-    kept[start:] = independent_columns(matrix[:, start:], anchors)
+    kept = unaliased(matrix, has_intercept, strata)
     dropped = list(compress(names, ~kept))
     dropped += [block.term for block in design.blocks if not block.names]  # a factor of one level
     if dropped:
@@ -133,7 +154,7 @@ def _kept_columns(
             f"{ALIASING} ({constant}, or a combination of earlier terms): {abridged(dropped)}."
         )
     if strata is not None:
-        kept[:start] = False
+        kept[: int(has_intercept)] = False
     elif not kept.any():
         raise InputError("The model has no terms to fit. For an intercept alone, write y ~ 1.")
     return kept

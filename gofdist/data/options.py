@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any, Self
 
 from gofdist import validate
+from gofdist.conventions import LINK_FUNCTIONS
 from gofdist.errors import InputError
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
@@ -35,6 +36,7 @@ class DataOptions:
     totals: str = "auto"
     keep_case: bool = False
     family: str = "binomial"
+    link_function: str | None = None  # by default the logit, or a fitted model's own
 
     def __post_init__(self) -> None:
         for name, check in _CHECKS.items():
@@ -63,9 +65,16 @@ class DataOptions:
             key: list(value) if type(value) is tuple else value for key, value in values.items()
         }
 
+    def keywords(self) -> dict[str, Any]:
+        """Return those of the settings that are not the defaults."""
+        defaults = DataOptions().settings()
+        return {key: value for key, value in self.settings().items() if value != defaults[key]}
+
 
 KEYS = tuple(item.name for item in fields(DataOptions))
-MODEL_KEYS = ("by", "event", "decimals", "strata", "family")  # which mean nothing without a model
+CHECK_KEYS = ("link_function",)  # which the exact methods refuse
+# Those that mean nothing without a model.
+MODEL_KEYS = ("by", "event", "decimals", "strata", "family", *CHECK_KEYS)
 
 
 def _text(name: str, value: object) -> str:
@@ -127,4 +136,5 @@ _CHECKS: dict[str, Any] = {
     "totals": lambda name, value: validate.one_of(name, value, TOTALS),
     "keep_case": validate.true_or_false,
     "family": lambda name, value: validate.one_of(name, value, FAMILIES),
+    "link_function": lambda name, value: validate.one_of(name, value, LINK_FUNCTIONS),
 }

@@ -8,6 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gofdist.arrays import Floats, Ints
+from gofdist.conventions import LOGIT
+from gofdist.data.origin import Origin
+from gofdist.errors import InputError
 
 BINOMIAL = "binomial"
 POISSON = "poisson"
@@ -55,6 +58,8 @@ class Patterns:
     event: str | None = None  # the label counted as the event, when the response has labels
     warnings: tuple[str, ...] = ()
     by: tuple[str, ...] = ()  # the covariates that the overall test probes as omitted
+    link: str = LOGIT
+    origin: Origin | None = None  # kept only for `check`
 
     @property
     def n_patterns(self) -> int:
@@ -68,6 +73,15 @@ class Patterns:
     def offset_or_zeros(self) -> Floats:
         return np.zeros(self.n_patterns) if self.offset is None else self.offset
 
+    def require_logit(self, method: str) -> None:
+        """Refuse what conditions on sufficient statistics, or is otherwise bound to the logit."""
+        if self.link != LOGIT:
+            raise InputError(
+                f"{method} needs the logit link: with the {self.link} link, no sufficient "
+                "statistics remove the coefficients. Use the logit, or `gofdist check` with "
+                "--bootstrap."
+            )
+
     def take(self, rows: Any) -> Self:
         """Select patterns by a mask or by positions. Their design may then lack full rank."""
         arrays = {name: getattr(self, name) for name in _ARRAYS}
@@ -75,7 +89,7 @@ class Patterns:
         if "strata" in arrays:
             arrays["strata"] = np.unique(arrays["strata"], return_inverse=True)[1]
         covariates = {name: values[rows] for name, values in self.covariates.items()}
-        return replace(self, covariates=covariates, given_rows=None, **arrays)
+        return replace(self, covariates=covariates, given_rows=None, origin=None, **arrays)
 
     def with_columns(self, kept: Sequence[int]) -> Self:
         """Keep these columns of the design, in this order. No patterns are pooled."""
@@ -96,6 +110,9 @@ class Patterns:
         values = {spec.name: getattr(self, spec.name) for spec in fields(self)}
         arrays = {name: values.pop(name) for name in (*_ARRAYS, "given_rows")}
         arrays = {name: array for name, array in arrays.items() if array is not None}
+        if self.origin is not None:
+            values["origin"] = dict(vars(self.origin))
+            arrays["origin"] = values["origin"].pop("rows")
         values["terms"] = [[term, list(columns)] for term, columns in self.terms.items()]
         values["covariates"] = []
         for index, (name, column) in enumerate(self.covariates.items()):
@@ -113,6 +130,7 @@ class Patterns:
         for index, (name, labels) in enumerate(values["covariates"]):
             column = arrays[f"covariate_{index}"]
             covariates[name] = column if labels is None else np.array(labels)[column]
+        origin = Origin(arrays["origin"], **values["origin"]) if "origin" in arrays else None
         return cls(
             design=arrays["design"],
             events=arrays["events"],
@@ -130,4 +148,6 @@ class Patterns:
             event=values["event"],
             warnings=tuple(values["warnings"]),
             by=tuple(values.get("by", ())),  # releases before 1.2.0 probed none
+            link=values.get("link", LOGIT),
+            origin=origin,
         )

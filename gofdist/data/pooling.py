@@ -24,6 +24,13 @@ class Groups:
     def first_rows(self) -> Ints:
         return self.order[self.starts]
 
+    @property
+    def labels(self) -> Ints:
+        """Each row's group."""
+        labels, sizes = np.empty_like(self.order), np.diff(self.starts, append=len(self.order))
+        labels[self.order] = np.repeat(np.arange(len(sizes)), sizes)
+        return labels
+
     def sums(self, counts: Ints) -> Ints:
         return np.add.reduceat(counts[self.order], self.starts)
 

@@ -1,5 +1,6 @@
 """The way from data and a model to patterns: read the columns, drop unusable rows, and pool."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gofdist.arrays import Bools, Floats
-from gofdist.data.assemble import Outcomes, Rows, assemble
+from gofdist.data.assemble import Outcomes, Rows, pooled, traced_rows
 from gofdist.data.column import Column, matches, number_label
 from gofdist.data.counts import cells_of
 from gofdist.data.files.cells import Role
@@ -25,19 +26,43 @@ from gofdist.data.formulas.response import (
     weighted,
 )
 from gofdist.data.options import DataOptions
+from gofdist.data.origin import Origin
 from gofdist.data.patterns import BINOMIAL, POISSON, Patterns
 from gofdist.errors import InputError
 
 _DEFAULTS = DataOptions()
 
 
-def prepare(data: Any, model: str | None = None, options: DataOptions = _DEFAULTS) -> Patterns:
-    """Make the patterns of a formula on a path, "-", frame or mapping, or of a fitted model."""
-    if any(kind.__module__.startswith("statsmodels.") for kind in type(data).__mro__):
+def prepare(
+    data: Any, model: str | None = None, options: DataOptions = _DEFAULTS, traced: bool = False
+) -> Patterns:
+    """Make the patterns of a formula on a path, "-", frame or mapping, or of a fitted model.
+
+    If `traced`, they keep their `origin`.
+    """
+    is_fitted = any(kind.__module__.startswith("statsmodels.") for kind in type(data).__mro__)
+    if is_fitted:
         from gofdist.data.statsmodels_fit import rows_of_fitted_model
 
         options.require_binomial("A fitted model")
-        return assemble(rows_of_fitted_model(data, model, options), options)
+        rows = rows_of_fitted_model(data, model, options)
+    else:
+        rows = _read_rows(data, _formula_text(data, model), options)
+    if options.family != BINOMIAL:
+        return cells_of(rows, options)
+    patterns, groups = pooled(rows, options)
+    if not traced:
+        return patterns
+    origin = Origin(
+        rows=traced_rows(rows, groups),
+        row_word=rows.row_word,
+        path=os.fsdecode(data) if isinstance(data, str | os.PathLike) else None,
+        keywords=None if is_fitted else options.keywords(),
+    )
+    return replace(patterns, origin=origin)
+
+
+def _formula_text(data: Any, model: Any) -> str:
     if model is None:
         raise InputError("Give a model with the data, such as 'y ~ x' or 'events/trials ~ x'.")
     if not isinstance(model, str):
@@ -49,8 +74,7 @@ def prepare(data: Any, model: str | None = None, options: DataOptions = _DEFAULT
             f"The model must be a formula in a string, not {type(model).__name__}. The data come "
             f"first, as in {call}."
         )
-    rows = _read_rows(data, model, options)
-    return assemble(rows, options) if options.family == BINOMIAL else cells_of(rows, options)
+    return model
 
 
 def _read_rows(data: Any, model: str, options: DataOptions) -> Rows:
@@ -174,6 +198,9 @@ def _rows(table: DataTable, formula: Formula, options: DataOptions) -> Rows:
         model=formula.text,
         event=event,
         warnings=warnings,
+        places=rows,
+        row_numbers=table.row_numbers,
+        row_word=table.row_word,
         outcomes=outcomes,
     )
 

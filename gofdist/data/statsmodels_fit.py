@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gofdist.arrays import Floats, Ints
+from gofdist.conventions import LINK_FUNCTIONS
 from gofdist.data.assemble import Rows
 from gofdist.data.column import Column
 from gofdist.data.files.frames import cells_of_series, read_frame
@@ -17,11 +18,14 @@ from gofdist.data.formulas.syntax import NAME
 from gofdist.data.options import DataOptions
 from gofdist.errors import InputError
 
-_ACCEPTED = "gofdist takes a statsmodels Logit, or a binomial GLM with the logit link"
+_ACCEPTED = (
+    "gofdist takes a statsmodels Logit or Probit, or a binomial GLM with the logit, probit, "
+    "cloglog or loglog link"
+)
 
 
 def rows_of_fitted_model(fitted: Any, formula: str | None, options: DataOptions) -> Rows:
-    """Recover the design, counts and covariates that a Logit or a binomial GLM was fitted to."""
+    """Recover the design, counts and covariates that a binary model was fitted to."""
     if formula is not None or options.weights is not None or options.event is not None:
         raise InputError(
             "A fitted model brings its own formula, weights and event. Leave them out, or give "
@@ -51,6 +55,8 @@ def rows_of_fitted_model(fitted: Any, formula: str | None, options: DataOptions)
     first = outcome if isinstance(outcome, str) else outcome[0]
     # From labels statsmodels makes two columns, and takes the first for the event.
     label = None if isinstance(outcome, str) else re.fullmatch(r".+\[(.+)\]", first)
+    dropped = getattr(model.data, "missing_row_idx", None) or []
+    n_rows = len(exog) + len(dropped)
     return Rows(
         design=replace(_design(exog[kept], names, terms), offset=offset),
         events=events[kept],
@@ -61,7 +67,16 @@ def rows_of_fitted_model(fitted: Any, formula: str | None, options: DataOptions)
         model=str(getattr(model, "formula", None) or f"{first} ~ {' + '.join(names)}"),
         event=label[1] if label else None,
         warnings=(),
+        places=np.setdiff1d(np.arange(n_rows), dropped)[kept],
+        row_numbers=range(1, n_rows + 1),
+        link=_link_of(model),
     )
+
+
+def _link_of(model: Any) -> str:
+    if hasattr(model, "family"):
+        return type(model.family.link).__name__.lower()
+    return "probit" if "Probit" in [parent.__name__ for parent in type(model).__mro__] else "logit"
 
 
 def _refuse_other_models(model: Any, fitted: Any) -> None:
@@ -78,13 +93,11 @@ def _refuse_other_models(model: Any, fitted: Any) -> None:
         or getattr(fitted, "regularized", False)
     ):
         problem = "was fitted with a penalty"
-    elif kind == "Probit":
-        problem = "has the probit link"
-    elif kind not in ("Logit", "GLM"):
+    elif kind not in ("Logit", "Probit", "GLM"):
         problem = f"is of the class {kind}"
     elif kind == "GLM" and type(family).__name__ != "Binomial":
         problem = f"has the {type(family).__name__} family"
-    elif kind == "GLM" and (link := type(model.family.link).__name__.lower()) != "logit":
+    elif (link := _link_of(model)) not in LINK_FUNCTIONS:
         problem = f"has the {link} link"
     elif getattr(fitted, "constraints", None) is not None:
         problem = "was fitted under constraints"

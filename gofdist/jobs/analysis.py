@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from gofdist import validate
+from gofdist.conventions import LOGIT
 from gofdist.data.files.datasets import files_behind
 from gofdist.data.files.reader import locate
 from gofdist.data.options import KEYS as DATA_KEYS
@@ -22,7 +23,8 @@ _POOLING = ("by", "weights", "event", "decimals", "strata")
 
 def reading_keywords(arguments: dict[str, Any]) -> dict[str, Any]:
     """Take from a public function's arguments those that say how its data are read and pooled."""
-    return arguments.pop("reading") | {key: arguments.pop(key) for key in _POOLING}
+    named = [key for key in DATA_KEYS if key in arguments]
+    return arguments.pop("reading") | {key: arguments.pop(key) for key in named}
 
 
 def run_analysis(make_job: Callable[..., Job], arguments: Mapping[str, Any]) -> Any:
@@ -57,10 +59,15 @@ def analysis_job(
         options.require_binomial(f"`gofdist {kind}`")
     # How a file was read shows in its patterns, so a file saved another way still resumes.
     pooling = {key: value for key, value in options.settings().items() if key in _POOLING}
+    patterns = prepare(data, model, options, traced=kind == "check")
+    if kind != "check":
+        patterns.require_logit(f"`gofdist {kind}`")
+    if patterns.link != LOGIT:  # earlier stores lack the key
+        pooling["link_function"] = patterns.link
     return Job(
         kind=kind,
         settings={**settings, **pooling},
-        patterns=prepare(data, model, options),
+        patterns=patterns,
         functions=functions or {},
         inputs=files_behind(data),
     )

@@ -10,6 +10,7 @@ from gofdist.checks.battery.calls import parse_tests
 from gofdist.checks.battery.registry import LATER_TESTS, RECOMMENDED, STUDY_DEFAULT, TESTS
 from gofdist.checks.overall import OVERALL
 from gofdist.checks.result import CheckResult
+from gofdist.conventions import LOGIT
 from gofdist.errors import InputError
 from gofdist.jobs.analysis import (
     METHOD_KEYS,
@@ -37,6 +38,7 @@ def check(
     conditional: bool = False,
     link: bool = False,
     bootstrap: bool = False,
+    link_function: str | None = None,
     method: str = "auto",
     budget: float | None = None,
     draws: int | None = None,
@@ -64,7 +66,7 @@ def check(
     Parameters
     ----------
     data, model
-        A path, frame or mapping of arrays, and a formula; or a fitted statsmodels logit model.
+        A path, frame or mapping of arrays, and a formula; or a fitted statsmodels model.
     test
         One call or several, such as ``"hosmer_lemeshow_c(groups=8)"``, or ``"all"``.
         By default, ``"overall"`` and a short recommended set.
@@ -78,6 +80,8 @@ def check(
         The goodness-of-link check: Stukel's score test for each tail and for both, conditionally.
     bootstrap
         Also calibrate each test's p-value, on one set of outcomes drawn from the fit and refitted.
+    link_function
+        "logit", "probit", "cloglog" or "loglog". By default the logit, or a fitted model's own.
     seed, draws
         For the tests that draw at random, or with `conditional` for the tables that are drawn.
 
@@ -117,7 +121,13 @@ def _job(data: Any, model: str | None, reading: Mapping[str, Any], options: dict
     }
     if bootstrap:  # earlier stores lack the key
         settings["bootstrap"] = True
-    return analysis_job("check", data, model, reading, settings)
+    job = analysis_job("check", data, model, reading, settings)
+    patterns = patterns_of(job)
+    if conditional or link:
+        patterns.require_logit("--link" if link else "--conditional")
+    if external and patterns.link != LOGIT:
+        raise InputError("With --external nothing is fitted, so leave out --link-function.")
+    return job
 
 
 def from_file(keys: dict[str, Any], folder: Path) -> Job:

@@ -7,10 +7,11 @@ from gofdist import validate
 from gofdist.checks.battery.calls import make_call
 from gofdist.checks.partition.model import fit_partition
 from gofdist.checks.partition.result import PartitionResult
-from gofdist.conventions import ALPHA
+from gofdist.conventions import ALPHA, LOGIT
 from gofdist.data.files.datasets import files_behind
 from gofdist.data.options import DataOptions
 from gofdist.data.prepare import prepare
+from gofdist.errors import InputError
 from gofdist.jobs.execute import delivered
 
 
@@ -80,4 +81,9 @@ def partition(
     data_options = DataOptions.from_keys(pooling | reading)
     data_options.require_binomial("`gofdist partition`")
     patterns = prepare(data, model, data_options)
+    if patterns.link != LOGIT:
+        raise InputError(
+            f"The partition model is defined only for the logit link. To test the {patterns.link} "
+            "model, use `gofdist check`."
+        )
     return delivered(fit_partition(patterns, options, level, alpha), files_behind(data))

@@ -75,9 +75,8 @@ def _data_differences(manifest: Manifest, values: Any, arrays: Arrays) -> Iterat
         return
     labelled_alike = all(old.get(key) == new.get(key) for key in ("columns", "covariates"))
     # Counts that are split over rows another way make the same patterns, and so the same job.
-    ours, theirs = (
-        {**side, "given_rows": None} for side in (digests(arrays), manifest.attributes["data"])
-    )
+    rows = dict.fromkeys(["given_rows", "origin"])
+    ours, theirs = (side | rows for side in (digests(arrays), manifest.attributes["data"]))
     if not labelled_alike or ours != theirs:
         yield from _differences("event", old.get("event"), new.get("event"))
         yield "the data differ"

@@ -13,7 +13,7 @@ from gofdist.conventions import ALPHA
 from gofdist.data.files.datasets import files_behind
 from gofdist.data.files.reader import locate
 from gofdist.data.options import KEYS as DATA_KEYS
-from gofdist.data.options import DataOptions
+from gofdist.data.options import MODEL_KEYS, DataOptions
 from gofdist.errors import InputError
 from gofdist.jobs.execute import execute, placement_keywords
 from gofdist.jobs.job import Job
@@ -28,9 +28,7 @@ from gofdist.study.settings import KEYS, checked_settings
 GROWABLE = frozenset({"replicates"})
 FREE = frozenset({"alpha"})  # changes the summary, and nothing that is stored
 
-_READING_KEYS = [
-    key for key in DATA_KEYS if key not in ("by", "weights", "decimals", "strata", "family")
-]
+_READING_KEYS = [key for key in DATA_KEYS if key not in (*MODEL_KEYS, "weights") or key == "event"]
 
 Test = str | Callable[..., Any]
 
@@ -113,6 +111,7 @@ def simulate(
     draws: int | None = None,
     by: str | Sequence[str] | None = None,
     keep: str = "replicates",
+    link_function: str | None = None,
     store: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | os.PathLike[str] | None = None,
@@ -143,6 +142,8 @@ def simulate(
         Replicates of each scenario; the levels; the seed; and `draws` and `by` as for `check`.
     keep
         "rates" keeps counts and moments in place of each replicate's results, for large clusters.
+    link_function
+        The link that is fitted, as for `check`. The true one is in `truth`.
     store, workers, scheduler, cluster, client, dashboard
         Where results are saved and tasks run. With a store, the same call resumes.
 

@@ -1,7 +1,7 @@
 """The maximum likelihood fit of a logistic model to covariate patterns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gofdist.arrays import Bools, Floats
+from gofdist.conventions import LOGIT
 from gofdist.data.patterns import Patterns
 from gofdist.data.pooling import largest_sizes
 from gofdist.errors import InputError
-from gofdist.model import newton
-from gofdist.model.basis import DESIGN_TOLERANCE, orthonormal, project_out
+from gofdist.model import links, newton
+from gofdist.model.basis import ADDED_TOLERANCE, DESIGN_TOLERANCE, orthonormal, project_out
 
 _MOST_SCALE = 1e70  # of a column, so that its fourth power is a number
 NOT_CONVERGED = (
@@ -43,7 +44,11 @@ class Fit:
     probabilities: Floats
     complements: Floats  # 1 - probabilities, accurate when that is tiny
     separated: bool
-    offset: Floats | None = None  # which `eta` includes
+    offset: Floats | None = None  # which the predictor includes
+    link: str = LOGIT
+    # Under another link: the linear predictor, and the `slopes` of the log odds along it.
+    predictor: Floats | None = None
+    slopes: Floats | None = None
 
     @property
     def separated_patterns(self) -> Bools:
@@ -58,10 +63,19 @@ class Fit:
         """The variance of each pattern's count, n p (1 - p)."""
         return self.trials * self.probabilities * self.complements
 
+    @property
+    def tangents(self) -> Floats:
+        """How each coefficient moves the log odds: columns x patterns."""
+        return self.columns if self.slopes is None else self.columns * self.slopes
+
     @cached_property
     def minus_twice_log_likelihood(self) -> float:
         """-2 log L without binomial coefficients, so that pooling does not change it."""
-        return newton.minus_twice_log_likelihood(self.eta, self.events, self.trials)
+        if self.predictor is None:
+            return newton.minus_twice_log_likelihood(self.eta, self.events, self.trials)
+        finite = ~self.separated_patterns
+        counts = self.events[finite], self.trials[finite]
+        return links.loss_at(self.link, self.predictor[finite], *counts)
 
     @property
     def coefficients(self) -> Floats:
@@ -79,15 +93,19 @@ class Fit:
 
     @cached_property
     def _estimates(self) -> _Estimates:
-        """Regress `eta` on the design by weighted least squares, without separated patterns."""
+        """Regress the predictor on the design, weighted, and without separated patterns."""
         finite = ~self.separated_patterns
         eta_errors = np.full(len(finite), np.nan)
         if not finite.any() or not self.rank:
             return _Estimates(np.full(self.rank, np.nan), np.full(self.rank, np.nan), eta_errors)
-        design, root = self.columns.T[finite], np.sqrt(self.weights[finite])
+        design, root = self.tangents.T[finite], np.sqrt(self.weights[finite])
         lengths = np.linalg.norm(design * root[:, None], axis=0)
         lengths[lengths == 0] = 1
-        estimated = self.eta if self.offset is None else self.eta - self.offset
+        estimated = self.eta if self.predictor is None else self.predictor
+        if self.offset is not None:
+            estimated = estimated - self.offset
+        if self.slopes is not None:
+            estimated = estimated * self.slopes
         weighted = np.column_stack([design / lengths, estimated[finite]]) * root[:, None]
         triangle = np.asarray(np.linalg.qr(weighted, mode="r"))
         left, values, right = np.linalg.svd(triangle[:, :-1], full_matrices=False)
@@ -114,9 +132,13 @@ def separating_terms(patterns: Patterns, separated: Callable[[Patterns], Bools])
 
 
 def fit_arrays(
-    design: ArrayLike, events: ArrayLike, trials: ArrayLike, offset: Floats | None = None
+    design: ArrayLike,
+    events: ArrayLike,
+    trials: ArrayLike,
+    offset: Floats | None = None,
+    link: str = LOGIT,
 ) -> Fit:
-    """Fit `events` out of `trials` on a design of patterns x columns. `eta` includes `offset`."""
+    """Fit `events` out of `trials` on a design of patterns x columns."""
     columns = np.array(np.transpose(design), dtype=np.float64, order="C")
     successes, sizes = np.array(events, dtype=np.float64), np.array(trials, dtype=np.float64)
     eta, probabilities, complements = np.zeros((3, len(sizes)))
@@ -133,7 +155,7 @@ def fit_arrays(
     if outcome == newton.NOT_CONVERGED:
         raise InputError(NOT_CONVERGED)
     newton.fill_probabilities(eta, probabilities, complements)
-    return Fit(
+    fit = Fit(
         columns=columns,
         events=successes,
         trials=sizes,
@@ -142,6 +164,41 @@ def fit_arrays(
         complements=complements,
         separated=outcome == newton.SEPARATED,
         offset=offset,
+    )
+    return fit if link == LOGIT else with_link(fit, link)
+
+
+def with_link(fit: Fit, link: str) -> Fit:
+    """Fit the same model under another link. The same patterns are separated under every one."""
+    finite = ~fit.separated_patterns
+    events, trials, columns = fit.events[finite], fit.trials[finite], fit.columns[:, finite]
+    # Without its separated patterns, a design may have lost rank.
+    tolerance = ADDED_TOLERANCE if fit.separated else DESIGN_TOLERANCE
+    weights = fit.weights[finite] + 1e-12 * trials
+    basis = orthonormal(np.ascontiguousarray(columns), weights, tolerance, 0.0)
+    offset = np.zeros(len(events)) if fit.offset is None else fit.offset[finite]
+    # The start is the given fit on this link's scale; or if a wild value makes that worse, zero.
+    starts = [
+        offset + (basis @ (weights * (target - offset))) @ basis
+        for target in (links.predictor_at(link, fit.eta[finite]), 0.0)
+    ]
+    start = min(starts, key=lambda start: links.loss_at(link, start, events, trials))
+    accuracy = newton.FULL_ACCURACY
+    if not links.maximise(link, basis, events[None], trials, start[None], accuracy, exists=True)[0]:
+        raise InputError(NOT_CONVERGED)
+    predictor, eta, slopes = fit.eta.copy(), fit.eta.copy(), np.ones(len(finite))
+    predictor[finite] = start
+    eta[finite], slopes[finite] = links.log_odds_and_slopes(link, start)
+    probabilities, complements = np.empty((2, len(eta)))
+    newton.fill_probabilities(eta, probabilities, complements)
+    return replace(
+        fit,
+        eta=eta,
+        probabilities=probabilities,
+        complements=complements,
+        link=link,
+        predictor=predictor,
+        slopes=slopes,
     )
 
 
@@ -163,4 +220,5 @@ def require_moderate_units(patterns: Patterns) -> None:
 def fit_model(patterns: Patterns) -> Fit:
     """Fit the patterns. Any strata get an intercept each, which suits only a few of them."""
     require_moderate_units(patterns)
-    return fit_arrays(full_design(patterns), patterns.events, patterns.trials, patterns.offset)
+    counts = patterns.events, patterns.trials
+    return fit_arrays(full_design(patterns), *counts, patterns.offset, patterns.link)

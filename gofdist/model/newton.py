@@ -92,7 +92,7 @@ def _linearise(
 
 
 @borrowing
-def _newton_step(
+def newton_step(
     basis: Floats, residuals: Floats, weights: Floats, lower: Floats, step: Floats
 ) -> bool:
     """Put Newton's change of eta in `step`. False if the information is nearly singular.
@@ -131,7 +131,7 @@ def _newton_step(
 
 
 @borrowing
-def _is_within(step: Floats, bound: float) -> bool:
+def is_within(step: Floats, bound: float) -> bool:
     inside = True
     for i in range(len(step)):
         inside &= abs(step[i]) < bound
@@ -148,10 +148,10 @@ def climb(basis: Floats, events: Floats, trials: Floats, eta: Floats, accuracy: 
     residuals, weights, step = work[0], work[1], work[2]
     for _ in range(_PLAIN_STEPS):
         _linearise(eta, events, trials, residuals, weights)
-        if not _newton_step(basis, residuals, weights, lower, step):
+        if not newton_step(basis, residuals, weights, lower, step):
             return False
         add_scaled(eta, 1.0, step)
-        if _is_within(step, accuracy):
+        if is_within(step, accuracy):
             return True
     return False
 
@@ -199,7 +199,7 @@ def _climb_carefully(
         for i in range(len(eta)):  # a pattern far on its wrong side must not lose all its weight
             weights[i] = max(weights[i], 1e-9 * abs(residuals[i]))
         frame = orthonormal(basis, weights, DESIGN_TOLERANCE, 0.0)
-        if not _newton_step(frame, residuals, weights, lower, step):
+        if not newton_step(frame, residuals, weights, lower, step):
             return False
         for i in range(len(eta)):
             step[i] = step[i] if trials[i] > 0 else 0.0
@@ -214,6 +214,6 @@ def _climb_carefully(
                 copy_into(eta, proposal)
                 break
             scale *= 0.5
-        if _is_within(step, accuracy) or gain < 1e-24:
+        if is_within(step, accuracy) or gain < 1e-24:
             return True
     return gain < 1e-12

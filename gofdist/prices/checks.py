@@ -19,6 +19,8 @@ SMALL_PVALUES_SECONDS = 0.5  # for the bootstrap that bears out small p-values
 GIVEN_ROWS_SECONDS = 2.0  # for the bootstrap of rows of counts that share a pattern
 INLINE_VERDICT_SECONDS = 2.0  # while the verdict's draws are fewer, no workers start for them
 
+OTHER_LINK = 250.0  # nanoseconds more for each pattern of a refit, under a link but the logit
+
 MOST_FIRTH_WORK = 3e7  # size times rank cubed, for Firth's estimates under separation
 MOST_STRATA_WORK = 3e8  # size times the strata squared, for an intercept in each
 
@@ -52,10 +54,10 @@ def verdict_table(*, size: int, n_columns: int, n_probes: int, n_level_sums: int
     return 1e-9 * (70 * n_probes + size * each)
 
 
-def bootstrap_draw(*, size: int, rank: int, test_costs: list[float]) -> float:
+def bootstrap_draw(*, size: int, rank: int, test_costs: list[float], extra: float = 0.0) -> float:
     """Seconds to draw outcomes, fit them, and run tests of these costs in nanoseconds."""
     tests = sum(TEST_CALL + cost for cost in test_costs)
-    return 1e-9 * (2 * fit_cost(size, rank) + 30 * size + tests)
+    return 1e-9 * (2 * fit_cost(size, rank) + (30 + extra) * size + tests)
 
 
 def test_of_table(*, size: int, table_cost: float) -> float:

@@ -3,6 +3,7 @@
 The fit and the large-sample tests are priced in `statistics`.
 """
 
+from gofdist.prices.checks import OTHER_LINK
 from gofdist.prices.statistics import fit_cost
 
 PYTHON_SECONDS = 1e-3  # for each data set that Python reads, or that it hands to a test
@@ -30,3 +31,8 @@ def drawing_seconds(n_rows: int, n_columns: int) -> float:
 def testing_seconds(size: int, rank: int, tests_cost: float) -> float:
     """Price one replicate's fit, and large-sample tests that cost so many nanoseconds."""
     return 1e-9 * (fit_cost(size, rank) + tests_cost)
+
+
+def other_link_seconds(size: int) -> float:
+    """Price a replicate's second fit, under a link that is not the logit."""
+    return 1e-4 + 2e-9 * OTHER_LINK * size

@@ -106,6 +106,7 @@ class Block:
             labelled=[name for name, column in columns.items() if column.labels],
             draws=settings["draws"],
             has_offset=design.offset is not None,
+            link=self.scenario.study.link,
             classes=None if classes is None else classes.moments,
         )
 
@@ -121,7 +122,8 @@ class Block:
         variables |= {name: drawn.columns[name].shown() for name in wanted}
         by = (drawn.columns[name].values for name in self.scenario.study.settings["by"])
         keys, rows = [*design.keys(), *by], context.rows(variables)
-        return tests, fitted_batch(drawn, matrix, design.offset, keys, rows, seeds)
+        link = self.scenario.study.link
+        return tests, fitted_batch(drawn, matrix, design.offset, keys, rows, seeds, link)
 
     def _run_many(self, start: int, count: int) -> None:
         """Run `count` replicates from the row `start`, by the compiled route where they can."""

@@ -9,10 +9,14 @@ from gofdist.arrays import Floats, Ints
 from gofdist.checks import status
 from gofdist.checks.battery.engine import Batch
 from gofdist.checks.statistics.common.sample import Pooled, matrix_at
+from gofdist.conventions import LOGIT
+from gofdist.errors import InputError
 from gofdist.model import newton
 from gofdist.model.basis import orthonormal, project_out
+from gofdist.model.fit import Fit, with_link
 from gofdist.numerics.compiled import kernel
 from gofdist.numerics.instructions import borrowed
+from gofdist.numerics.logistic import expit
 from gofdist.numerics.sorting import stable_order
 from gofdist.numerics.vectors import copy_into, take_into
 from gofdist.study.generate import Draw
@@ -135,6 +139,30 @@ def _fit(
             statuses[index] = status.NOT_CONVERGED
 
 
+def _change_link(link: str, pooled: Pooled, offset_row: int, eta: Floats, statuses: Ints) -> None:
+    """Fit each replicate again under `link`, and put the fit's tangents in place of its design."""
+    starts, design = pooled.starts, slice(2, 2 + pooled.n_columns)
+    for index in np.flatnonzero(statuses == status.OK).tolist():
+        rows = matrix_at(pooled.values, starts, index, design.stop + pooled.n_variables)
+        log_odds = eta[starts[index] : starts[index + 1]]
+        by_logit = Fit(
+            columns=rows[design],
+            events=rows[0],
+            trials=rows[1],
+            eta=log_odds,
+            probabilities=expit(log_odds),
+            complements=expit(-log_odds),
+            separated=False,
+            offset=rows[offset_row] if offset_row else None,
+        )
+        try:
+            fit = with_link(by_logit, link)
+        except InputError:
+            statuses[index] = status.NOT_CONVERGED
+        else:
+            log_odds[:], rows[design] = fit.eta, fit.tangents
+
+
 def fitted_batch(
     drawn: Draw,
     design: Floats,
@@ -142,6 +170,7 @@ def fitted_batch(
     keys: Sequence[Any],
     variables: Sequence[Floats],
     seeds: Ints,
+    link: str,
 ) -> Batch:
     """Pool and fit the replicates of `drawn`, of which there is one for each seed.
 
@@ -165,6 +194,8 @@ def fitted_batch(
     _pool(drawn.events, drawn.trials, design, extra, key_rows, pooled, statuses)
     eta, true_eta = np.empty(total), np.empty(total if has_truth else 0)
     _fit(pooled, offset_row, eta, true_eta, statuses)
+    if link != LOGIT:
+        _change_link(link, pooled, offset_row, eta, statuses)
     return Batch(
         pooled, eta, statuses, rank=width, seeds=seeds, true_eta=true_eta if has_truth else None
     )

@@ -17,7 +17,9 @@ from gofdist.errors import InputError
 from gofdist.model.fit import fit_arrays
 from gofdist.study.scenarios import Study
 
-FITTED = "fitted"  # in a predictor: the log odds that the model fits to the data's own outcome
+FITTED = (
+    "fitted"  # in a predictor: the linear predictor that the model fits to the data's own outcome
+)
 
 
 def read_fixed(data: Any, study: Study, options: DataOptions) -> Patterns:
@@ -58,7 +60,7 @@ def read_fixed(data: Any, study: Study, options: DataOptions) -> Patterns:
         events, trials, _ = read_response(
             response, columns, options.event, lambda row: table.place(places[row])
         )
-        shown[FITTED] = _fitted_log_odds(formulas[0], columns, events, trials)
+        shown[FITTED] = _fitted_predictor(formulas[0], columns, events, trials, study.link)
     ones = np.ones(len(places), dtype=np.int64)
     return Patterns(
         design=np.ones((len(ones), 1)),
@@ -70,20 +72,22 @@ def read_fixed(data: Any, study: Study, options: DataOptions) -> Patterns:
     )
 
 
-def _fitted_log_odds(formula: Formula, columns: dict[str, Column], events: Any, trials: Any) -> Any:
-    """Fit the model to the data's own outcome, and return each row's log odds."""
+def _fitted_predictor(
+    formula: Formula, columns: dict[str, Column], events: Any, trials: Any, link: str
+) -> Any:
+    """Fit the model to the data's own outcome, and return each row's linear predictor."""
     if missing := set(formula.columns) - set(columns):
         raise InputError(f"`{FITTED}` needs {min(missing)} to come from the data.")
     variables = [evaluate_variable(variable, columns) for variable in formula.variables]
     design = build_design(formula, variables, len(trials))
     matrix, offset = design.matrix(), design.offset
     finite = np.isfinite(matrix).all() and (offset is None or np.isfinite(offset).all())
-    if not finite or (fit := fit_arrays(matrix, events, trials, offset)).separated:
+    if not finite or (fit := fit_arrays(matrix, events, trials, offset, link)).separated:
         raise InputError(
             f"The model has no finite fit to these data, so there is no `{FITTED}`. "
             "`gofdist check` says why."
         )
-    return fit.eta
+    return fit.eta if fit.predictor is None else fit.predictor
 
 
 def fixed_columns(rows: Patterns | None) -> dict[str, Column]:

@@ -13,12 +13,14 @@ from gofdist.checks.battery.context import Context
 from gofdist.checks.battery.engine import ReadyTest, context_of
 from gofdist.checks.overall.pvalues import draw_seconds
 from gofdist.checks.overall.result import Undefined
+from gofdist.conventions import LOGIT
 from gofdist.data.formulas.design import Design
 from gofdist.data.formulas.formula import parse_formula
 from gofdist.data.pooling import group_rows
 from gofdist.data.prepare import prepare
 from gofdist.errors import InputError, did_you_mean
 from gofdist.model.fit import fit_model
+from gofdist.model.links import predictor_at
 from gofdist.prices import study as prices
 from gofdist.prices.statistics import TEST_CALL
 from gofdist.study.block import Block
@@ -123,7 +125,7 @@ def _inspect(scenario: Scenario) -> tuple[int, float]:
         drawn = draw(scenario, 0, -(-_LOOK_ROWS // n_rows), with_truth=True, most_rows=_LOOK_ROWS)
         design = drawn.design()
         matrix = _finite_matrix(drawn, design)
-        null, rank = _is_model_true(matrix, design.offset, drawn.true_eta), matrix.shape[1]
+        null, rank = _is_model_true(matrix, design.offset, drawn), matrix.shape[1]
         distinct = len(group_rows(design.keys(), design.n_rows).starts)
         size = n_rows if distinct > design.n_rows / 2 else min(n_rows, distinct)
         seconds = prices.drawing_seconds(n_rows, len(drawn.columns))
@@ -137,6 +139,8 @@ def _inspect(scenario: Scenario) -> tuple[int, float]:
         )
     tests_cost = sum(_cost(call, context, size, rank) for call in block.calls.values())
     seconds += prices.testing_seconds(size, rank, tests_cost)
+    if scenario.study.link != LOGIT:
+        seconds += prices.other_link_seconds(size)
     for test in block.others.values():
         seconds += prices.PYTHON_SECONDS
         if isinstance(test, OverallTest):
@@ -169,14 +173,18 @@ def _finite_matrix(drawn: Draw, design: Design) -> Floats:
     return matrix
 
 
-def _is_model_true(matrix: Floats, offset: Floats | None, true_eta: Floats | None) -> int:
-    """Judge whether the true log odds, less the offset, are a combination of the columns."""
-    if true_eta is None:
+def _is_model_true(matrix: Floats, offset: Floats | None, drawn: Draw) -> int:
+    """Judge whether the columns and the offset give the true risks, under the fitted link."""
+    if drawn.true_eta is None:
         return UNKNOWN
-    kept = np.abs(true_eta) < 14  # beyond that, another link's log odds have lost their digits
+    kept = (
+        np.abs(drawn.true_eta) < 14
+    )  # beyond that, another link's log odds have lost their digits
     if kept.sum() <= matrix.shape[1]:
         return UNKNOWN
-    columns, eta = matrix[kept], (true_eta if offset is None else true_eta - offset)[kept]
+    columns, eta = matrix[kept], predictor_at(drawn.scenario.study.link, drawn.true_eta[kept])
+    if offset is not None:
+        eta = eta - offset[kept]
     columns = columns / np.maximum(np.abs(columns).max(axis=0), 1e-300)
     residuals = eta - columns @ np.linalg.lstsq(columns, eta)[0]
     return TRUE_MODEL if np.abs(residuals).max() < 1e-7 else FALSE_MODEL

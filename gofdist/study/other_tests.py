@@ -49,7 +49,10 @@ def _no_answer(cause: int) -> Verdict:
 
 
 def reading_options(scenario: Scenario, decimals: int | None = None) -> DataOptions:
-    return DataOptions(by=scenario.study.settings["by"], decimals=decimals, totals="keep")
+    study = scenario.study
+    return DataOptions(
+        by=study.settings["by"], decimals=decimals, totals="keep", link_function=study.link
+    )
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,9 @@ class ExactTest:
     def plan(self, data: Any) -> Plan[ExactResult]:
         from gofdist.exact.fit_test.planner import exact_plan
 
-        return exact_plan(prepare(data, self.model, self.reading), self.options)
+        patterns = prepare(data, self.model, self.reading)
+        patterns.require_logit("It")
+        return exact_plan(patterns, self.options)
 
     def __call__(self, data: Any, seed: int) -> Verdict:
         from gofdist.exact.fit_test.planner import exact_plan
@@ -155,7 +160,8 @@ class OwnTest:
         variables = [evaluate_variable(variable, columns) for variable in formula.variables]
         events, trials, _ = read_response(formula.response, columns, None, table.place)
         design = build_design(formula, variables, len(trials))
-        return fit_arrays(design.matrix(), events, trials, design.offset).probabilities
+        link = self.scenario.study.link
+        return fit_arrays(design.matrix(), events, trials, design.offset, link).probabilities
 
 
 StudyTest = TestCall | OverallTest | ExactTest | OwnTest

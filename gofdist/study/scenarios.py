@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from gofdist.conventions import LOGIT
 from gofdist.data import limits
 from gofdist.data.column import Column
 from gofdist.data.formulas.expression import parse_tree
@@ -107,6 +108,11 @@ class Study:
     functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
 
     @property
+    def link(self) -> str:
+        """That of the model that is fitted."""
+        return self.settings.get("link_function", LOGIT)
+
+    @property
     def has_generator(self) -> bool:
         return GENERATOR in self.settings.get("functions", {})
 
@@ -134,10 +140,10 @@ class Study:
         return Family(name, grid, model, settings["covariates"] | design["covariates"], truth)
 
     def described(self) -> list[tuple[str, str]]:
-        """Return a label and the true model in words, for each family."""
+        """Return labels and words for any fitted link, and for the true model of each family."""
+        lines = [] if self.link == LOGIT else [("Fitted link", self.link)]
         if self.has_generator:
-            return [("True model", "that of your own generator")]
-        lines = []
+            return [*lines, ("True model", "that of your own generator")]
         for family in self.families:
             if "prevalence" in family.truth:
                 truth = f"risk = {family.truth['prevalence']}"

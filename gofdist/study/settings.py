@@ -7,10 +7,10 @@ from typing import Any
 from gofdist import validate
 from gofdist.checks.battery.context import DEFAULT_DRAWS
 from gofdist.checks.battery.registry import STUDY_DEFAULT, TESTS
-from gofdist.conventions import ALPHA, DEFAULT_SEED
+from gofdist.conventions import ALPHA, DEFAULT_SEED, LINK_FUNCTIONS, LOGIT
 from gofdist.errors import InputError, unknown_name
 
-_RUN_KEYS = ("tests", "replicates", "alpha", "seed", "draws", "by", "keep")
+_RUN_KEYS = ("tests", "replicates", "alpha", "seed", "draws", "by", "keep", "link_function")
 _TABLE_KEYS = ("covariates", "truth")
 KEYS = ("model", *_RUN_KEYS, "grid", "scenarios", *_TABLE_KEYS)
 DESIGN_KEYS = ("model", *_TABLE_KEYS)  # which a named scenario may set for itself
@@ -21,9 +21,12 @@ _TRUTH_KEYS = ("predictor", "link", "prevalence")
 def checked_settings(keys: Mapping[str, Any]) -> dict[str, Any]:
     """Check a study's keys, and fill in the defaults. None stands for a key not given."""
     given = {key: value for key, value in keys.items() if value is not None}
-    tests = validate.names("tests", given.get("tests", STUDY_DEFAULT))
+    link = validate.one_of("link_function", given.get("link_function", LOGIT), LINK_FUNCTIONS)
+    usable = [name for name, entry in TESTS.items() if link == LOGIT or entry.takes_any_link]
+    default = [name for name in STUDY_DEFAULT if name in usable]
+    tests = validate.names("tests", given.get("tests", default))
     if "all" in tests:  # less the one test that needs to be told its strata
-        rest = [name for name in TESTS if name != "pulkstenis_robinson" and name not in tests]
+        rest = [name for name in usable if name != "pulkstenis_robinson" and name not in tests]
         place = tests.index("all")
         tests[place : place + 1] = rest
     keep = validate.one_of("keep", given.get("keep", "replicates"), ("replicates", "rates"))
@@ -42,8 +45,11 @@ def checked_settings(keys: Mapping[str, Any]) -> dict[str, Any]:
         "scenarios": _scenarios(given.get("scenarios", {})),
         **_design(given),
     }
-    if keep != "replicates":  # earlier stores lack the key
+    # Earlier stores lack these keys.
+    if keep != "replicates":
         settings["keep"] = keep
+    if link != LOGIT:
+        settings["link_function"] = link
     return settings
 
 

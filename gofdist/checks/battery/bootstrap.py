@@ -65,7 +65,8 @@ class Bootstrap:
     def draw_seconds(self) -> float:
         size, rank = self.null.size, len(self.columns)
         test_costs = [test.call.entry.cost(size, rank, 1) for test in self.tests]
-        return prices.bootstrap_draw(size=size, rank=rank, test_costs=test_costs)
+        extra = self.null.extra_price(0)
+        return prices.bootstrap_draw(size=size, rank=rank, test_costs=test_costs, extra=extra)
 
     def results(self, n_draws: int, seed: int) -> list[BootstrapResult]:
         counts = calibrate(self.null, self.statistics, bootstrap_draws(n_draws, seed))
@@ -85,6 +86,8 @@ class Bootstrap:
         rows = np.vstack([null.events, null.trials, self.columns, self.variables])
         values = np.tile(rows, (count, 1, 1))
         values[:, 0] = fits.events
+        if fits.tilts is not None:
+            values[:, 2 : 2 + len(self.columns)] *= fits.tilts[:, None]
         starts = null.size * np.arange(count + 1)
         return Batch(
             pooled=Pooled(values.ravel(), starts, len(self.columns), len(self.variables)),

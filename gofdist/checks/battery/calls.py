@@ -32,6 +32,10 @@ class TestCall:
         return self.options.get("estimator", "ml")
 
     @property
+    def takes_any_link(self) -> bool:
+        return self.entry.takes_any_link and self.estimator != "discriminant"
+
+    @property
     def text(self) -> str:
         """The shortest call that `parse_test` reads as this one."""
         usual = make_call(self.name, {}).options

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from gofdist.arrays import Floats
 from gofdist.checks.statistics.common.grouping import NO_VARIABLE
+from gofdist.conventions import LOGIT
 from gofdist.errors import InputError, unknown_name
 
 DEFAULT_DRAWS = 999
@@ -29,6 +30,7 @@ class Context:
     external: bool = False  # whether the risks were predicted elsewhere
     has_certain_risks: bool = False  # of exactly 0 or 1, from elsewhere
     has_offset: bool = False
+    link: str = LOGIT
     # In a study of class-by-class normals: the event rate, and the true predictor's mean among
     # failures, its mean among events and its variance.
     classes: tuple[float, float, float, float] | None = None

@@ -29,6 +29,7 @@ from gofdist.checks.statistics.common.slots import (
     STATISTIC,
 )
 from gofdist.checks.statistics.discriminant import discriminant_predictors
+from gofdist.conventions import LOGIT
 from gofdist.data.patterns import Patterns
 from gofdist.data.pooling import independent_columns
 from gofdist.errors import InputError
@@ -53,6 +54,8 @@ class ReadyTest:
     def of(cls, call: TestCall, context: Context) -> "ReadyTest":
         if context.external and call.estimator != "ml":
             raise InputError("Risks from elsewhere have no estimator. Leave that option out.")
+        if context.link != LOGIT and not call.takes_any_link:
+            return cls(call, refusal="It is defined only for the logit link.")
         if context.has_offset and (
             call.estimator == "discriminant" or call.name == "hosmer_lemeshow_normal"
         ):
@@ -216,6 +219,7 @@ def context_of(patterns: Patterns, external: bool = False, **settings: Any) -> C
         factors=patterns.factors,
         labelled=labelled,
         has_offset=patterns.offset is not None,
+        link=patterns.link,
         external=external,
         has_certain_risks=external and bool(np.isin(given_risks(patterns), (0, 1)).any()),
         **settings,
@@ -233,7 +237,7 @@ def ready_tests(
 def batch_of(patterns: Patterns, fit: Fit, context: Context, seed: int = 0) -> Batch:
     """One data set, with the variables that the tests have asked of `context`."""
     variables = context.rows(variables_of(patterns))
-    eta, columns = fit.eta, fit.columns
+    eta, columns = fit.eta, fit.tangents
     if context.has_certain_risks:
         eta = columns = np.nan_to_num(eta, posinf=_CERTAIN, neginf=-_CERTAIN)
     values = np.concatenate([fit.events, fit.trials, columns.ravel(), *variables])

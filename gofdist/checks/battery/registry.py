@@ -47,6 +47,7 @@ class Entry:
     limit: str = ""  # what `too_large` means
     follows_the_fit: bool = False  # its deviate's mean does, so a bootstrap must take that off
     takes_certain_risks: bool = False  # it needs no subject's log odds or variance alone
+    takes_any_link: bool = False  # it sees the model only through its fitted risks and its basis
     refits: bool = False  # a larger model, to each table
     caution: str | None = None  # that it always carries
 
@@ -188,7 +189,12 @@ def _royston_entry(quadratic: bool) -> Entry:
 
 
 _PEARSON = Entry(
-    pearson.pearson, details.cells, options=("cells",), settings=_by_subject, follows_the_fit=True
+    pearson.pearson,
+    details.cells,
+    options=("cells",),
+    settings=_by_subject,
+    follows_the_fit=True,
+    takes_any_link=True,
 )
 _HOSMER_LEMESHOW = Entry(
     grouped.hosmer_lemeshow,
@@ -196,6 +202,7 @@ _HOSMER_LEMESHOW = Entry(
     options=("groups", "rule", "estimator"),
     settings=_risk_groups,
     takes_certain_risks=True,
+    takes_any_link=True,
 )
 
 TESTS: dict[str, Entry] = {
@@ -208,6 +215,7 @@ TESTS: dict[str, Entry] = {
         settings=lambda options, context: (_by_subject(options, context), False),
         reference="two_sided",
         follows_the_fit=True,
+        takes_any_link=True,
     ),
     "pearson_mccullagh": Entry(
         pearson.standardised_pearson,
@@ -221,6 +229,7 @@ TESTS: dict[str, Entry] = {
         details.standardised,
         reference="two_sided",
         takes_certain_risks=True,
+        takes_any_link=True,
     ),
     "hosmer_lemeshow_c": _HOSMER_LEMESHOW,
     "hosmer_lemeshow_h": replace(_HOSMER_LEMESHOW, options=("groups", "estimator")),
@@ -269,6 +278,7 @@ TESTS: dict[str, Entry] = {
         options=("strata", "kind"),
         settings=_pulkstenis_robinson,
         price=prices.PULKSTENIS_ROBINSON,
+        takes_any_link=True,
     ),
     "partition_overall": _partition_entry(refit.OVERALL),
     "partition_between": _partition_entry(refit.BETWEEN),
@@ -280,7 +290,9 @@ TESTS: dict[str, Entry] = {
         price=prices.INFORMATION_MATRIX,
         limit=f"{score.MOST_GROUPS} products, and {score.MOST_CELLS:,} patterns times products",
     ),
-    "farrington": Entry(pearson.farrington, details.deviate, reference="upper"),
+    "farrington": Entry(
+        pearson.farrington, details.deviate, reference="upper", takes_any_link=True
+    ),
     "giviti": Entry(
         giviti.giviti, details.polynomial, reference="selected", price=prices.GIVITI, refits=True
     ),
@@ -291,6 +303,7 @@ TESTS: dict[str, Entry] = {
         settings=_tolerant_groups,
         reference="noncentral",
         takes_certain_risks=True,
+        takes_any_link=True,
     ),
 }
 # What "all" did not yet stand for in release 1.0.0, whose stores resume without them.

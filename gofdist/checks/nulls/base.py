@@ -23,6 +23,9 @@ class Fits:
     trials: Floats
     events: Floats
     etas: Floats  # the fitted log odds
+    # Under another link than the logit, each column's effect on those depends on the fit. This is
+    # the factor by which it differs from that at the observed fit.
+    tilts: Floats | None = field(default=None, kw_only=True)
 
     @cached_property
     def means(self) -> Floats:
@@ -45,7 +48,7 @@ class NullModel(ABC):
     patterns: Patterns  # those whose counts can vary
     rows: Ints  # their places among all the patterns
     eta: Floats  # their fitted log odds
-    basis: Floats  # columns x patterns; it spans what a refit estimates
+    basis: Floats  # columns x patterns; it spans the moves in `eta` that a refit can make
     accuracy: float = field(default=SCORE_ACCURACY, kw_only=True)
 
     is_fitted: ClassVar[bool] = True  # whether each draw gets a fit of its own
@@ -82,6 +85,10 @@ class NullModel(ABC):
     def with_columns(self, added: Floats) -> "NullModel":
         """The same, but that `fit` also estimates a coefficient for each row of `added`."""
         return replace(self, basis=np.vstack([self.basis, added]))
+
+    def in_log_odds(self, columns: Floats) -> Floats:
+        """How columns that were added to the design would move the log odds."""
+        return columns
 
     def extra_price(self, n_probe_columns: int) -> float:
         """Nanoseconds for each pattern of a draw, beyond those for independent subjects."""

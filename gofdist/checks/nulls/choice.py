@@ -6,7 +6,9 @@ from gofdist.arrays import Floats, Ints
 from gofdist.checks.nulls.base import NullModel
 from gofdist.checks.nulls.given_risks import GivenRisks
 from gofdist.checks.nulls.independent import Independent
+from gofdist.checks.nulls.linked import Linked
 from gofdist.checks.nulls.within_strata import WithinStrata
+from gofdist.conventions import LOGIT
 from gofdist.data.patterns import Patterns
 from gofdist.model.fit import Fit
 from gofdist.model.strata import StrataFit, informative_patterns
@@ -26,7 +28,8 @@ def null_model_of(
     if not external and len(rows):
         if isinstance(fit, StrataFit):
             return WithinStrata.of(patterns, fit, rows)
-        independent = Independent.of(patterns, fit, rows)
+        kind = Independent if patterns.link == LOGIT else Linked
+        independent = kind.of(patterns, fit, rows)
         if len(independent.basis):  # else an offset is the whole model
             return independent
     return GivenRisks.at(patterns, rows, fit.eta[rows])

@@ -2,8 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -38,6 +37,21 @@ class Covariate:
             return patterns.design[:, list(self.columns)]
         values = patterns.covariates[self.source][:, None]
         return (values == np.unique(values)[1:]).astype(float) if self.is_factor else values
+
+
+@dataclass(frozen=True, kw_only=True)
+class Change:
+    """A change to a formula: some products to add, or a new variable in one covariate."""
+
+    added: tuple[Term, ...] = ()
+    covariate: Covariate | None = None
+    argument: str = ""  # one of its terms, or the column that it is made of
+    form: str = "{}"  # of the new variable, such as "log({})"
+    replaces: bool = False  # the covariate's own, and in interactions too, to stay hierarchical
+
+    @property
+    def text(self) -> str:
+        return self.form.format(self.argument)
 
 
 @dataclass(frozen=True)
@@ -77,24 +91,54 @@ class Model:
         is_whole = patterns.offset is None or bool(offsets)
         return cls(response, terms, last_words if is_whole else None, covariates)
 
-    def with_terms(self, added: Sequence[Term]) -> str | None:
-        """The formula with these terms too. None if it cannot be written."""
-        present = [set(term) for term in self.terms]
-        return self._written([*self.terms, *(term for term in added if set(term) not in present)])
+    def changed(self, change: Change) -> Self:
+        """With other terms. Its `covariates` are still the earlier ones."""
+        terms, added = self.terms, change.added
+        if change.covariate is not None:
+            old = change.covariate.texts if change.replaces else ()
+            terms = [
+                tuple(dict.fromkeys(change.text if part in old else part for part in term))
+                for term in terms
+            ]
+            if terms == self.terms:
+                added = ((change.text,),)
+        present = [set(term) for term in terms]
+        terms = [*terms, *(term for term in added if set(term) not in present)]
+        return replace(self, terms=list(dict.fromkeys(terms)))
 
-    def with_replaced(self, covariate: Covariate, text: str) -> str | None:
-        """The formula with `text` for a covariate: in interactions too, to stay hierarchical."""
-        terms = (
-            tuple(dict.fromkeys(text if part in covariate.texts else part for part in term))
-            for term in self.terms
-        )
-        return self._written(list(dict.fromkeys(terms)))
+    def columns_of_terms(self, patterns: Patterns) -> list[tuple[int, ...]]:
+        """Each term's places in the design that the model was taken from."""
+        return [columns for name, columns in patterns.terms.items() if name != INTERCEPT]
 
-    def _written(self, terms: list[Term]) -> str | None:
-        if self.last_words is None:
-            return None
-        written = f"{self.response} ~ {' + '.join(map(':'.join, terms))}{self.last_words}"
-        return _CONTRASTS.sub(r"C(\1)", written)
+    @property
+    def text(self) -> str:
+        """The formula, without any offset that has no name."""
+        return f"{self.response} ~ {' + '.join(map(':'.join, self.terms))}{self.last_words or ''}"
+
+    @property
+    def formula(self) -> str | None:
+        """The formula for a user to run. None if it cannot be written."""
+        return None if self.last_words is None else runnable(self.text)
+
+
+def runnable(formula: str) -> str:
+    """Without statsmodels' contrasts, which change no fit."""
+    return _CONTRASTS.sub(r"C(\1)", formula)
+
+
+def term_names(model: Model, patterns: Patterns) -> list[str]:
+    """What a design would call each of the model's terms."""
+    spelled, _ = _spelled_terms(replace(patterns, model=model.text))
+    names = {frozenset(map(_text, variables)): name for name, variables in spelled.items()}
+    return [names.get(frozenset(map(_standard, term)), ":".join(term)) for term in model.terms]
+
+
+def _standard(text: str) -> str:
+    """A variable as `_text` would spell it, if it can be read."""
+    try:
+        return _text(parse_formula(f"y ~ {text}").variables[0])
+    except InputError:
+        return text
 
 
 def _without_terms(

@@ -7,7 +7,7 @@ import numpy as np
 
 from gofdist.arrays import Floats
 from gofdist.checks.nulls.base import NullModel
-from gofdist.checks.overall.covariates import Covariate, Model
+from gofdist.checks.overall.covariates import Change, Covariate, Model
 from gofdist.checks.overall.probes import (
     FEW_VALUES,
     OMITTED,
@@ -30,9 +30,9 @@ def omitted_probes(null: NullModel, model: Model) -> Iterator[Probe]:
         n_values = len(np.unique(values))
         if n_values < 2 or _is_in_model(null, model, name, n_values):
             continue
-        probes = [_of_levels(null, model, name)]
+        probes = [_of_levels(null, name)]
         if values.dtype.kind == "f" and n_values > FEW_VALUES:
-            probes += _of_numbers(null, model, name)
+            probes += _of_numbers(null, name)
         yield from (replace(probe, part=1 / len(probes)) for probe in probes)
 
 
@@ -51,7 +51,7 @@ def _is_in_model(null: NullModel, model: Model, name: str, n_values: int) -> boo
     )
 
 
-def _of_levels(null: NullModel, model: Model, name: str) -> Probe:
+def _of_levels(null: NullModel, name: str) -> Probe:
     """A coefficient for each level; or where the levels are many or small, their `LevelSums`."""
     values = null.patterns.covariates[name]
     distinct, levels = np.unique(values, return_inverse=True)
@@ -60,31 +60,35 @@ def _of_levels(null: NullModel, model: Model, name: str) -> Probe:
     covariate = Covariate(name, texts=(text,), columns=(), source=name, is_factor=True)
     width = len(distinct) - 1
     is_narrow = width <= min(WIDEST_PROBE, room_for_columns(null))
-    mended = model.with_terms([(text,)]) if is_narrow and width < null.freedom else None
+    change = None
+    if is_narrow and width < null.freedom and null.is_fitted:
+        change = Change(covariate=covariate, argument=text)
     # In the score test, one event in a level that expects hardly any would drown every other probe.
     information = np.bincount(levels, null.weights)
     if is_narrow and np.mean(1 / information) <= 1:
-        return _of_columns(null, covariate, covariate.matrix(null.patterns).T, mended)
-    return Probe(OMITTED, (covariate,), levels=levels, model=mended if null.is_fitted else None)
+        return _of_columns(null, covariate, covariate.matrix(null.patterns).T, change)
+    return Probe(OMITTED, (covariate,), levels=levels, change=change)
 
 
-def _of_numbers(null: NullModel, model: Model, name: str) -> list[Probe]:
+def _of_numbers(null: NullModel, name: str) -> list[Probe]:
     """A probe for a straight line in the column, and one for a spline."""
     values, term = null.patterns.covariates[name], (quoted(name),)
     covariate = Covariate(name, texts=term, columns=(), source=name)
     line = (values[None] - values.min()) / np.ptp(values)
-    spline = curve(null, replace(model, terms=[*model.terms, term]), covariate)
+    spline = curve(null, covariate)
     assert spline is not None and spline.columns is not None
     return [
-        _of_columns(null, covariate, line, model.with_terms([term])),
-        _of_columns(null, covariate, np.vstack([line, spline.columns()]), spline.model),
+        _of_columns(null, covariate, line, Change(covariate=covariate, argument=quoted(name))),
+        _of_columns(null, covariate, np.vstack([line, spline.columns()]), spline.change),
     ]
 
 
-def _of_columns(null: NullModel, covariate: Covariate, columns: Floats, model: str | None) -> Probe:
+def _of_columns(
+    null: NullModel, covariate: Covariate, columns: Floats, change: Change | None
+) -> Probe:
     if not null.is_fitted:  # risks that are wrong alike for everyone are no fault of this column
         line = recalibration(null)
         with_line = orthonormal(np.vstack([line, columns]), null.weights, ADDED_TOLERANCE, 0.0)
         columns = with_line[len(line) :]
-        model = None
-    return Probe(OMITTED, (covariate,), width=len(columns), columns=columns.copy, model=model)
+        change = None
+    return Probe(OMITTED, (covariate,), width=len(columns), columns=columns.copy, change=change)

@@ -1,7 +1,8 @@
 """What to draw for a finding: observed against fitted risk, in groups along its covariates."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from gofdist.checks.nulls.too_few import ENOUGH_DRAWS
 from gofdist.checks.overall.covariates import Covariate
 from gofdist.checks.overall.probed import Probed
 from gofdist.checks.overall.probes import Probe, quantiles, values_of
+from gofdist.checks.overall.pvalues import needs_refits
 from gofdist.checks.overall.result import Finding, Picture, Series
 from gofdist.conventions import Z_95
 from gofdist.numerics.streams import key_of
@@ -29,14 +31,22 @@ class _Axis:
     labels: list[str] | None = None  # of a factor, whose values are 0, 1, ...
 
 
-def pictures(null: NullModel, findings: list[Finding], refits: bool, seed: int) -> list[Picture]:
-    """One for each finding. The bands are from refitted draws, or else from the normal law."""
-    drawn = null.simulate(key_of("band", seed), 0, _DRAWS).residuals if refits else None
-    return [_picture(null, finding, drawn) for finding in findings]
+@dataclass(frozen=True)
+class Canvas:
+    """A model to draw findings on. Its bands are from refitted draws, or from the normal law."""
+
+    null: NullModel
+    drawn: Floats | None  # residuals, draws x patterns
+
+    @classmethod
+    def of(cls, probed: Probed, seed: int) -> Self:
+        if not needs_refits(probed):
+            return cls(probed.null, None)
+        return cls(probed.null, probed.null.simulate(key_of("band", seed), 0, _DRAWS).residuals)
 
 
 def _axis(null: NullModel, covariate: Covariate) -> _Axis:
-    if (numbers := values_of(null, covariate)) is not None:
+    if (numbers := values_of(null.patterns, covariate)) is not None:
         values, text = numbers
         return _Axis(text.strip("`"), values)
     if not covariate.columns and covariate.source is not None:
@@ -84,8 +94,19 @@ def _grouped(values: Floats, trials: Floats, most: int) -> Ints:
     return codes
 
 
-def _picture(null: NullModel, finding: Finding, drawn: Floats | None) -> Picture:
-    """Along the covariate with the most values, in a series for each level of any other."""
+def axis_values(null: NullModel, finding: Finding) -> Floats:
+    """Where each pattern lies, for a finding of at most one numeric covariate."""
+    if finding.covariates:
+        return _axis(null, finding.covariates[0]).values
+    return null.means / null.trials
+
+
+def picture(canvas: Canvas, finding: Finding, mended: Floats | None = None) -> Picture:
+    """Along the covariate with the most values, in a series for each level of any other.
+
+    `mended` holds each pattern's risk after the mend, or NaN for a pattern that it leaves out.
+    """
+    null = canvas.null
     axes = [_axis(null, covariate) for covariate in finding.covariates]
     axes.sort(key=lambda axis: -len(np.unique(axis.values)))
     along = axes[0] if axes else _Axis("Fitted risk", null.means / null.trials)
@@ -96,7 +117,11 @@ def _picture(null: NullModel, finding: Finding, drawn: Floats | None) -> Picture
         members = [("", along.values >= 0)]
     else:
         members = [("", np.ones(null.size, bool))]
-    series = [_series(null, along, label, np.flatnonzero(mask), drawn) for label, mask in members]
+    is_shown = True if mended is None else ~np.isnan(mended)
+    series = [
+        _series(canvas, along, label, np.flatnonzero(mask & is_shown), mended)
+        for label, mask in members
+    ]
     return Picture(finding, along.name, along.labels, series)
 
 
@@ -111,8 +136,9 @@ def _members_by_level(null: NullModel, by: _Axis) -> list[tuple[str, Bools]]:
 
 
 def _series(
-    null: NullModel, along: _Axis, label: str, members: Ints, drawn: Floats | None
+    canvas: Canvas, along: _Axis, label: str, members: Ints, mended: Floats | None
 ) -> Series:
+    null = canvas.null
     trials, x = null.trials[members], along.values[members]
     most = int(np.clip(trials.sum() // _SUBJECTS_IN_GROUP, 3, _MOST_GROUPS))
     groups = _grouped(x, trials, len(along.labels) if along.labels else most)
@@ -120,7 +146,7 @@ def _series(
     indicators[groups, members] = True
     sizes = np.bincount(groups, trials)
     fitted = np.bincount(groups, null.means[members]) / sizes
-    low, high = np.clip(fitted + _band(null, indicators, drawn) / sizes, 0, 1)
+    low, high = np.clip(fitted + _band(null, indicators, canvas.drawn) / sizes, 0, 1)
     return Series(
         label=label,
         x=np.bincount(groups, x * trials) / sizes,
@@ -128,6 +154,7 @@ def _series(
         fitted=fitted,
         low=low,
         high=high,
+        mended=None if mended is None else np.bincount(groups, mended[members] * trials) / sizes,
     )
 
 
@@ -145,7 +172,8 @@ def _band(null: NullModel, indicators: Bools, drawn: Floats | None) -> Floats:
     """
     if drawn is not None and len(drawn) >= ENOUGH_DRAWS:
         return np.quantile(drawn @ indicators.T, [0.025, 0.975], axis=0)
-    probes = [Probe("", width=1, columns=row[None].copy) for row in indicators]
+    slopes = null.in_log_odds(np.ones((1, null.size)))  # which a probe's columns are multiplied by
+    probes = [Probe("", width=1, columns=partial(np.divide, row, slopes)) for row in indicators]
     columns = Probed.with_probes(null, probes).standardised.columns
     pairs = zip(indicators, columns, strict=True)
     deviations = [abs(null.weights[members] @ column[members]) for members, column in pairs]

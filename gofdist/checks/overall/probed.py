@@ -1,5 +1,6 @@
 """A null model with its probes, and the statistic of the overall test."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -48,7 +49,7 @@ class Probed:
         columns = np.zeros((edges[-1], null.size))
         for probe, first, stop in zip(probes, edges, edges[1:], strict=False):
             if probe.columns is not None and probe.width:
-                columns[first:stop] = probe.columns()
+                columns[first:stop] = null.in_log_odds(probe.columns())
         layout = scores.Layout(
             basis=null.basis,
             trials=null.trials,
@@ -94,6 +95,13 @@ class Probed:
     def observed_strengths(self) -> Floats:
         return self.strengths(self.observed_statistics)
 
+    def reported(self, at: int) -> tuple[float, int]:
+        """A probe's statistic and df as they are shown: Pearson's without its scale."""
+        statistic = float(self.observed_statistics[at])
+        if self.probes[at].shape == scores.PEARSON:
+            return statistic / self.standardised.pearson_scale, self.null.freedom
+        return statistic, max(1, round(self.dfs[at]))
+
     @property
     def n_columns(self) -> int:
         return int(self.layout.edges[-1])
@@ -129,10 +137,24 @@ class Probed:
         if not self.null.is_fitted:
             return self.greatest_strength(self.statistics(fits.residuals))
         statistics, dfs = np.empty((2, len(fits.etas), len(self.probes)))
-        scores.score_fits(self.layout, fits.etas, fits.residuals, fits.weights, statistics, dfs)
+        for rows, layout in self._layouts(fits):
+            fitted = fits.etas[rows], fits.residuals[rows], fits.weights[rows]
+            scores.score_fits(layout, *fitted, statistics[rows], dfs[rows])
         for at, sums in self.level_sums.items():
             statistics[:, at], dfs[:, at] = sums.statistics(fits, fits.residuals)
         return self.greatest_strength(statistics, dfs)
+
+    def _layouts(self, fits: Fits) -> Iterator[tuple[slice, scores.Layout]]:
+        """Ranges of the fits, each with its columns. Under the logit, all have the same."""
+        if fits.tilts is None:
+            yield slice(None), self.layout
+            return
+        basis, fixed = self.layout.basis, self.layout.fixed
+        for row, tilts in enumerate(fits.tilts):
+            yield (
+                slice(row, row + 1),
+                self.layout._replace(basis=basis * tilts, fixed=fixed * tilts),
+            )
 
     def of_tables(self, tables: Ints) -> Floats:
         """The statistic of tables of all the patterns. They share the data's X'y, and its fit."""

@@ -12,9 +12,10 @@ import numpy as np
 from gofdist.arrays import Floats, Ints
 from gofdist.checks.nulls.base import NullModel
 from gofdist.checks.overall import scores
-from gofdist.checks.overall.covariates import Covariate, Model
+from gofdist.checks.overall.covariates import Change, Covariate, Model
 from gofdist.data.formulas.bases import restricted_cubes
 from gofdist.data.formulas.syntax import quoted
+from gofdist.data.patterns import Patterns
 from gofdist.model.strata import SMALL_STRATUM
 
 # The families of probes, which are also the kinds of finding.
@@ -23,6 +24,7 @@ INTERACTION = "interaction"
 LINK = "link"
 SCATTER = "scatter"
 OMITTED = "omitted"
+RECORD = "record"  # a kind of finding that has no probe
 
 # Each family's part of the level, which its probes divide. A family that is absent gets none.
 SHARES = {CURVE: 3.0, INTERACTION: 3.0, LINK: 2.0, SCATTER: 3.0, OMITTED: 3.0}
@@ -46,7 +48,7 @@ class Probe:
     width: int = 0
     columns: Callable[[], Floats] | None = None  # where they do not depend on the fit
     shape: int = scores.FIXED  # or else which function of the fit they are
-    model: str | None = None  # with its columns added
+    change: Change | None = None  # to the formula, that adds its columns
     part: float = 1.0  # of its family's share, beside the other probes' parts
     levels: Ints | None = None  # each pattern's, for a probe that sums over them and has no columns
 
@@ -60,7 +62,7 @@ def choose_probes(null: NullModel, model: Model, external: bool) -> tuple[list[P
     along_risk = _along_risk(null, external)
     if external:
         return along_risk, 0
-    curves = filter(None, (curve(null, model, covariate) for covariate in model.covariates))
+    curves = filter(None, (curve(null, covariate) for covariate in model.covariates))
     wanted = [*curves, *_interactions(null, model)]
     room = room_for_columns(null)
     chosen = [p for p in wanted if p.kind == CURVE or p.width <= WIDEST_PROBE]
@@ -103,14 +105,14 @@ def shares_of(probes: list[Probe]) -> Floats:
     return np.array([shares[p.kind] / total * p.part / parts[p.kind] for p in probes])
 
 
-def values_of(null: NullModel, covariate: Covariate) -> tuple[Floats, str] | None:
+def values_of(patterns: Patterns, covariate: Covariate) -> tuple[Floats, str] | None:
     """The numbers along which a covariate could be curved, and how a formula spells them."""
     if covariate.is_factor:
         return None
     if len(covariate.columns) == 1 and not covariate.is_basis:
-        return null.patterns.design[:, covariate.columns[0]], covariate.texts[0]
+        return patterns.design[:, covariate.columns[0]], covariate.texts[0]
     if covariate.source is not None:
-        values = null.patterns.covariates[covariate.source]
+        values = patterns.covariates[covariate.source]
         if values.dtype.kind == "f":
             return values, quoted(covariate.source)
     return None
@@ -126,9 +128,9 @@ def quantiles(ordered: Floats, trials: Floats, shares: Floats) -> Floats:
     return low + (places - np.floor(places)) * (high - low)
 
 
-def curve(null: NullModel, model: Model, covariate: Covariate) -> Probe | None:
+def curve(null: NullModel, covariate: Covariate) -> Probe | None:
     """A natural spline with 2 more df than the covariate has; with few values, further powers."""
-    if (numbers := values_of(null, covariate)) is None:
+    if (numbers := values_of(null.patterns, covariate)) is None:
         return None
     x, text = numbers
     held_df = max(1, len(covariate.columns))
@@ -141,12 +143,12 @@ def curve(null: NullModel, model: Model, covariate: Covariate) -> Probe | None:
     low, span = distinct[0], distinct[-1] - distinct[0]
     scaled = (x - low) / span
     probe = Probe(CURVE, (covariate,), width=df - 1)
+    change = Change(covariate=covariate, argument=text, form=f"poly({{}}, {df})", replaces=True)
     if len(distinct) <= max(FEW_VALUES, held_df + _MORE_DF):
-        mended = model.with_replaced(covariate, f"poly({text}, {df})")
         if covariate.texts == (text,) and df == 2:
-            mended = model.with_terms([(f"I({text}**2)",)])
+            change = replace(change, form="I({}**2)", replaces=False)
         powers = np.arange(2, df + 1)[:, None]
-        return replace(probe, columns=lambda: scaled**powers, model=mended)
+        return replace(probe, columns=lambda: scaled**powers, change=change)
     shares = np.linspace(0, 1, df + 1)
     knots = usual = quantiles(scaled[order], null.trials[order], shares)
     if null.patterns.is_tallied:  # a formula's knots, as in R, are quantiles of the rows
@@ -158,8 +160,8 @@ def curve(null: NullModel, model: Model, covariate: Covariate) -> Probe | None:
         places = 2 - math.floor(math.log10(np.diff(knots).min() * span))
         inner = (f"{round(low + knot * span, places):.15g}" for knot in knots[1:-1].tolist())
         spelled = f"knots=c({', '.join(inner)})"
-    mended = model.with_replaced(covariate, f"ns({text}, {spelled})")
-    return replace(probe, columns=lambda: restricted_cubes(scaled, knots).T, model=mended)
+    change = replace(change, form=f"ns({{}}, {spelled})")
+    return replace(probe, columns=lambda: restricted_cubes(scaled, knots).T, change=change)
 
 
 def _interactions(null: NullModel, model: Model) -> Iterator[Probe]:
@@ -170,11 +172,11 @@ def _interactions(null: NullModel, model: Model) -> Iterator[Probe]:
     }
     present = [set(term) for term in model.terms]
     for first, second in itertools.combinations(model.covariates, 2):
-        terms = list(itertools.product(first.texts, second.texts))
+        terms = tuple(itertools.product(first.texts, second.texts))
         if not all(set(term) in present for term in terms):
             width = widths[first] * widths[second]
             columns = partial(_products, null, first, second)
-            yield Probe(INTERACTION, (first, second), width, columns, model=model.with_terms(terms))
+            yield Probe(INTERACTION, (first, second), width, columns, change=Change(added=terms))
 
 
 def _products(null: NullModel, first: Covariate, second: Covariate) -> Floats:

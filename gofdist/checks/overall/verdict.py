@@ -2,14 +2,13 @@
 
 from collections import Counter
 from dataclasses import replace
-from functools import partial
 
 from gofdist.checks.nulls.choice import null_model_of
-from gofdist.checks.overall.findings import Candidate, detectable_change, finding
-from gofdist.checks.overall.pictures import pictures
+from gofdist.checks.overall.findings import Candidate, finding
 from gofdist.checks.overall.probed import Probed
-from gofdist.checks.overall.pvalues import Pvalues, needs_refits
+from gofdist.checks.overall.pvalues import Pvalues
 from gofdist.checks.overall.result import OverallResult, Undefined
+from gofdist.checks.overall.sizes import detectable_change
 from gofdist.conventions import ALPHA
 from gofdist.data.patterns import Patterns
 from gofdist.model.fit import Fit
@@ -30,7 +29,7 @@ def probe(patterns: Patterns, fit: Fit | StrataFit, external: bool = False) -> P
     return probed
 
 
-def verdict(probed: Probed, found: list[Candidate], pvalues: Pvalues, seed: int) -> OverallResult:
+def verdict(probed: Probed, found: list[Candidate], pvalues: Pvalues) -> OverallResult:
     """Of the candidates `found` it names the strongest, and every other that is significant."""
     findings = [
         finding(probed, candidate.probe, pvalue)
@@ -49,7 +48,6 @@ def verdict(probed: Probed, found: list[Candidate], pvalues: Pvalues, seed: int)
         looked_for=Counter(kind for kind, *_ in sought),
         n_left_out=probed.n_left_out,
         detectable=detectable_change(probed),
-        pictures=partial(pictures, probed.null, findings, needs_refits(probed), seed),
     )
 
 

@@ -8,11 +8,11 @@ from gofdist.cli.data_options import data_options
 from gofdist.cli.options import conditional_options, output_options, search_options
 from gofdist.cli.output import emit
 from gofdist.conventions import ALPHA
-from gofdist.data.options import MODEL_KEYS
+from gofdist.data.options import CHECK_KEYS, MODEL_KEYS
 
 
 @click.command("check")
-@data_options()
+@data_options(hidden=("family",))
 @click.option(
     "--test",
     metavar="NAME",
@@ -36,7 +36,7 @@ def check_command(as_json: bool, report: str | None, **arguments: Any) -> None:
 
 
 @click.command("exact")
-@data_options(hidden=())
+@data_options(hidden=CHECK_KEYS)
 @click.option(
     "--test",
     metavar="NAME",

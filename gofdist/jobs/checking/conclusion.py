@@ -1,6 +1,7 @@
 """Gathers the result of `check`: the fit and the quick tests, with what the tasks have found."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,16 +11,20 @@ from gofdist.checks.battery.bootstrap import bootstrap_results
 from gofdist.checks.battery.cautions import with_advice
 from gofdist.checks.battery.result import TestResult
 from gofdist.checks.battery.small_pvalues import with_small_pvalues_confirmed
+from gofdist.checks.diagnosis.pictures import pictures
+from gofdist.checks.diagnosis.trial import Trial
 from gofdist.checks.fit_summary import separation_warning, summarise_fit, with_firth
 from gofdist.checks.nulls.calibrate import Counts
 from gofdist.checks.nulls.too_few import cure_for_too_few
 from gofdist.checks.overall import OVERALL
-from gofdist.checks.overall.result import OverallResult
+from gofdist.checks.overall.result import Finding, OverallResult, Picture
 from gofdist.checks.overall.verdict import ruled_out
-from gofdist.checks.result import CheckResult
+from gofdist.checks.result import Call, CheckResult
 from gofdist.checks.validation.measures import calibration_of
+from gofdist.data.patterns import Patterns
 from gofdist.exact.plans.drawing import DOMINATED, OUTDATED
 from gofdist.exact.plans.result import ExactResult
+from gofdist.jobs.checking.mending import diagnosed
 from gofdist.jobs.checking.subject import Subject
 from gofdist.model.fit import Fit
 
@@ -37,6 +42,7 @@ def conclude(
     subject: Subject,
     *,
     overall: OverallResult | None,
+    diagnoses: bool,
     bootstrap: Counts,
     conditional: list[ExactResult],
     notes: list[str],
@@ -44,6 +50,16 @@ def conclude(
 ) -> CheckResult:
     """The result, but for the warnings from reading the data, which the plan puts first."""
     patterns, fit, external, seed = subject.patterns, subject.fit, subject.external, subject.seed
+    calibration = None
+    calibration_warnings: list[str] = []
+    if external:
+        assert isinstance(fit, Fit)
+        calibration, calibration_warnings = calibration_of(fit)
+    if overall is not None and calibration is not None and calibration.n_impossible:
+        overall = ruled_out(overall, subject.n_draws)
+    if overall is not None and diagnoses:
+        overall = diagnosed(subject, overall)
+    subject.trial.forget_probes()  # the tests need the room
     summary = with_firth(summarise_fit(patterns, fit, external), patterns)
     tests, risk_table = run_tests(
         patterns, fit, subject.calls, external=external, seed=seed, draws=subject.n_draws
@@ -63,14 +79,8 @@ def conclude(
                 f"There is no bootstrap p-value for {', '.join(lacking)}: too few of the "
                 f"outcomes drawn from this fit could be used. {cure_for_too_few(patterns)}"
             )
-    calibration = None
-    if external:
-        assert isinstance(fit, Fit)
-        calibration, calibration_warnings = calibration_of(fit)
-        warnings += calibration_warnings
+    warnings += calibration_warnings
     if overall is not None:
-        if calibration is not None and calibration.n_impossible:
-            overall = ruled_out(overall, subject.n_draws)
         if overall.n_left_out:
             warnings.append(_LEFT_OUT.format(overall.n_left_out))
         if subject.settings["by"] and not patterns.by:
@@ -87,6 +97,27 @@ def conclude(
         risk_table=risk_table,
         warnings=warnings,
     )
+
+
+def with_source(result: CheckResult, subject: Subject) -> CheckResult:
+    """With what a store does not keep in it: how to draw its pictures, and to run a mend."""
+    overall, origin = result.overall, subject.patterns.origin
+    if overall is not None and overall.findings:
+        draw = partial(
+            _pictures, subject.patterns, subject.external, overall.findings, subject.seed
+        )
+        overall = replace(overall, pictures=draw)
+    if origin is None or origin.keywords is None:
+        return replace(result, overall=overall)
+    keywords = {**origin.keywords, "external": True} if subject.external else origin.keywords
+    return replace(result, overall=overall, call=Call(origin.path, dict(keywords)))
+
+
+def _pictures(
+    patterns: Patterns, external: bool, findings: list[Finding], seed: int
+) -> list[Picture]:
+    """On a new trial, since a result that held one could not be pickled."""
+    return pictures(Trial(patterns, external), findings, seed)
 
 
 def rows_as_given(subject: Subject) -> list[TestResult] | None:

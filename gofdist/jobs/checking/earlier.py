@@ -33,7 +33,9 @@ class _ProbedAsThen(Probed):
 def verdict_of_1_1_0(subject: Subject) -> tuple[OverallResult, list[str]]:
     """What that release showed; or where that could be wrong, today's verdict and a warning."""
     probed = subject.probed
-    tally = None if subject.conditional else unasked_tables(subject)
+    tally = None
+    if not subject.conditional:
+        tally = unasked_tables(subject.trial, subject.settings["draws"], subject.seed)
     is_degenerate = probed.dfs[probed.live].min() < FEWEST_DF
     is_corrected = is_degenerate or (tally is not None and tally.method == "weighted")
     if not is_corrected:
@@ -45,5 +47,5 @@ def verdict_of_1_1_0(subject: Subject) -> tuple[OverallResult, list[str]]:
         )
     except Undefined as refusal:  # of draws that are too few to judge by
         return refusal.result, [_CORRECTED]
-    overall = verdict(probed, subject.candidates, pvalues, subject.seed)
+    overall = verdict(probed, subject.candidates, pvalues)
     return overall, [_CORRECTED] if is_corrected else []

@@ -7,7 +7,6 @@ classes and of their fields are therefore part of the store's format: a new fiel
 import json
 import zlib
 from collections import Counter
-from collections.abc import Mapping
 from copy import copy
 from dataclasses import fields, is_dataclass, replace
 from functools import partial
@@ -18,17 +17,13 @@ from numpy.typing import NDArray
 
 from gofdist.checks.battery.result import BootstrapResult, RiskTable, TestResult
 from gofdist.checks.fit_summary import Coefficient, FirthCoefficient, FitSummary
-from gofdist.checks.overall.covariates import Covariate
-from gofdist.checks.overall.pictures import pictures
-from gofdist.checks.overall.pvalues import needs_refits
-from gofdist.checks.overall.result import Finding, OverallResult, Picture
+from gofdist.checks.overall.covariates import Change, Covariate
+from gofdist.checks.overall.result import Effects, Finding, Mend, Mended, OverallResult, Record
 from gofdist.checks.result import CheckResult
 from gofdist.checks.validation.result import Belt, CalibrationResult, Curve, Measure, Recalibration
-from gofdist.data.patterns import Patterns
 from gofdist.exact.draws.distribution import distribution_of
 from gofdist.exact.plans.result import ExactResult
 from gofdist.exact.plans.tally import TallyPlan
-from gofdist.jobs.checking.conclusion import rows_as_given
 from gofdist.jobs.checking.subject import Subject
 
 _TYPE = "@type"
@@ -44,6 +39,11 @@ _KEPT = [
     OverallResult,
     Finding,
     Covariate,
+    Change,
+    Mend,
+    Mended,
+    Record,
+    Effects,
     CalibrationResult,
     Measure,
     Recalibration,
@@ -58,32 +58,31 @@ def to_bytes(result: CheckResult, subject: Subject) -> NDArray[np.uint8]:
     kept = {
         "result": result,
         "belt": result.calibration.belt() if result.calibration else None,
-        "given_rows": _given_rows_checksum(subject),
+        "rows": _rows_checksum(subject),
     }
     return np.frombuffer(json.dumps(_encoded(kept)).encode(), np.uint8)
 
 
-def from_bytes(content: NDArray[Any], subject: Subject, tally: TallyPlan | None) -> CheckResult:
-    """The result that was kept. Its pictures are drawn from the data when they are asked for."""
+def from_bytes(
+    content: NDArray[Any], subject: Subject, tally: TallyPlan | None
+) -> CheckResult | None:
+    """The result that was kept. None if it spoke of other rows, and must be concluded again."""
     kept = json.loads(content.tobytes(), object_hook=_decoded)
     result: CheckResult = kept["result"]
-    if kept["given_rows"] != _given_rows_checksum(subject):
-        result = replace(result, rows_as_given=rows_as_given(subject))
+    if kept.get("rows") != _rows_checksum(subject):
+        return None
     if tally is not None:
         result = replace(result, tests=[_with_distribution(test, tally) for test in result.tests])
-    if result.overall is not None and result.overall.findings:
-        draw = partial(_pictures, subject.patterns, subject.settings, result.overall.findings)
-        result = replace(result, overall=replace(result.overall, pictures=draw))
     if result.calibration is not None:
         belt = partial(copy, kept["belt"])
         result = replace(result, calibration=replace(result.calibration, belt=belt))
     return result
 
 
-def _given_rows_checksum(subject: Subject) -> int | None:
-    """A store also resumes from a file that splits the same counts over its rows another way."""
-    rows = subject.patterns.given_rows
-    return None if rows is None else zlib.crc32(rows.tobytes())
+def _rows_checksum(subject: Subject) -> int | None:
+    """A store also resumes from a file that has the same counts in other rows."""
+    origin = subject.patterns.origin
+    return None if origin is None else zlib.crc32(origin.rows.tobytes() + origin.row_word.encode())
 
 
 def _with_distribution(test: TestResult, tally: TallyPlan) -> TestResult:
@@ -91,13 +90,6 @@ def _with_distribution(test: TestResult, tally: TallyPlan) -> TestResult:
         return test
     distribution = partial(distribution_of, tally.problem, test.conditional.test, {})
     return replace(test, conditional=replace(test.conditional, distribution=distribution))
-
-
-def _pictures(
-    patterns: Patterns, settings: Mapping[str, Any], findings: list[Finding]
-) -> list[Picture]:
-    subject = Subject(patterns, settings)  # a new one, since a result with probes cannot be pickled
-    return pictures(subject.probed.null, findings, needs_refits(subject.probed), subject.seed)
 
 
 def _encoded(value: Any) -> Any:

@@ -33,7 +33,7 @@ from gofdist.exact.plans.tally import TallyPlan
 from gofdist.exact.tables.budget import TooLarge
 from gofdist.exact.tables.plan_facts import Facts
 from gofdist.jobs.checking import keeping
-from gofdist.jobs.checking.conclusion import conclude
+from gofdist.jobs.checking.conclusion import conclude, with_source
 from gofdist.jobs.checking.draws import DrawsPlan, counts_output
 from gofdist.jobs.checking.earlier import verdict_of_1_1_0
 from gofdist.jobs.checking.subject import Subject
@@ -82,7 +82,7 @@ class CheckPlan(JoinedPlan[CheckResult], ConditionalPlan[CheckResult]):
                     raise
                 facts.notes.append(f"There are no conditional p-values. {refusal}")
         elif subject.wants_verdict:
-            tally = unasked_tables(subject)
+            tally = unasked_tables(subject.trial, settings["draws"], subject.seed)
         if subject.wants_bootstrap and subject.bootstrap is not None:
             bootstrap = _bootstrap_plan(subject, subject.bootstrap.draw_seconds).started()
         if subject.wants_verdict and tally is None:
@@ -174,7 +174,8 @@ class CheckPlan(JoinedPlan[CheckResult], ConditionalPlan[CheckResult]):
         warnings = list(self.patterns.warnings)
         if self.subject.external:  # where one risk for all is no fault
             warnings = [note for note in warnings if not is_aliasing_warning(note)]
-        return replace(result, warnings=warnings + result.warnings)
+        result = replace(result, warnings=warnings + result.warnings)
+        return with_source(result, self.subject)
 
     def _tables(self, results: Results) -> list[ExactResult]:
         return self.tally.reduce(self.results_of(self.tally, results)) if self.tally else []
@@ -193,10 +194,10 @@ class CheckPlan(JoinedPlan[CheckResult], ConditionalPlan[CheckResult]):
         if self.bootstrap:
             counts = self.bootstrap.reduce(self.results_of(self.bootstrap, results))
         overall, notes = self._overall(results, tables) if subject.wants_verdict else (None, [])
-        subject.forget_probes()
         return conclude(
             subject,
             overall=overall,
+            diagnoses=self.has_verdict_tasks,
             bootstrap=counts,
             conditional=tables if subject.conditional else [],
             notes=self.facts.notes + notes,
@@ -213,7 +214,7 @@ class CheckPlan(JoinedPlan[CheckResult], ConditionalPlan[CheckResult]):
             if pvalues is None and not self.has_verdict_tasks:
                 return verdict_of_1_1_0(self.subject)
             pvalues = pvalues or self._drawn_pvalues(results)
-            return verdict(probed, self.subject.candidates, pvalues, self.subject.seed), []
+            return verdict(probed, self.subject.candidates, pvalues), []
         except Undefined as refusal:
             return refusal.result, []
 

@@ -8,12 +8,11 @@ from typing import Any
 from gofdist.checks.battery.bootstrap import Bootstrap
 from gofdist.checks.battery.calls import TestCall, parse_test
 from gofdist.checks.battery.context import DEFAULT_DRAWS
-from gofdist.checks.fit_summary import fit_of
+from gofdist.checks.diagnosis.trial import Trial
 from gofdist.checks.nulls.too_few import FEWEST_DRAWS
 from gofdist.checks.overall import OVERALL
 from gofdist.checks.overall.findings import Candidate, candidates
 from gofdist.checks.overall.probed import Probed
-from gofdist.checks.overall.verdict import probe
 from gofdist.data.patterns import Patterns
 from gofdist.model.fit import Fit
 from gofdist.model.strata import StrataFit
@@ -59,21 +58,21 @@ class Subject:
         return [parse_test(text) for text in self.settings["test"] if text != OVERALL]
 
     @cached_property
-    def fit(self) -> Fit | StrataFit:
-        return fit_of(self.patterns, self.external)
+    def trial(self) -> Trial:
+        return Trial(self.patterns, self.external)
 
-    @cached_property
+    @property
+    def fit(self) -> Fit | StrataFit:
+        return self.trial.fit
+
+    @property
     def probed(self) -> Probed:
         """Raises `Undefined` if the data have no verdict."""
-        return probe(self.patterns, self.fit, self.external)
+        return self.trial.probed
 
     @cached_property
     def candidates(self) -> list[Candidate]:
         return candidates(self.probed)
-
-    def forget_probes(self) -> None:
-        """Their columns are the largest arrays of a check, and the tests need the room."""
-        vars(self).pop("probed", None)
 
     @cached_property
     def bootstrap(self) -> Bootstrap | None:

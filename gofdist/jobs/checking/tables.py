@@ -1,5 +1,6 @@
 """The conditional p-values of `check`: which tables to list or draw, and the verdict from them."""
 
+from gofdist.checks.diagnosis.trial import Trial
 from gofdist.checks.nulls.too_few import FEWEST_DRAWS
 from gofdist.checks.overall import OVERALL
 from gofdist.checks.overall.findings import MOST_FINDINGS
@@ -31,20 +32,20 @@ def asked_tables(subject: Subject) -> TallyPlan:
     return tally_plan(Problem.of(subject.patterns), tests, options, {})
 
 
-def unasked_tables(subject: Subject) -> TallyPlan | None:
+def unasked_tables(trial: Trial, draws: int | None, seed: int) -> TallyPlan | None:
     """For the verdict alone, where the fit is in doubt: under separation, or with strata."""
-    if not (subject.fit.separated or subject.patterns.strata is not None):
+    if not (trial.fit.separated or trial.patterns.strata is not None):
         return None
     options = ExactOptions(
         budget=prices.UNASKED_TABLES_SECONDS,
-        draws=max(subject.settings["draws"] or _UNASKED_DRAWS, FEWEST_DRAWS),
-        seed=subject.seed,
+        draws=max(draws or _UNASKED_DRAWS, FEWEST_DRAWS),
+        seed=seed,
     )
     try:
-        null = subject.probed.null
+        null = trial.probed.null
         if not null.has_exact_tables or null.size > _MOST_UNASKED_PATTERNS:
             return None
-        return tally_plan(Problem.of(subject.patterns), [OVERALL] * MOST_FINDINGS, options, {})
+        return tally_plan(Problem.of(trial.patterns), [OVERALL] * MOST_FINDINGS, options, {})
     except (Undefined, InputError):  # such as a covariate that is not on a grid
         return None
 

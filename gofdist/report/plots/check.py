@@ -14,13 +14,15 @@ from gofdist.report.plots.canvas import (
     BLUE,
     COLOURS,
     GREY,
+    RED,
     as_text,
     given_axes,
     legend_below,
     new_figure,
     new_plot,
 )
-from gofdist.report.views.overall import is_rejected, subject
+from gofdist.report.views.advice import cause_words
+from gofdist.report.views.overall import is_rejected
 
 
 def figure(result: CheckResult) -> Figure | None:
@@ -60,7 +62,7 @@ def figure(result: CheckResult) -> Figure | None:
 
 
 def _finding(axes: Axes, picture: Picture) -> None:
-    """Draw observed proportions along a finding's covariate, against the fit and its 95% band."""
+    """Draw observed proportions along a finding's covariate, with the model and its mend."""
     several = len(picture.series) > 1
     for place, (series, colour) in enumerate(zip(picture.series, COLOURS, strict=False)):
         x = series.x
@@ -70,13 +72,27 @@ def _finding(axes: Axes, picture: Picture) -> None:
         else:
             axes.fill_between(x, series.low, series.high, color=colour, alpha=0.15, linewidth=0)
         axes.plot(x, series.fitted, "_" if picture.ticks else "-", color=colour, markersize=9)
+        if series.mended is not None:
+            style = "x" if picture.ticks else "--"
+            axes.plot(x, series.mended, style, color=colour if several else RED, zorder=3)
         label = as_text(series.label, 28) if several else "Observed"
         axes.plot(x, series.observed, "o", color=colour, label=label)
-    axes.plot([], [], color=GREY if several else BLUE, label="Fitted, with 95% band")
+    is_first = picture.finding.step in (None, 1)
+    label = "Fitted, with 95% band" if is_first else "After earlier steps, with 95% band"
+    axes.plot([], [], color=GREY if several else BLUE, label=label)
+    if picture.series[0].mended is not None:
+        label = "Fitted without the record" if picture.records else "Mended"
+        axes.plot(
+            [], [], "x" if picture.ticks else "--", color=GREY if several else RED, label=label
+        )
+    for point, record in zip(picture.records, picture.finding.records, strict=False):
+        axes.plot(*point, "D", color=RED, fillstyle="none", label=record.place.capitalize())
     if picture.ticks:
         axes.set_xticks(range(len(picture.ticks)), [as_text(tick, 12) for tick in picture.ticks])
     finding = picture.finding
-    title = subject(finding) if finding.pvalue <= ALPHA else f"The strongest probe: {finding.kind}"
+    title = (
+        cause_words(finding) if finding.pvalue <= ALPHA else f"The strongest probe: {finding.kind}"
+    )
     axes.set_title(as_text(title, 44, 2))
     axes.set(xlabel=as_text(picture.axis), ylabel="Proportion of events")
     axes.grid(True)

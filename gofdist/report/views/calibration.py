@@ -11,7 +11,8 @@ from gofdist.checks.validation.smooth import SMOOTHER
 from gofdist.conventions import ALPHA
 from gofdist.formatting import count, number
 from gofdist.report.page import Table
-from gofdist.report.views.overall import often_missed, sentence, short, stated
+from gofdist.report.views.advice import advice, sentence
+from gofdist.report.views.overall import often_missed, pvalue_text, short
 
 
 def _side(measure: Measure, ideal: float) -> int:
@@ -63,12 +64,18 @@ def _faults(calibration: CalibrationResult) -> dict[str, str]:
     return faults
 
 
+def _rests_on_records(overall: OverallResult) -> bool:
+    return overall.mended is not None and overall.mended.pvalue > ALPHA
+
+
 def answer(overall: OverallResult, calibration: CalibrationResult) -> str:
     if overall.pvalue is None:
         return f"Cannot tell whether the risks are calibrated. {overall.reason}"
-    pvalue = f"overall {stated(overall, overall.pvalue)}"
+    pvalue = f"overall {pvalue_text(overall.pvalue, overall.is_bound)}"
     if overall.pvalue > ALPHA:
         return f"No evidence of miscalibration: {pvalue}."
+    if _rests_on_records(overall):
+        return f"The risks do not fit, but that may be a wrong record: {pvalue}."
     return f"The risks are {' and '.join(_faults(calibration)) or 'not calibrated'}: {pvalue}."
 
 
@@ -84,14 +91,18 @@ def findings(overall: OverallResult, calibration: CalibrationResult, fit: FitSum
             "An impossible outcome, which a risk of exactly 0 or 1 rules out, befell "
             f"{count(calibration.n_impossible)} of the subjects."
         )
+    if overall.mended is not None:
+        lines += advice(overall, fit, None)
+    if _rests_on_records(overall):
+        return lines
     lines += _faults(calibration).values()
     belt = calibration.belt()
     if belt is not None and (ranges := _ranges(belt)):
         lines.append(f"By the 95% belt, the risks are {', and '.join(ranges)}.")
     lines += [
-        sentence(finding, overall, fit)
+        sentence(finding, fit)
         for finding in overall.findings
-        if finding.kind == "omitted" and finding.pvalue <= ALPHA
+        if finding.kind == "omitted" and finding.pvalue <= ALPHA and finding.step is None
     ]
     return lines or ["The outcomes stray from the predicted risks, in no one direction."]
 

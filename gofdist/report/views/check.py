@@ -6,12 +6,13 @@ from dataclasses import replace
 from gofdist.checks.battery.result import BootstrapResult, RiskTable, TestResult
 from gofdist.checks.fit_summary import Coefficient, FirthCoefficient, FitSummary
 from gofdist.checks.result import CheckResult
-from gofdist.conventions import ALPHA
+from gofdist.conventions import ALPHA, LOGIT
 from gofdist.exact.plans.options import DRAWING
 from gofdist.formatting import count, number, plural, pvalue_cell, pvalue_words
 from gofdist.report.page import Page, Table
 from gofdist.report.views import calibration as calibration_view
 from gofdist.report.views import overall as overall_view
+from gofdist.report.views.advice import advice
 from gofdist.report.views.exact import OUTDATED_ANSWER
 
 _BLUNTER = (
@@ -22,10 +23,15 @@ _BLUNTER = (
 def page(result: CheckResult) -> Page:
     overall, calibration, fit = result.overall, result.calibration, result.fit
     facts = fit_facts(fit)
+    findings: list[str] = []
     if overall is None:
-        answer, findings = _answer(result.tests), []
+        answer = _answer(result.tests)
     elif calibration is None:
-        answer, findings = overall_view.answer(overall, fit), overall_view.findings(overall, fit)
+        answer = overall_view.answer(overall, fit)
+        if overall_view.is_rejected(overall):
+            findings = advice(overall, fit, result.call)
+        elif overall.pvalue is not None:
+            findings = overall_view.reassurance(overall, fit)
     else:
         answer = calibration_view.answer(overall, calibration)
         findings = calibration_view.findings(overall, calibration, fit)
@@ -202,6 +208,8 @@ def fit_facts(fit: FitSummary) -> list[tuple[str, str]]:
     """What a page says of the model, the data and the fit, as labels and values."""
     model = f"{fit.model} (risks from elsewhere; nothing fitted)" if fit.external else fit.model
     facts = [("Model", model)]
+    if fit.link != LOGIT:
+        facts.append(("Link", fit.link))
     if fit.event is not None:
         facts.append(("Event", fit.event))
     sizes = f"{count(fit.n_subjects)} subjects, {count(fit.n_events)} events"

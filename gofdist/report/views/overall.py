@@ -1,16 +1,14 @@
-"""The verdict of the overall test, and its findings, in words."""
+"""The verdict of the overall test, and the size of a finding, in words."""
 
 from gofdist.checks.fit_summary import FitSummary
 from gofdist.checks.overall.result import Finding, OverallResult
 from gofdist.conventions import ALPHA
 from gofdist.formatting import count, in_prose, number, plural, pvalue_cell, pvalue_words
-from gofdist.report.page import Table, Unbroken
+from gofdist.report.page import Table
 
-_MOST_IN_WORDS = 3  # findings; the table has them all
 _SMALL_CHANGE = 0.01  # in a typical risk
 _SMALL_RATIO = 1.25  # of a mended risk to the fitted one, or the other way round
 _RARE = 0.1  # the share of subjects under which an outcome's risks are judged by ratios
-_CONFIRM = "A model that is mended on these data needs new data to confirm it."
 
 
 def short(value: float, places: int) -> str:
@@ -18,67 +16,32 @@ def short(value: float, places: int) -> str:
     return f"{value:.{places}f}" if value >= 10.0**-places else f"{value:.1g}"
 
 
-def stated(overall: OverallResult, pvalue: float) -> str:
-    """The overall p-value or a finding's, as "p = 0.012" or "p ≤ 0.001"."""
-    if _is_bound(overall, pvalue):
-        return pvalue_words(pvalue, is_bound=True)
-    return f"p = {short(pvalue, 3)}"
+def pvalue_text(pvalue: float, is_bound: bool) -> str:
+    """As "p = 0.012" or "p ≤ 0.001"."""
+    return pvalue_words(pvalue, is_bound=True) if is_bound else f"p = {short(pvalue, 3)}"
 
 
 def is_rejected(overall: OverallResult | None) -> bool:
     return overall is not None and (overall.pvalue or 1) <= ALPHA
 
 
-def _is_bound(overall: OverallResult, pvalue: float) -> bool:
-    return overall.is_bound and pvalue == overall.pvalue
-
-
 def answer(overall: OverallResult, fit: FitSummary) -> str:
     if overall.pvalue is None:
         return f"Cannot tell whether the model fits. {overall.reason}"
-    pvalue = f"overall {stated(overall, overall.pvalue)}"
+    pvalue = f"overall {pvalue_text(overall.pvalue, overall.is_bound)}"
     where = "" if fit.mle_exists else " among the patterns that are not separated"
     if overall.pvalue <= ALPHA:
         return f"The model does not fit{where}: {pvalue}."
     return f"No evidence of misfit{where}: {pvalue}."
 
 
-def subject(finding: Finding) -> str:
-    """What was found, as the start of a sentence."""
-    if finding.kind == "curve":
-        return f"The effect of {finding.terms[0]} is curved"
-    if finding.kind == "interaction":
-        return f"The effect of {finding.terms[0]} depends on {finding.terms[1]}"
-    if finding.kind == "omitted":
-        return f"The risk also depends on {finding.terms[0]}"
-    if finding.kind == "link":
-        return "The risk does not follow the logistic curve"
-    if finding.risks is None:
-        return "The outcomes stray from the fitted risks"
-    low, high = (short(risk, 2) for risk in finding.risks)
-    return f"The outcomes stray from fitted risks of {low} to {high}"
+def reassurance(overall: OverallResult, fit: FitSummary) -> list[str]:
+    """The sentences that follow a verdict of no misfit: what could have been missed."""
+    return [_looked_for(overall, fit), *_unseen(fit)]
 
 
-def findings(overall: OverallResult, fit: FitSummary) -> list[str]:
-    """The sentences that follow the verdict: what to mend, or what could have been missed."""
-    if overall.pvalue is None:
-        return []
-    if overall.pvalue > ALPHA:
-        return [_looked_for(overall, fit), *_unseen(fit)]
-    lines: list[str] = []
-    for finding in overall.findings[:_MOST_IN_WORDS]:
-        lines.append(sentence(finding, overall, fit))
-        advice = Unbroken(f"Try: {finding.model}") if finding.model else _MEANINGS[finding.kind]
-        lines.append(advice)
-    if len(overall.findings) > 1:
-        lines.append("One misfit can show in several probes: mend the first, and check again.")
-    if any(finding.model for finding in overall.findings):
-        lines.append(_CONFIRM)
-    return lines
-
-
-def sentence(finding: Finding, overall: OverallResult, fit: FitSummary) -> str:
-    """What was found, and its size. A change that is small in points may be large as a ratio."""
+def change_words(finding: Finding, fit: FitSummary) -> str:
+    """A finding's size. A change that is small in points may be large as a ratio."""
     low, high = finding.ratios
     is_small = finding.risk_change < _SMALL_CHANGE
     is_slight = is_small and low >= 1 / _SMALL_RATIO and high <= _SMALL_RATIO
@@ -88,8 +51,7 @@ def sentence(finding: Finding, overall: OverallResult, fit: FitSummary) -> str:
         change = f"changes {_rarer(fit)} by factors of {factors}"
     if is_slight:
         change += ", which may not matter"
-    pvalue = stated(overall, finding.pvalue)
-    return f"{subject(finding)} (adjusted {pvalue}); allowing for that {change}."
+    return change
 
 
 def _is_rare(fit: FitSummary) -> bool:
@@ -120,21 +82,6 @@ def _unseen(fit: FitSummary) -> list[str]:
         "agree. By default `gofdist exact` sees only those replicated patterns, so its verdict can "
         "differ."
     ]
-
-
-_MEANINGS = {
-    "curve": "Add a spline in it to your model.",
-    "interaction": "Add their product to your model.",
-    "omitted": "Add it to your model; or if its levels are many and small, give it to --strata.",
-    "link": (
-        "It nears 0 or 1 faster or slower than a logit allows. No term mends that: another link "
-        "may suit, or a strong covariate may be missing."
-    ),
-    "scatter": (
-        "That points to no one term. Look for a missing covariate, a threshold, wrong records, or "
-        "subjects that are not independent."
-    ),
-}
 
 
 def _looked_for(overall: OverallResult, fit: FitSummary) -> str:
@@ -170,17 +117,20 @@ def method(overall: OverallResult, external: bool) -> str:
 
 
 def table(overall: OverallResult) -> Table:
-    rows = [
-        [
-            finding.kind,
-            " x ".join(finding.terms),
+    has_steps = overall.findings[0].step is not None
+    rows = []
+    for finding in overall.findings:
+        is_bound = finding.is_bound or (overall.is_bound and finding.pvalue == overall.pvalue)
+        kind = f"{finding.step}. {finding.kind}" if has_steps else finding.kind
+        numbers = [
             number(finding.statistic),
             str(finding.df),
-            pvalue_cell(finding.pvalue, _is_bound(overall, finding.pvalue)),
-            short(finding.risk_change, 3),
+            pvalue_cell(finding.pvalue, is_bound),
         ]
-        for finding in overall.findings
-    ]
+        rows.append([kind, " x ".join(finding.terms), *numbers, short(finding.risk_change, 3)])
     title = "Findings" if is_rejected(overall) else "The strongest probe"
     headers = ("Kind", "Terms", "Statistic", "df", "Adjusted p", "Risk change")
-    return Table(title, headers, rows, text_columns=(0, 1))
+    notes = []
+    if len(rows) > 1 and has_steps:
+        notes.append("By step. Each p-value is the verdict on the model before that step.")
+    return Table(title, headers, rows, text_columns=(0, 1), notes=notes)

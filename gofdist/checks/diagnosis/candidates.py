@@ -1,0 +1,145 @@
+"""Changes to the model that might mend it. The probes' scores choose those that are fitted."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+
+from gofdist.arrays import Floats
+from gofdist.checks.diagnosis.evidence import Tried, search_charge, support
+from gofdist.checks.diagnosis.trial import Trial
+from gofdist.checks.overall import scores
+from gofdist.checks.overall.covariates import Change, Covariate
+from gofdist.checks.overall.probes import (
+    CURVE,
+    INTERACTION,
+    LINK,
+    OMITTED,
+    SCATTER,
+    Probe,
+    values_of,
+)
+from gofdist.checks.overall.result import Cause, Mend
+from gofdist.checks.statistics.common.reference import chi_square_tail, log_chi_square_tail
+from gofdist.conventions import ALPHA, LINK_FUNCTIONS
+from gofdist.data.formulas.syntax import quoted
+from gofdist.errors import InputError
+
+# What each kind must gain beyond the charge for search. A link is charged most, since it mimics
+# any term in a strong covariate, and would change the meaning of every coefficient.
+_CHARGES = {CURVE: 3.0, INTERACTION: 2.0, OMITTED: 1.0, LINK: 5.0}
+_SHAPE_CHARGES = {"log": 1.0, "line": 1.0, "spline": 1.0}
+_MOST_PROBES = 5  # whose mends are fitted
+_SLACK = 10.0  # by which a score's evidence may fall short of half the best one's
+
+
+def tried_changes(trial: Trial, barred: Collection[Cause]) -> list[Tried]:
+    """The changes that were worth fitting, from the best. None has a cause or name that is `barred`."""
+    probed = trial.probed
+    specific = [at for at in probed.live.tolist() if probed.probes[at].kind != SCATTER]
+    hopes = {at: _hope(trial, at) for at in specific}
+    least = max(hopes.values(), default=0.0) / 2 - _SLACK
+    hopeful = sorted((at for at in hopes if hopes[at] >= least), key=lambda at: -hopes[at])
+    tried = []
+    for at in hopeful[:_MOST_PROBES]:
+        for mend in _mends(trial, at):
+            if mend.cause not in barred and mend.name not in barred:
+                with suppress(InputError):  # it cannot be made, or has no fit
+                    tried.append(tried_change(trial, mend))
+    return sorted(tried, key=lambda each: -round(each.evidence, 6))
+
+
+def tried_change(trial: Trial, mend: Mend) -> Tried:
+    """Raises InputError if the mend cannot be made, or has no fit."""
+    charge = _charge(trial, mend.kind) + _SHAPE_CHARGES.get(mend.shape, 0.0)
+    at = probe_of(trial, mend)
+    if at is None:
+        raise InputError("These data cannot show it.")
+    if trial.external or at in trial.probed.level_sums:
+        # Given risks have no formula to change, and many small levels bias a deviance.
+        statistic, df = trial.probed.observed_statistics[at], trial.probed.dfs[at]
+        gain, df = -2 * float(log_chi_square_tail(statistic, df)), 2
+        after = trial.after(mend) if mend.change else None
+    else:
+        after = trial.after(mend)
+        gain, df = trial.loss - after.loss, trial.freedom - after.freedom
+    return Tried(
+        mend,
+        after=after,
+        gain=gain,
+        charge=charge,
+        evidence=support(gain, df) - charge,
+        is_plausible=bool(chi_square_tail(max(gain, 0.0), max(df, 1)) <= ALPHA),
+    )
+
+
+def probe_of(trial: Trial, mend: Mend) -> int | None:
+    """The strongest probe that looks for what the mend changes."""
+    probed, names = trial.probed, [covariate.name for covariate in mend.covariates]
+    strengths = {
+        at: strength
+        for at, strength in zip(probed.live.tolist(), probed.observed_strengths, strict=True)
+        if probed.probes[at].kind == mend.kind
+        and [covariate.name for covariate in probed.probes[at].covariates] == names
+    }
+    if mend.kind == OMITTED:  # which has a probe for each way of adding the column
+        strengths = {at: 0 for at in strengths if probed.probes[at].change == mend.change}
+    return max(strengths, key=lambda at: strengths[at], default=None)
+
+
+def _charge(trial: Trial, kind: str) -> float:
+    if kind == LINK:
+        return _CHARGES[kind]
+    probed = trial.probed
+    counts = Counter(probed.probes[at].kind for at in probed.live)
+    return _CHARGES[kind] + search_charge(max(1, counts[kind]))
+
+
+def _hope(trial: Trial, at: int) -> float:
+    """The evidence that a probe's mends might have, going by its score."""
+    probed = trial.probed
+    kind, statistic, df = probed.probes[at].kind, probed.observed_statistics[at], probed.dfs[at]
+    if kind in (CURVE, LINK):  # a log or a link may have it all, for no coefficient
+        df = 0
+    return support(float(statistic), float(df)) - _charge(trial, kind)
+
+
+def _mends(trial: Trial, at: int) -> Iterator[Mend]:
+    probe = trial.probed.probes[at]
+    if probe.kind == CURVE:
+        for shape, change in _curves(trial, probe):
+            yield Mend(CURVE, probe.covariates, shape=shape, change=change)
+    elif probe.kind != LINK or trial.external:
+        yield Mend(probe.kind, probe.covariates, change=probe.change)
+    elif trial.patterns.strata is None and probe.shape == scores.STUKEL:
+        for link in LINK_FUNCTIONS:
+            if link != trial.patterns.link:
+                yield Mend(LINK, shape=link, options={"link_function": link})
+
+
+def _curves(trial: Trial, probe: Probe) -> Iterator[tuple[str, Change]]:
+    """The shapes that a covariate might have, from the simplest."""
+    (covariate,), spline = probe.covariates, probe.change
+    assert spline is not None
+    if (numbers := _column_of(trial, covariate)) is not None:
+        column, least = numbers[1], numbers[0].min()
+        forms = {"line": "{}"}
+        if least >= 0:
+            forms["log"] = "log({})" if least > 0 else "log({} + 1)"
+        for shape, form in forms.items():
+            change = Change(covariate=covariate, argument=column, form=form, replaces=True)
+            if (change.text,) != covariate.texts:
+                yield shape, change
+    square = Change(covariate=covariate, argument=spline.argument, form="I({}**2)")
+    if covariate.texts == (spline.argument,):
+        yield "square", square
+    if spline != square:
+        yield "spline", spline
+
+
+def _column_of(trial: Trial, covariate: Covariate) -> tuple[Floats, str] | None:
+    """The column of numbers that a covariate is made of, and how a formula spells it."""
+    if covariate.source is not None:
+        values = trial.patterns.covariates[covariate.source]
+        return (values, quoted(covariate.source)) if values.dtype.kind == "f" else None
+    is_bare = covariate.texts == (quoted(covariate.name),)
+    return values_of(trial.patterns, covariate) if is_bare else None

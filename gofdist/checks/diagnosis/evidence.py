@@ -1,0 +1,43 @@
+"""One scale for every kind of mend: twice the log of a rough Bayes factor, less a charge.
+
+The charge is for the search among its kind. A mend *pays* if that is positive.
+Only the order of the causes rests on it, and no p-value.
+"""
+
+import math
+from dataclasses import dataclass
+
+from gofdist.checks.diagnosis.trial import Trial
+from gofdist.checks.overall.result import Mend
+
+
+@dataclass(frozen=True, eq=False)
+class Tried:
+    """A mend that was fitted."""
+
+    mend: Mend
+    after: Trial | None  # None where the evidence is that of a score
+    gain: float  # the fall in deviance
+    charge: float
+    evidence: float
+    is_plausible: bool  # whether it would be significant, had it been the only one tried
+
+    @property
+    def offered(self) -> Trial | None:
+        """The mended model. A saturated one fits anything, and so is no mend."""
+        return self.after if self.after is not None and self.after.freedom > 0 else None
+
+
+def support(gain: float, df: float) -> float:
+    """What a fall in deviance says for added coefficients, if their prior is the most favourable.
+
+    A mend that adds none, such as another link, has its whole gain.
+    """
+    if df <= 0:
+        return gain
+    return gain - df - df * math.log(gain / df) if gain > df else 0.0
+
+
+def search_charge(n_alike: float) -> float:
+    """For having picked the best of so many."""
+    return 2 * math.log(n_alike)

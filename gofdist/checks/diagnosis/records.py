@@ -1,0 +1,117 @@
+"""Rows of the data that may be wrong: those whose outcomes surprise, and those with wild values."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from gofdist.arrays import Bools, Floats, Ints
+from gofdist.checks.diagnosis.evidence import Tried, search_charge
+from gofdist.checks.diagnosis.trial import Trial
+from gofdist.checks.overall.covariates import Covariate
+from gofdist.checks.overall.probes import RECORD, values_of
+from gofdist.checks.overall.result import Mend, Record
+from gofdist.data.column import label_of
+from gofdist.errors import InputError
+
+_MOST_SURPRISING = 2  # rows
+_MOST_WILD = 5  # rows, as when one code stands for a missing value
+_FEWEST_TAME = 10  # rows, against which others can be called wild
+_WILD_CHARGE = 4.0  # in place of that for search, since the value itself points to the row
+_LEAST_PLAUSIBLE = -2.0  # evidence
+_LEAST_FREEDOM = 2  # that must be left for each row
+
+
+def tried_record(trial: Trial) -> Tried | None:
+    """The rows whose leaving out has the most evidence, if any are worth a fit."""
+    tried = []
+    for rows, covariates, charge in _suspects(trial):
+        mend = Mend(RECORD, covariates, rows=tuple(sorted(rows.tolist())))
+        with suppress(InputError):
+            after = trial.after(mend)
+            if after.freedom >= _LEAST_FREEDOM * len(rows):
+                gain = trial.loss - after.loss - _least_losses(trial, rows).sum()
+                is_plausible = gain - charge > _LEAST_PLAUSIBLE
+                tried.append(Tried(mend, after, gain, charge, gain - charge, is_plausible))
+    return max(tried, key=lambda each: round(each.evidence, 6), default=None)
+
+
+def _suspects(trial: Trial) -> Iterator[tuple[Ints, tuple[Covariate, ...], float]]:
+    """Sets of rows, each with the covariate in which they are wild, and its charge."""
+    origin = trial.origin
+    # Without one tally, the other of its pattern would be left with a single outcome.
+    is_record = origin.holds_samples | (origin.trials == 1)
+    if not trial.external:
+        for covariate in trial.model.covariates:
+            if (numbers := values_of(trial.patterns, covariate)) is not None:
+                for rows in _wild_rows(numbers[0][origin.patterns]):
+                    yield rows, (covariate,), _WILD_CHARGE + len(rows) - 1
+    # A wrong count could be any other, which costs what a coefficient does.
+    charges = search_charge(len(origin.trials)) + np.log(origin.trials)
+    yield from _surprising_rows(_rough_gains(trial), charges, is_record)
+
+
+def _surprising_rows(
+    gains: Floats, charges: Floats, is_record: Bools
+) -> Iterator[tuple[Ints, tuple[()], float]]:
+    hopeful = np.flatnonzero(is_record & (gains > 0.6 * charges))
+    ranked = hopeful[np.argsort((charges - gains)[hopeful], kind="stable")]
+    for count in range(1, min(len(ranked), _MOST_SURPRISING) + 1):
+        rows = ranked[:count]
+        yield rows, (), float(charges[rows].sum()) - search_charge(math.factorial(count))
+
+
+def _wild_rows(values: Floats) -> Iterator[Ints]:
+    """At each end, the few rows that a wide gap parts from all the others."""
+    if len(values) < _FEWEST_TAME + _MOST_WILD:
+        return
+    ordered = np.sort(values)
+    for side, rising in ((1, ordered), (-1, -ordered[::-1])):
+        for count in range(1, _MOST_WILD + 1):
+            tame, gap = rising[:-count], rising[-count] - rising[-count - 1]
+            # A long tail has wide gaps of its own.
+            span, tail = tame[-1] - tame[0], tame[-1] - tame[int(0.9 * len(tame)) - 1]
+            if span > 0 and gap > max(span / 2, 3 * tail):
+                yield np.flatnonzero(side * values > tame[-1])
+
+
+def _least_losses(trial: Trial, rows: Ints | slice) -> Floats:
+    """What rows add to -2 log L under risks of their own."""
+    events, trials = trial.origin.events[rows], trial.origin.trials[rows]
+    return _losses(events, trials, events / trials)
+
+
+def _losses(events: Ints, trials: Ints, risks: Floats) -> Floats:
+    of_events = events * np.log(np.maximum(risks, 1e-300))
+    return -2 * (of_events + (trials - events) * np.log(np.maximum(1 - risks, 1e-300)))
+
+
+def _rough_gains(trial: Trial) -> Floats:
+    """For each row, about how far the deviance falls without it (Williams 1987)."""
+    origin, probed = trial.origin, trial.probed
+    variances = np.zeros(trial.patterns.n_patterns)  # of the fitted log odds
+    basis = probed.standardised.model
+    variances[probed.null.rows] = np.einsum("ji,ji->i", basis, basis)
+    risks, variances = trial.risks[origin.patterns], variances[origin.patterns]
+    leverages = np.minimum(origin.trials * risks * (1 - risks) * variances, 0.999)
+    pull = (origin.events - origin.trials * risks) ** 2 * variances / (1 - leverages)
+    own = _least_losses(trial, slice(None)) if origin.holds_samples else 0.0
+    return _losses(origin.events, origin.trials, risks) - own + pull
+
+
+def described(trial: Trial, rows: tuple[int, ...]) -> tuple[Record, ...]:
+    """The rows as the user knows them."""
+    origin, patterns = trial.origin, trial.patterns
+    return tuple(
+        Record(
+            place=f"{origin.row_word} {origin.numbers[row]}",
+            values={
+                name: label_of(values[origin.patterns[row]].item())
+                for name, values in patterns.covariates.items()
+            },
+            events=int(origin.events[row]),
+            trials=int(origin.trials[row]),
+        )
+        for row in rows
+    )
