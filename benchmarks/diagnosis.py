@@ -100,7 +100,7 @@ def size_under(link, design, replicates=2000, tests=("overall",), **placement):
 
 
 def links():
-    """The size of the verdict; and of the other tests, on the data sets where they have no caution."""
+    """The size of the verdict; and of the other tests, where they have no caution."""
     others = ["pearson", "deviance", "osius_rojek", "sum_of_squares", "hosmer_lemeshow_c"]
     for design in DESIGNS:
         for link in _LOW:
@@ -111,7 +111,7 @@ def links():
 
 
 def speed():
-    """The whole of a `check` that rejects, from a CSV file, beside release 1.1.0 and a copy of it."""
+    """The whole of a `check` that rejects, from a CSV file, beside 1.1.0 and a copy of that."""
     two = planted.both(planted.u_in_age(0.4), planted.product(0.5, "x0", "x1"))
     with (
         tempfile.TemporaryDirectory() as folder,

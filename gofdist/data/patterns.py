@@ -84,8 +84,9 @@ class Patterns:
 
     def take(self, rows: Any) -> Self:
         """Select patterns by a mask or by positions. Their design may then lack full rank."""
+        rows = np.arange(self.n_patterns)[rows]
         arrays = {name: getattr(self, name) for name in _ARRAYS}
-        arrays = {name: array[rows] for name, array in arrays.items() if array is not None}
+        arrays = {name: array.take(rows, 0) for name, array in arrays.items() if array is not None}
         if "strata" in arrays:
             arrays["strata"] = np.unique(arrays["strata"], return_inverse=True)[1]
         covariates = {name: values[rows] for name, values in self.covariates.items()}

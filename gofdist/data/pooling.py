@@ -11,6 +11,7 @@ from gofdist.arrays import Bools, Floats, Ints
 
 _ALIAS_TOLERANCE = 1e-9  # the least share of a column's length that earlier ones must leave
 _ROWS_AT_ONCE = 20_000
+_FOLD = 64  # rows
 
 
 @dataclass(frozen=True)
@@ -112,4 +113,9 @@ def independent_columns(design: Floats, anchors: Ints | None = None) -> Bools:
 
 def largest_sizes(design: Floats) -> Floats:
     """Return each column's largest absolute value, without copying the design."""
-    return np.maximum(design.max(axis=0), -design.min(axis=0))
+    if design.size > _ROWS_AT_ONCE:  # NumPy is slow along short rows, so some are laid end to end
+        whole = len(design) // _FOLD * _FOLD
+        folded = design[:whole].reshape(-1, _FOLD * design.shape[1])
+        ends = [ends(axis=0, initial=0).reshape(_FOLD, -1) for ends in (folded.max, folded.min)]
+        design = np.vstack([*ends, design[whole:]])
+    return np.abs(design).max(axis=0)

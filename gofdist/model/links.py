@@ -49,9 +49,12 @@ def _cloglog_tails(predictor: float) -> tuple[Tail, Tail]:
     failure = -hazard, hazard, hazard
     if predictor < -_FAR:
         return (predictor, 1.0, hazard / 2), failure
-    risk, safety = -math.expm1(-hazard), math.exp(-hazard)
-    rise = hazard * safety / risk
-    log_risk = math.log(risk) if risk < 0.5 else math.log1p(-safety)
+    if hazard < 1:
+        risk = -math.expm1(-hazard)
+        log_risk, rise = math.log(risk), hazard * (1 - risk) / risk
+    else:
+        safety = math.exp(-hazard)
+        log_risk, rise = math.log1p(-safety), hazard * safety / (1 - safety)
     return (log_risk, rise, max(0.0, rise * (rise + hazard - 1))), failure
 
 
@@ -170,7 +173,7 @@ def log_odds_and_slopes(link: str, predictor: Floats) -> tuple[Floats, Floats]:
 def predictor_at(link: str, eta: Floats) -> Floats:
     """The link itself: the predictor that has these log odds."""
     if link == "logit":
-        return eta
+        return eta.copy()
     if link == "probit":
         from scipy.special import ndtri_exp
 

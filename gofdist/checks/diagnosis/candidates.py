@@ -1,11 +1,12 @@
 """Changes to the model that might mend it. The probes' scores choose those that are fitted."""
 
+import math
 from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 
 from gofdist.arrays import Floats
-from gofdist.checks.diagnosis.evidence import Tried, search_charge, support
+from gofdist.checks.diagnosis.evidence import CLOSE, Tried, search_charge, support
 from gofdist.checks.diagnosis.trial import Trial
 from gofdist.checks.overall import scores
 from gofdist.checks.overall.covariates import Change, Covariate
@@ -23,25 +24,35 @@ from gofdist.checks.statistics.common.reference import chi_square_tail, log_chi_
 from gofdist.conventions import ALPHA, LINK_FUNCTIONS
 from gofdist.data.formulas.syntax import quoted
 from gofdist.errors import InputError
+from gofdist.model.basis import project_out
+from gofdist.model.links import predictor_at
 
 # What each kind must gain beyond the charge for search. A link is charged most, since it mimics
 # any term in a strong covariate, and would change the meaning of every coefficient.
 _CHARGES = {CURVE: 3.0, INTERACTION: 2.0, OMITTED: 1.0, LINK: 5.0}
 _SHAPE_CHARGES = {"log": 1.0, "line": 1.0, "spline": 1.0}
+_HOPELESS = -20.0  # evidence that no plausible mend has
+_MANY_PATTERNS = 20_000
 _MOST_PROBES = 5  # whose mends are fitted
-_SLACK = 10.0  # by which a score's evidence may fall short of half the best one's
+_HOPE = 1.3  # times a score statistic, which a fall in deviance seldom exceeds
 
 
-def tried_changes(trial: Trial, barred: Collection[Cause]) -> list[Tried]:
-    """The changes that were worth fitting, from the best. None has a cause or name that is `barred`."""
+def tried_changes(trial: Trial, barred: Collection[Cause], least: float = _HOPELESS) -> list[Tried]:
+    """The changes that were worth fitting, from the best, but for `barred` causes and names.
+
+    None is fitted that has no hope of `least` evidence, or of coming close to the best.
+    """
     probed = trial.probed
     specific = [at for at in probed.live.tolist() if probed.probes[at].kind != SCATTER]
     hopes = {at: _hope(trial, at) for at in specific}
-    least = max(hopes.values(), default=0.0) / 2 - _SLACK
-    hopeful = sorted((at for at in hopes if hopes[at] >= least), key=lambda at: -hopes[at])
-    tried = []
-    for at in hopeful[:_MOST_PROBES]:
+    tried: list[Tried] = []
+    for at in sorted(hopes, key=lambda at: -hopes[at])[:_MOST_PROBES]:
+        least = max([least, *(each.evidence - CLOSE for each in tried)])
+        if hopes[at] < least:
+            break
         for mend in _mends(trial, at):
+            if mend.options and _link_hope(trial, mend.shape) < least:
+                continue
             if mend.cause not in barred and mend.name not in barred:
                 with suppress(InputError):  # it cannot be made, or has no fit
                     tried.append(tried_change(trial, mend))
@@ -100,7 +111,19 @@ def _hope(trial: Trial, at: int) -> float:
     kind, statistic, df = probed.probes[at].kind, probed.observed_statistics[at], probed.dfs[at]
     if kind in (CURVE, LINK):  # a log or a link may have it all, for no coefficient
         df = 0
-    return support(float(statistic), float(df)) - _charge(trial, kind)
+    return support(_HOPE * float(statistic), float(df)) - _charge(trial, kind)
+
+
+def _link_hope(trial: Trial, link: str) -> float:
+    """The same for one link. Their fits are slow, and with many patterns a score foretells them."""
+    null, model = trial.probed.null, trial.probed.standardised.model
+    if null.size < _MANY_PATTERNS or null.patterns.offset is not None:
+        return math.inf
+    # Under that link this would be a straight line, so the log odds would lose its bend.
+    bend = null.in_log_odds(predictor_at(link, null.eta))
+    _, variance = project_out(model, bend, null.weights)
+    score = -float(bend @ null.residuals)
+    return _HOPE * score**2 / variance - _CHARGES[LINK] if score > 0 else -math.inf
 
 
 def _mends(trial: Trial, at: int) -> Iterator[Mend]:

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from gofdist.checks.diagnosis.trial import Trial
 from gofdist.checks.overall.result import Mend
 
+CLOSE = 4.0  # odds of about 7 to 1, under which two causes are not told apart
+
 
 @dataclass(frozen=True, eq=False)
 class Tried:

@@ -4,34 +4,45 @@ from collections.abc import Collection
 from contextlib import suppress
 
 from gofdist.checks.diagnosis.candidates import tried_change, tried_changes
-from gofdist.checks.diagnosis.evidence import Tried
-from gofdist.checks.diagnosis.records import tried_record
+from gofdist.checks.diagnosis.evidence import CLOSE, Tried
+from gofdist.checks.diagnosis.records import surprising_record, wild_record
 from gofdist.checks.diagnosis.trial import Trial
 from gofdist.checks.overall.result import Cause, Undefined
 from gofdist.errors import InputError
 
 _SMALL_SHARE = 0.05  # of the subjects, on which no term should rest
-_CLOSE = 4.0  # in evidence: odds of about 7 to 1, under which two causes are not told apart
 _MOST_RIVALS = 2
 
 
 def likeliest(trial: Trial, barred: Collection[Cause], with_records: bool) -> list[Tried]:
     """The best mend, and then those of other causes that the data support nearly as well."""
-    record = tried_record(trial) if with_records else None
-    if record is None or not record.is_plausible:
+    if not with_records:
         return _close(tried_changes(trial, barred))
-    subjects = trial.origin.trials[list(record.mend.rows)].sum()
-    if record.evidence > 0 and subjects <= _SMALL_SHARE * trial.patterns.n_subjects:
-        with suppress(Undefined):
-            return _beside_record(trial, record, barred)
-    return _close(sorted([*tried_changes(trial, barred), record], key=lambda each: -each.evidence))
+    wild = wild_record(trial)
+    if wild is not None and (ranked := _beside_record(trial, wild, barred)):
+        return ranked
+    changes = tried_changes(trial, barred)
+    # A change that gains twice what any row could does not rest on one.
+    surprising = surprising_record(trial, least=changes[0].gain / 2 if changes else 0.0)
+    if surprising is not None and (ranked := _beside_record(trial, surprising, barred)):
+        return ranked
+    records = [record for record in (wild, surprising) if record is not None]
+    return _close(sorted([*changes, *records], key=lambda each: -each.evidence))
 
 
 def _beside_record(trial: Trial, record: Tried, barred: Collection[Cause]) -> list[Tried]:
-    """A square can soak up one wild row, so changes are judged by what they gain without it."""
+    """A square can soak up one wild row, so changes are judged by what they gain without it.
+
+    Empty if the rows do not pay, or hold so many subjects that a term may fairly rest on them.
+    """
     assert record.after is not None
-    cleaned = _close(tried_changes(record.after, barred))
-    record.after.forget_probes()
+    subjects = trial.origin.trials[list(record.mend.rows)].sum()
+    if record.evidence <= 0 or subjects > _SMALL_SHARE * trial.patterns.n_subjects:
+        return []
+    try:
+        cleaned = _close(tried_changes(record.after, barred, least=0.0))
+    except Undefined:
+        return []
     pairs = []  # a change without the rows, and with them
     for change in cleaned:
         with suppress(InputError):
@@ -51,6 +62,6 @@ def _close(ranked: list[Tried]) -> list[Tried]:
     causes: dict[Cause, Tried] = {}
     plausible = [each for each in ranked if each.is_plausible]
     for each in plausible:
-        if each.evidence >= plausible[0].evidence - _CLOSE:
+        if each.evidence >= plausible[0].evidence - CLOSE:
             causes.setdefault(each.mend.cause, each)
     return list(causes.values())[: 1 + _MOST_RIVALS]

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from gofdist.arrays import Bools, Floats, Ints
+from gofdist.arrays import Floats, Ints
 from gofdist.checks.diagnosis.evidence import Tried, search_charge
 from gofdist.checks.diagnosis.trial import Trial
 from gofdist.checks.overall.covariates import Covariate
@@ -20,13 +20,43 @@ _MOST_WILD = 5  # rows, as when one code stands for a missing value
 _FEWEST_TAME = 10  # rows, against which others can be called wild
 _WILD_CHARGE = 4.0  # in place of that for search, since the value itself points to the row
 _LEAST_PLAUSIBLE = -2.0  # evidence
+_ROUGHNESS = 0.6  # the share of a gain that its approximation is sure to reach
 _LEAST_FREEDOM = 2  # that must be left for each row
 
 
-def tried_record(trial: Trial) -> Tried | None:
-    """The rows whose leaving out has the most evidence, if any are worth a fit."""
+_Suspects = tuple[Ints, tuple[Covariate, ...], float]  # rows, what they are wild in, and a charge
+
+
+def wild_record(trial: Trial) -> Tried | None:
+    """The best rows to leave out, of those whose values are far from all the others."""
+    suspects: list[_Suspects] = []
+    for covariate in [] if trial.external else trial.model.covariates:
+        if (numbers := values_of(trial.patterns, covariate)) is not None:
+            for rows in _wild_rows(numbers[0][trial.origin.patterns]):
+                suspects.append((rows, (covariate,), _WILD_CHARGE + len(rows) - 1))
+    return _best_of(trial, suspects)
+
+
+def surprising_record(trial: Trial, least: float) -> Tried | None:
+    """The best rows to leave out, by their outcomes. None unless they could gain `least`."""
+    origin, gains = trial.origin, _rough_gains(trial)
+    # Without one tally, the other of its pattern would be left with a single outcome.
+    is_record = origin.holds_samples | (origin.trials == 1)
+    # A wrong count could be any other, which costs what a coefficient does.
+    charges = search_charge(len(gains)) + np.log(origin.trials)
+    hopeful = np.flatnonzero(is_record & (gains > _ROUGHNESS * charges))
+    ranked = hopeful[np.argsort((charges - gains)[hopeful], kind="stable")][:_MOST_SURPRISING]
+    suspects: list[_Suspects] = [
+        (rows, (), float(charges[rows].sum()) - search_charge(math.factorial(len(rows))))
+        for rows in (ranked[: count + 1] for count in range(len(ranked)))
+        if gains[rows].sum() > _ROUGHNESS * least
+    ]
+    return _best_of(trial, suspects)
+
+
+def _best_of(trial: Trial, suspects: list[_Suspects]) -> Tried | None:
     tried = []
-    for rows, covariates, charge in _suspects(trial):
+    for rows, covariates, charge in suspects:
         mend = Mend(RECORD, covariates, rows=tuple(sorted(rows.tolist())))
         with suppress(InputError):
             after = trial.after(mend)
@@ -35,31 +65,6 @@ def tried_record(trial: Trial) -> Tried | None:
                 is_plausible = gain - charge > _LEAST_PLAUSIBLE
                 tried.append(Tried(mend, after, gain, charge, gain - charge, is_plausible))
     return max(tried, key=lambda each: round(each.evidence, 6), default=None)
-
-
-def _suspects(trial: Trial) -> Iterator[tuple[Ints, tuple[Covariate, ...], float]]:
-    """Sets of rows, each with the covariate in which they are wild, and its charge."""
-    origin = trial.origin
-    # Without one tally, the other of its pattern would be left with a single outcome.
-    is_record = origin.holds_samples | (origin.trials == 1)
-    if not trial.external:
-        for covariate in trial.model.covariates:
-            if (numbers := values_of(trial.patterns, covariate)) is not None:
-                for rows in _wild_rows(numbers[0][origin.patterns]):
-                    yield rows, (covariate,), _WILD_CHARGE + len(rows) - 1
-    # A wrong count could be any other, which costs what a coefficient does.
-    charges = search_charge(len(origin.trials)) + np.log(origin.trials)
-    yield from _surprising_rows(_rough_gains(trial), charges, is_record)
-
-
-def _surprising_rows(
-    gains: Floats, charges: Floats, is_record: Bools
-) -> Iterator[tuple[Ints, tuple[()], float]]:
-    hopeful = np.flatnonzero(is_record & (gains > 0.6 * charges))
-    ranked = hopeful[np.argsort((charges - gains)[hopeful], kind="stable")]
-    for count in range(1, min(len(ranked), _MOST_SURPRISING) + 1):
-        rows = ranked[:count]
-        yield rows, (), float(charges[rows].sum()) - search_charge(math.factorial(count))
 
 
 def _wild_rows(values: Floats) -> Iterator[Ints]:

@@ -12,9 +12,10 @@ from gofdist.checks.overall.covariates import Model
 from gofdist.checks.overall.probed import Probed
 from gofdist.checks.overall.result import Mend
 from gofdist.checks.overall.verdict import probe
+from gofdist.conventions import LOGIT
 from gofdist.data.origin import Origin
 from gofdist.data.patterns import Patterns
-from gofdist.model.fit import Fit
+from gofdist.model.fit import Fit, with_link
 from gofdist.model.newton import minus_twice_log_likelihood
 from gofdist.model.strata import StrataFit, informative_patterns
 
@@ -28,9 +29,12 @@ class Trial:
     patterns: Patterns
     external: bool = False
     kept: Ints | None = None  # after rows were left out: its patterns' places among the earlier
+    near: Fit | None = None  # the same model under another link
 
     @cached_property
     def fit(self) -> Fit | StrataFit:
+        if self.near is not None:
+            return with_link(self.near, self.patterns.link)
         return fit_of(self.patterns, self.external)
 
     @cached_property
@@ -80,11 +84,11 @@ class Trial:
         """Raises InputError if the mend cannot be made on these data."""
         if mend.rows:
             return self._without(list(mend.rows))
-        patterns = self.patterns
         if mend.change is not None:
-            patterns = redesigned(patterns, self.model, mend.change)
-        link = mend.options.get("link_function", patterns.link)
-        return Trial(replace(patterns, link=link), self.external)
+            return Trial(redesigned(self.patterns, self.model, mend.change), self.external)
+        link = mend.options["link_function"]
+        near = self.fit if isinstance(self.fit, Fit) and link != LOGIT else None
+        return Trial(replace(self.patterns, link=link), near=near)
 
     def _without(self, rows: list[int]) -> "Trial":
         patterns, origin = self.patterns, self.origin.without(rows)

@@ -14,6 +14,7 @@ from gofdist.numerics.streams import Words
 
 SCORE_ACCURACY = 1e-5  # the last Newton step of a refit; what remains is about its square
 CELLS_AT_ONCE = 60_000  # draws times patterns, so that a batch stays in the cache
+_PATTERNS_AT_ONCE = 2_000  # likewise, of many columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +75,13 @@ class NullModel(ABC):
 
         `left_out` are patterns that add nothing to it, because the caller draws them apart.
         """
-        weights = self.weights.copy()
-        weights[left_out] = 0
+        roots = np.sqrt(self.weights)
+        roots[left_out] = 0
         covariance = np.zeros((len(columns), len(columns)))
-        for first in range(0, len(weights), CELLS_AT_ONCE):
-            part = slice(first, first + CELLS_AT_ONCE)
-            covariance += (columns[:, part] * weights[part]) @ columns[:, part].T
+        for first in range(0, len(roots), _PATTERNS_AT_ONCE):
+            part = slice(first, first + _PATTERNS_AT_ONCE)
+            weighted = columns[:, part] * roots[part]
+            covariance += weighted @ weighted.T
         return covariance
 
     def with_columns(self, added: Floats) -> "NullModel":

@@ -12,6 +12,7 @@ from gofdist.conventions import LOGIT
 from gofdist.data.patterns import Patterns
 from gofdist.model.fit import Fit
 from gofdist.model.strata import StrataFit, informative_patterns
+from gofdist.numerics.sorting import stable_order
 
 _TIE = 1e-9  # log odds that are closer differ only by rounding
 
@@ -41,7 +42,7 @@ def _varying_rows(patterns: Patterns, eta: Floats) -> Ints:
     That order depends on no unit, baseline or order of rows, and so neither do the draws.
     """
     rows = np.flatnonzero(np.isfinite(eta) & informative_patterns(patterns))
-    rows = rows[np.argsort(eta[rows], kind="stable")]
+    rows = rows[stable_order(eta[rows])]
     ranks = np.cumsum(np.diff(eta[rows], prepend=-np.inf) > _TIE)
     keys = [patterns.events[rows], patterns.trials[rows], ranks]
     if patterns.strata is not None:

@@ -12,7 +12,7 @@ from gofdist.model import newton
 from gofdist.model.basis import ADDED_TOLERANCE, DESIGN_TOLERANCE, orthonormal
 from gofdist.model.fit import Fit, full_design
 from gofdist.numerics import streams
-from gofdist.numerics.compiled import inlined, kernel
+from gofdist.numerics.compiled import borrowing, inlined, kernel
 from gofdist.numerics.logistic import expit
 
 
@@ -51,15 +51,19 @@ def draw_count(state: streams.Words, trials: float, risk: float) -> float:
     return streams.binomial(state, trials, risk)
 
 
+@borrowing
+def fill_counts(state: streams.Words, trials: Floats, risk: Floats, events: Floats) -> None:
+    for i in range(len(trials)):
+        events[i] = draw_count(state, trials[i], risk[i])
+
+
 @kernel
 def draw_outcomes(
     trials: Floats, risk: Floats, key: streams.Words, first: int, events: Floats
 ) -> None:
     """Fills each row of `events` with binomial counts, from the stream of that draw's number."""
     for row in range(len(events)):
-        state = streams.open_stream(key, first + row)
-        for i in range(len(trials)):
-            events[row, i] = draw_count(state, trials[i], risk[i])
+        fill_counts(streams.open_stream(key, first + row), trials, risk, events[row])
 
 
 @kernel

@@ -37,7 +37,11 @@ class NormalLaw:
         heavy = np.zeros(0, np.int64)
         if probed.null.has_binomial_counts:
             influence = np.einsum("ji,ji->i", columns, columns).astype(np.float32)
-            heavy = np.sort(np.argsort(-influence, kind="stable")[:MOST_DRAWN_PATTERNS])
+            least = np.sort(influence)[-MOST_DRAWN_PATTERNS:][0]
+            heavy = np.flatnonzero(influence >= least)
+            heavy = np.sort(
+                heavy[np.argsort(-influence[heavy], kind="stable")[:MOST_DRAWN_PATTERNS]]
+            )
         turn = _canonical_turn(probed)
         sizes, axes = np.linalg.eigh(turn.T @ probed.null.score_covariance(columns, heavy) @ turn)
         root = (axes * np.sqrt(np.maximum(sizes, 0))) @ axes.T @ turn.T

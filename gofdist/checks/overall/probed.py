@@ -1,7 +1,7 @@
 """A null model with its probes, and the statistic of the overall test."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -62,6 +62,7 @@ class Probed:
         standardised = scores.standardise(layout, null.eta, null.weights, columns)
         for first, stop, df in zip(edges, edges[1:], standardised.dfs, strict=False):
             columns[min(first + int(df), stop) : stop] = 0
+        probes = [replace(probe, columns=None) for probe in probes]  # which frees their arrays
         level_sums = {}
         for at, probe in enumerate(probes):
             if probe.levels is not None:

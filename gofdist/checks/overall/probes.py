@@ -166,24 +166,27 @@ def curve(null: NullModel, covariate: Covariate) -> Probe | None:
 
 def _interactions(null: NullModel, model: Model) -> Iterator[Probe]:
     """A probe for each pair of covariates whose product the model lacks."""
-    widths = {
-        covariate: len(covariate.columns) or covariate.matrix(null.patterns).shape[1]
+    rows = {
+        covariate: _shifted(null, covariate.matrix(null.patterns).T)
         for covariate in model.covariates
     }
     present = [set(term) for term in model.terms]
     for first, second in itertools.combinations(model.covariates, 2):
         terms = tuple(itertools.product(first.texts, second.texts))
         if not all(set(term) in present for term in terms):
-            width = widths[first] * widths[second]
-            columns = partial(_products, null, first, second)
+            width = len(rows[first]) * len(rows[second])
+            columns = partial(_products, rows[first], rows[second])
             yield Probe(INTERACTION, (first, second), width, columns, change=Change(added=terms))
 
 
-def _products(null: NullModel, first: Covariate, second: Covariate) -> Floats:
+def _shifted(null: NullModel, columns: Floats) -> Floats:
+    """Less their first values, where the model allows, so that a product loses no digit."""
+    has_constant = null.n_strata or "Intercept" in null.patterns.columns
+    return columns - columns[:, :1] if has_constant else columns
+
+
+def _products(one: Floats, other: Floats) -> Floats:
     """Each column of one covariate times each of the other."""
-    one, other = first.matrix(null.patterns).T, second.matrix(null.patterns).T
-    if null.n_strata or "Intercept" in null.patterns.columns:  # so that no digit is lost
-        one, other = one - one[:, :1], other - other[:, :1]
     return (one[:, None] * other[None]).reshape(-1, one.shape[1])
 
 

@@ -106,11 +106,11 @@ def rcs(x: Floats, every: Floats, knots: Any = 5) -> Floats:
 
 def restricted_cubes(x: Floats, knots: Floats) -> Floats:
     """Make the len(knots) - 2 columns that, with 1 and x, span the natural cubic splines."""
-    cubes = np.maximum(x[:, None] - knots, 0)
+    cubes = np.maximum(x - knots[:, None], 0)  # a row for each knot, since long rows are quicker
     cubes *= cubes * cubes
-    share = (knots[-1] - knots[:-2]) / (knots[-1] - knots[-2])
-    straightened = cubes[:, :-2] - cubes[:, -2:-1] * share + cubes[:, -1:] * (share - 1)
-    return straightened / (knots[-1] - knots[0]) ** 2
+    share = (knots[-1] - knots[:-2, None]) / (knots[-1] - knots[-2])
+    straightened = cubes[:-2] - cubes[-2] * share + cubes[-1] * (share - 1)
+    return straightened.T / (knots[-1] - knots[0]) ** 2
 
 
 def _harrell_knots(every: Floats, count: int) -> Floats:
