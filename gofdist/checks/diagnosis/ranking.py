@@ -22,8 +22,9 @@ def likeliest(trial: Trial, barred: Collection[Cause], with_records: bool) -> li
     if wild is not None and (ranked := _beside_record(trial, wild, barred)):
         return ranked
     changes = tried_changes(trial, barred)
-    # A change that gains twice what any row could does not rest on one.
-    surprising = surprising_record(trial, least=changes[0].gain / 2 if changes else 0.0)
+    # A fit that gains twice what any row could does not rest on one. A score may.
+    is_fitted = bool(changes) and changes[0].after is not None
+    surprising = surprising_record(trial, least=changes[0].gain / 2 if is_fitted else 0.0)
     if surprising is not None and (ranked := _beside_record(trial, surprising, barred)):
         return ranked
     records = [record for record in (wild, surprising) if record is not None]
