@@ -6,3 +6,4 @@ DEFAULT_SEED = 1
 PRIVATE = "_gofdist"  # the folder that marks a store, and holds all but its outputs and labels
 LOGIT = "logit"
 LINK_FUNCTIONS = (LOGIT, "probit", "cloglog", "loglog")  # that can be fitted
+FEWEST_CLUSTERS = 8  # from which a variance between them is estimated

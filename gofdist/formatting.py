@@ -1,6 +1,7 @@
 """Numbers and lists of names as people read them, for messages and tables."""
 
 import math
+import shlex
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context
 from typing import Any
@@ -77,6 +78,12 @@ def interval_text(interval: list[float]) -> str:
 
 def value_label(value: Any) -> str:
     return f"{value:.7g}" if isinstance(value, float) else str(value)
+
+
+def shell_word(word: str) -> str:
+    """In double quotes, which Windows knows too, unless a shell would expand what they hold."""
+    safe = shlex.quote(word)
+    return safe if safe == word or set(word) & set('"$`\\!') else f'"{word}"'
 
 
 def in_prose(names: Sequence[str], conjunction: str) -> str:

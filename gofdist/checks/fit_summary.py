@@ -134,6 +134,7 @@ def with_firth(summary: FitSummary, patterns: Patterns) -> FitSummary:
         summary.mle_exists
         or patterns.strata is not None
         or patterns.link != LOGIT
+        or patterns.clusters is not None
         or patterns.n_patterns * width**3 > prices.MOST_FIRTH_WORK
     ):
         return summary
@@ -185,7 +186,8 @@ def separation_warning(summary: FitSummary, patterns: Patterns, separated: Bools
     advice = ""
     if levels := _separated_levels(patterns, summary.separating_terms, separated):
         advice = f"See {abridged(levels, 3)}; correct a mistyped label, or merge a rare one. "
-    which = "" if patterns.link == LOGIT else "With the logit link, "
+    is_plain = patterns.link == LOGIT and patterns.clusters is None
+    which = "" if is_plain else "For independent subjects and the logit link, "
     return (
         f"There is {summary.separation} separation by {' and '.join(summary.separating_terms)}: "
         f"the outcome is predicted perfectly in {int(separated.sum()):,} of {summary.n_patterns:,} "

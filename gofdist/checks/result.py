@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from gofdist.checks.battery.result import RiskTable, TestResult
+from gofdist.checks.dependence import Dependence
 from gofdist.checks.fit_summary import FitSummary
 from gofdist.checks.overall import OVERALL
 from gofdist.checks.overall.result import OverallResult
@@ -32,6 +33,7 @@ class CheckResult(Result):
     overall: OverallResult | None = None  # None if it was not asked for
     rows_as_given: list[TestResult] | None = None  # where rows of counts were pooled
     calibration: CalibrationResult | None = None  # of risks from elsewhere
+    dependence: Dependence | None = None  # where subjects were said to share clusters
     risk_table: RiskTable | None = unlisted()  # None under separation, or with small strata
     call: Call | None = unlisted()  # None for a fitted model
 
@@ -48,7 +50,7 @@ class CheckResult(Result):
 
     def to_dict(self) -> dict[str, Any]:
         keys = super().to_dict()
-        for key in ("rows_as_given", "calibration"):
+        for key in ("rows_as_given", "calibration", "dependence"):
             if keys[key] is None:
                 del keys[key]
         entries = keys["tests"] + keys.get("rows_as_given", [])

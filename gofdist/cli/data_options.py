@@ -40,6 +40,11 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "keep_case": {"is_flag": True, "help": "Labels that differ only in letter case differ."},
     "family": {"metavar": "binomial|poisson|multinomial", "help": "[default: binomial]"},
     "link_function": {"metavar": "|".join(LINK_FUNCTIONS), "help": "[default: logit]"},
+    "clustered_by": {
+        "metavar": "COLUMN",
+        "help": "Subjects that share its value may be dependent.",
+    },
+    "overdispersed": {"is_flag": True, "help": "Each row of counts is a cluster."},
 }
 
 

@@ -1,8 +1,9 @@
 """The last step in reading data: rows are pooled into patterns, and aliased columns dropped."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -44,11 +45,20 @@ class Rows:
     row_numbers: Sequence[int]  # of all the data's rows, as the user counts them
     row_word: str = "row"
     outcomes: Outcomes | None = None
+    is_repeated: bool = False  # whether a row of counts may stand for several like it
     link: str = LOGIT  # of a fitted model
+    clusters: tuple[str, Column] | None = None  # a fitted model's own, and their name
+    overdispersed: bool = False  # whether a fitted model estimated its scale
+    spare_labels: Mapping[str, Ints] = field(default_factory=dict)
+
+    @property
+    def holds_samples(self) -> bool:
+        """Whether each row is one binomial count. If none has both outcomes, they are tallies."""
+        return self.grouped and not self.is_repeated and bool((self.events % self.trials).any())
 
 
 def pooled(rows: Rows, options: DataOptions, apart: Sequence[Ints] = ()) -> tuple[Patterns, Groups]:
-    """Pool the rows that neither the model, `by`, `strata` nor `apart` tells apart.
+    """Pool the rows that neither the model, the options nor `apart` tells apart.
 
     Returns the patterns, and the rows of each.
     """
@@ -57,12 +67,15 @@ def pooled(rows: Rows, options: DataOptions, apart: Sequence[Ints] = ()) -> tupl
     design = rows.design if options.decimals is None else rows.design.rounded(options.decimals)
     strata_keys = [rows.covariates[name].values for name in options.strata]
     by_keys = [rows.covariates[name].values for name in options.by]
-    groups = group_rows([*strata_keys, *design.keys(), *by_keys, *apart], design.n_rows)
+    clustered_by, cluster_keys = _cluster_keys(rows, options)
+    keys = [*strata_keys, *design.keys(), *by_keys, *cluster_keys, *apart]
+    groups = group_rows(keys, design.n_rows)
     first = groups.first_rows
     warnings = list(rows.warnings)
     given_rows = None
-    if rows.grouped and len(first) < design.n_rows:
-        given_rows = _given_rows(rows, groups)
+    if rows.grouped and not cluster_keys and len(first) < design.n_rows:
+        if rows.holds_samples:
+            given_rows = sorted_rows(np.array([groups.labels, rows.events, rows.trials]))
         noun = plural("pattern", len(first))
         warnings.append(
             f"{design.n_rows:,} rows of counts were pooled into {len(first):,} {noun}, because the "
@@ -84,6 +97,10 @@ def pooled(rows: Rows, options: DataOptions, apart: Sequence[Ints] = ()) -> tupl
         for name, column in rows.covariates.items()
         if groups.is_constant(column.values)
     }
+    clusters = None
+    if cluster_keys:
+        labels = cluster_keys[0][first] if clustered_by else np.arange(len(first))
+        clusters = np.unique(labels, return_inverse=True)[1]
     patterns = Patterns(
         design=matrix if kept.all() else np.ascontiguousarray(matrix[:, kept]),
         events=groups.sums(rows.events),
@@ -101,20 +118,37 @@ def pooled(rows: Rows, options: DataOptions, apart: Sequence[Ints] = ()) -> tupl
         warnings=tuple(warnings),
         by=tuple(options.by),
         link=options.link_function or rows.link,
+        clusters=clusters,
+        clustered_by=clustered_by,
     )
     if options.strata:
-        patterns.require_logit("--strata")
+        patterns.require_exact("--strata")
     return patterns, groups
 
 
-def _given_rows(rows: Rows, groups: Groups) -> Ints | None:
-    """List each row's pattern, events and trials (rows x 3, sorted), as they were before pooling.
+def _cluster_keys(rows: Rows, options: DataOptions) -> tuple[str | None, list[Any]]:
+    """The name of the clusters' column if they have one, and the keys that keep them apart."""
+    if options.clustered_by:
+        return options.clustered_by, [rows.covariates[options.clustered_by].values]
+    if rows.clusters is not None and not options.overdispersed:
+        return rows.clusters[0], [rows.clusters[1].values]
+    if not (options.overdispersed or rows.overdispersed):
+        return None, []
+    if not rows.grouped or rows.trials.max() < 2:
+        raise InputError(
+            "--overdispersed needs a row of counts for each group, as in events/trials ~ x. With "
+            "a row for each subject, name the groups' column with --clustered-by."
+        )
+    if rows.is_repeated:
+        raise InputError(
+            "With --overdispersed each row is one cluster, so it cannot have a weight. Repeat the "
+            "rows in the data."
+        )
+    return None, [rows.events, rows.trials, np.arange(len(rows.trials))]
 
-    Returns None if no row holds both outcomes: such rows are tallies of subjects, not samples.
-    """
-    if not (rows.events % rows.trials).any():
-        return None
-    given = np.array([groups.labels, rows.events, rows.trials])
+
+def sorted_rows(given: Ints) -> Ints:
+    """Make `Patterns.given_rows` from each row's pattern, events and trials: 3 x rows."""
     return np.ascontiguousarray(given[:, np.lexsort(given[::-1])].T)
 
 
@@ -125,7 +159,8 @@ def traced_rows(rows: Rows, groups: Groups) -> Ints:
         used = numbers.start + numbers.step * rows.places
     else:
         used = np.asarray(numbers)[rows.places]
-    return np.array([groups.labels, rows.events, rows.trials, rows.places, used], np.int64)
+    counts = groups.labels, rows.events, rows.trials
+    return np.array([*counts, rows.places, used, *rows.spare_labels.values()], np.int64)
 
 
 def unaliased(matrix: Floats, has_intercept: bool, strata: Ints | None) -> Bools:

@@ -37,6 +37,8 @@ class DataOptions:
     keep_case: bool = False
     family: str = "binomial"
     link_function: str | None = None  # by default the logit, or a fitted model's own
+    clustered_by: str | None = None
+    overdispersed: bool = False
 
     def __post_init__(self) -> None:
         for name, check in _CHECKS.items():
@@ -44,6 +46,16 @@ class DataOptions:
             default = getattr(DataOptions, name)
             value = default if given is None or given is default else check(name, given)
             object.__setattr__(self, name, value)
+        if self.clustered_by and self.overdispersed:
+            raise InputError(
+                "Give --clustered-by or --overdispersed, not both. The first allows for rows that "
+                "are overdispersed too."
+            )
+
+    @property
+    def apart(self) -> tuple[str, ...]:
+        """The columns whose values are never pooled."""
+        return (*self.strata, *self.by, *([self.clustered_by] if self.clustered_by else []))
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any]) -> Self:
@@ -72,7 +84,7 @@ class DataOptions:
 
 
 KEYS = tuple(item.name for item in fields(DataOptions))
-CHECK_KEYS = ("link_function",)  # which the exact methods refuse
+CHECK_KEYS = ("link_function", "clustered_by", "overdispersed")  # which the exact methods refuse
 # Those that mean nothing without a model.
 MODEL_KEYS = ("by", "event", "decimals", "strata", "family", *CHECK_KEYS)
 
@@ -137,4 +149,6 @@ _CHECKS: dict[str, Any] = {
     "keep_case": validate.true_or_false,
     "family": lambda name, value: validate.one_of(name, value, FAMILIES),
     "link_function": lambda name, value: validate.one_of(name, value, LINK_FUNCTIONS),
+    "clustered_by": _text,
+    "overdispersed": validate.true_or_false,
 }

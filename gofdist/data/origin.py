@@ -16,11 +16,14 @@ from gofdist.arrays import Ints
 class Origin:
     """The rows that were used, in the data's order."""
 
-    rows: Ints  # 5 x rows: see the properties
+    rows: Ints  # a column for each: see the properties
+    holds_samples: bool  # whether each is one binomial count, and no tally of like subjects
     row_word: str  # "line" or "row"
     path: str | None  # as the user gave it; None for data in memory
     # The options that it was read with, but for their defaults. None for a fitted model.
     keywords: Mapping[str, Any] | None
+    strata: Sequence[str] = ()  # the names of their columns
+    label_names: Sequence[str] = ()  # of the unused columns that look like clusters' labels
 
     @property
     def patterns(self) -> Ints:
@@ -45,9 +48,9 @@ class Origin:
         return self.rows[4]
 
     @property
-    def holds_samples(self) -> bool:
-        """Whether some row has both outcomes. If none has, a row of several subjects is a tally."""
-        return bool((self.events % self.trials).any())
+    def labels(self) -> Ints:
+        """For each of `label_names`, the rank of each row's value."""
+        return self.rows[5:]
 
     def without(self, rows: Sequence[int]) -> Self:
         return replace(self, rows=np.delete(self.rows, rows, axis=1))

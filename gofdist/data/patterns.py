@@ -17,7 +17,14 @@ POISSON = "poisson"
 MULTINOMIAL = "multinomial"
 TABLE = "table"  # the Poisson model of independence, for Fisher's test
 PLACE = " place"  # a covariate of its cells: the order in which the user gave them
-_ARRAYS = ("design", "events", "trials", "strata", "offset")  # with a row for each pattern
+_ARRAYS = (
+    "design",
+    "events",
+    "trials",
+    "strata",
+    "offset",
+    "clusters",
+)  # with a row for each pattern
 # Stores keep warnings as text, so this opening marks the warning's kind and must not change.
 ALIASING = "Dropped as aliased"
 
@@ -31,9 +38,9 @@ def is_aliasing_warning(warning: str) -> bool:
 class Patterns:
     """The distinct rows of a design, in an order that does not depend on the file's.
 
-    Rows of `design` repeat only where `by`, `strata` or an offset keeps them apart. Every pattern
-    has at least one trial. With `strata`, the model has an intercept per stratum that `design`
-    leaves out, along with every column that those intercepts span.
+    Rows of `design` repeat only where `by`, `strata`, a cluster or an offset keeps them apart.
+    Every pattern has at least one trial. With `strata`, the model has an intercept per stratum that
+    `design` leaves out, along with every column that those intercepts span.
 
     In the other families a pattern is one cell of a log-linear model: `events` is its count, and
     `trials` is 1.
@@ -59,6 +66,10 @@ class Patterns:
     warnings: tuple[str, ...] = ()
     by: tuple[str, ...] = ()  # the covariates that the overall test probes as omitted
     link: str = LOGIT
+    # Where subjects may be dependent: each pattern's cluster, numbered from 0, and the column that
+    # names them. Without a column, each row of counts is a cluster.
+    clusters: Ints | None = None
+    clustered_by: str | None = None
     origin: Origin | None = None  # kept only for `check`
 
     @property
@@ -73,8 +84,16 @@ class Patterns:
     def offset_or_zeros(self) -> Floats:
         return np.zeros(self.n_patterns) if self.offset is None else self.offset
 
-    def require_logit(self, method: str) -> None:
-        """Refuse what conditions on sufficient statistics, or is otherwise bound to the logit."""
+    def require_exact(self, method: str) -> None:
+        """Refuse a method that conditions on sufficient statistics, if there are none."""
+        if self.clusters is not None:
+            cure = "`gofdist check` allows for that."
+            if self.clustered_by is not None:
+                cure = (
+                    f"To compare subjects within each cluster, give {self.clustered_by} to "
+                    "--strata in place of --clustered-by."
+                )
+            raise InputError(f"{method} needs independent subjects, and these are not. {cure}")
         if self.link != LOGIT:
             raise InputError(
                 f"{method} needs the logit link: with the {self.link} link, no sufficient "
@@ -87,8 +106,8 @@ class Patterns:
         rows = np.arange(self.n_patterns)[rows]
         arrays = {name: getattr(self, name) for name in _ARRAYS}
         arrays = {name: array.take(rows, 0) for name, array in arrays.items() if array is not None}
-        if "strata" in arrays:
-            arrays["strata"] = np.unique(arrays["strata"], return_inverse=True)[1]
+        for name in arrays.keys() & {"strata", "clusters"}:
+            arrays[name] = (np.cumsum(np.bincount(arrays[name]) > 0) - 1)[arrays[name]]
         covariates = {name: values[rows] for name, values in self.covariates.items()}
         return replace(self, covariates=covariates, given_rows=None, origin=None, **arrays)
 
@@ -150,5 +169,7 @@ class Patterns:
             warnings=tuple(values["warnings"]),
             by=tuple(values.get("by", ())),  # releases before 1.2.0 probed none
             link=values.get("link", LOGIT),
+            clusters=arrays.get("clusters"),
+            clustered_by=values.get("clustered_by"),
             origin=origin,
         )

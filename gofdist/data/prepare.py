@@ -28,6 +28,7 @@ from gofdist.data.formulas.response import (
 from gofdist.data.options import DataOptions
 from gofdist.data.origin import Origin
 from gofdist.data.patterns import BINOMIAL, POISSON, Patterns
+from gofdist.data.spare_labels import spare_labels
 from gofdist.errors import InputError
 
 _DEFAULTS = DataOptions()
@@ -47,7 +48,7 @@ def prepare(
         options.require_binomial("A fitted model")
         rows = rows_of_fitted_model(data, model, options)
     else:
-        rows = _read_rows(data, _formula_text(data, model), options)
+        rows = _read_rows(data, _formula_text(data, model), options, traced)
     if options.family != BINOMIAL:
         return cells_of(rows, options)
     patterns, groups = pooled(rows, options)
@@ -55,9 +56,12 @@ def prepare(
         return patterns
     origin = Origin(
         rows=traced_rows(rows, groups),
+        holds_samples=rows.holds_samples,
         row_word=rows.row_word,
         path=os.fsdecode(data) if isinstance(data, str | os.PathLike) else None,
         keywords=None if is_fitted else options.keywords(),
+        strata=list(options.strata),
+        label_names=list(rows.spare_labels),
     )
     return replace(patterns, origin=origin)
 
@@ -77,7 +81,7 @@ def _formula_text(data: Any, model: Any) -> str:
     return model
 
 
-def _read_rows(data: Any, model: str, options: DataOptions) -> Rows:
+def _read_rows(data: Any, model: str, options: DataOptions, traced: bool) -> Rows:
     """Read the table, and expand any dot in the formula to its unused columns."""
     formula = parse_formula(model)
     table = read_table(data, options, wanted=tuple(_roles(formula, options)))
@@ -89,13 +93,16 @@ def _read_rows(data: Any, model: str, options: DataOptions) -> Rows:
         taken = {table.position(name) for name in _roles(replace(formula, variables=()), options)}
         others = (spelled.get(at, name) for at, name in enumerate(table.names) if at not in taken)
         formula = parse_formula(model, tuple(filter(None, others)))
-    return _rows(table, formula, options)
+    rows = _rows(table, formula, options)
+    if not traced or options.strata or options.clustered_by:
+        return rows
+    return replace(rows, spare_labels=spare_labels(table, _roles(formula, options), rows.places))
 
 
 def _roles(formula: Formula, options: DataOptions) -> dict[str, Role]:
     """Decide how each column that is used must be read. A later use overrides an earlier."""
     counts = formula.response.form != "binary" or options.family == POISSON
-    roles: dict[str, Role] = dict.fromkeys([*options.strata, *options.by], "labels")
+    roles: dict[str, Role] = dict.fromkeys(options.apart, "labels")
     for variable in sorted(formula.variables, key=lambda variable: not variable.is_factor):
         expression = variable.expression
         if not expression.is_name:
@@ -136,7 +143,7 @@ def _rows(table: DataTable, formula: Formula, options: DataOptions) -> Rows:
         columns.update({name: column.take(chosen) for name, column in columns.items()})
 
     references = _references(formula, columns)
-    needed = _as_needed(formula, columns, always=[*counted, *options.by, *options.strata])
+    needed = _as_needed(formula, columns, always=[*counted, *options.apart])
     complete = complete_rows(needed | _removed(table, formula, warnings), warnings)
     if complete is not None:
         keep(complete)
@@ -187,7 +194,7 @@ def _rows(table: DataTable, formula: Formula, options: DataOptions) -> Rows:
         formula = replace(formula, intercept=True)
     plain = (v for v in formula.variables if v.expression.is_name and not v.basis)
     declared = {variable.expression.tree.value for variable in plain if variable.is_factor}
-    described = (*formula.columns, *options.by, *options.strata)
+    described = (*formula.columns, *options.apart)
     return Rows(
         design=build_design(formula, variables, len(rows), references),
         events=events,
@@ -195,6 +202,7 @@ def _rows(table: DataTable, formula: Formula, options: DataOptions) -> Rows:
         covariates={name: columns[name] for name in described if name not in with_gaps},
         factors=tuple(name for name in formula.columns if name in declared or columns[name].labels),
         grouped=grouped,
+        is_repeated=bool(weights) and response.form != "binary",
         model=formula.text,
         event=event,
         warnings=warnings,
@@ -276,7 +284,7 @@ def _check_uses(table: DataTable, formula: Formula, options: DataOptions) -> Non
     """Refuse a response that also serves as a covariate, a grouping or the weights."""
     response = formula.response
     outcome = {table.position(name) for name in response.parts[0].variables}
-    for name in (*formula.columns, *options.by, *options.strata):
+    for name in (*formula.columns, *options.apart):
         if table.position(name) in outcome and response.parts[0].is_name:
             raise InputError(f"{name} is the response, so it cannot also explain or group it.")
     if options.weights and table.position(options.weights) in map(table.position, response.columns):

@@ -19,9 +19,11 @@ from gofdist.data.options import DataOptions
 from gofdist.errors import InputError
 
 _ACCEPTED = (
-    "gofdist takes a statsmodels Logit or Probit, or a binomial GLM with the logit, probit, "
-    "cloglog or loglog link"
+    "gofdist takes a statsmodels Logit or Probit, or a binomial GLM or GEE with the logit, probit, "
+    "cloglog or loglog link, and with no penalty."
 )
+_PLAIN_COVARIANCES = ("nonrobust", "eim", "fixed scale", "fixed_scale")
+_BY_ROW = ("hc0", "hc1", "hc2", "hc3")
 
 
 def rows_of_fitted_model(fitted: Any, formula: str | None, options: DataOptions) -> Rows:
@@ -57,19 +59,24 @@ def rows_of_fitted_model(fitted: Any, formula: str | None, options: DataOptions)
     label = None if isinstance(outcome, str) else re.fullmatch(r".+\[(.+)\]", first)
     dropped = getattr(model.data, "missing_row_idx", None) or []
     n_rows = len(exog) + len(dropped)
+    clusters = _clusters(model, fitted)
+    grouped = bool(np.any(getattr(model, "n_trials", 1) * getattr(model, "var_weights", 1) > 1))
     return Rows(
         design=replace(_design(exog[kept], names, terms), offset=offset),
         events=events[kept],
         trials=trials[kept],
         covariates={name: column.take(kept) for name, column in covariates.items()},
         factors=factors,
-        grouped=bool(np.any(getattr(model, "n_trials", 1) * getattr(model, "var_weights", 1) > 1)),
+        grouped=grouped,
+        is_repeated=bool((_weights(model, "freq_weights") > 1).any()),
         model=str(getattr(model, "formula", None) or f"{first} ~ {' + '.join(names)}"),
         event=label[1] if label else None,
-        warnings=(),
+        warnings=_warnings(model, fitted, grouped),
         places=np.setdiff1d(np.arange(n_rows), dropped)[kept],
         row_numbers=range(1, n_rows + 1),
         link=_link_of(model),
+        clusters=None if clusters is None else (clusters[0], clusters[1].take(kept)),
+        overdispersed=grouped and _has_own_scale(fitted),
     )
 
 
@@ -86,6 +93,22 @@ def _refuse_other_models(model: Any, fitted: Any) -> None:
     results = type(fitted).__name__
     kind = next((c.__name__ for c in classes if c.__module__.startswith("statsmodels.")), "object")
     family = getattr(model, "family", None)
+    if "Mixed" in kind:
+        raise InputError(
+            "This is a mixed model, whose risks are those within a cluster. gofdist tests risks "
+            "that are averages over the clusters. Give it the data, the fixed terms and "
+            "--clustered-by; or with --strata it compares subjects within each."
+        )
+    if any((_weights(model, name) % 1).any() for name in ("freq_weights", "var_weights")):
+        raise InputError(
+            "This model has weights that are not whole numbers, as in a survey. No test here holds "
+            "its level with those. Weights must count subjects."
+        )
+    if kind == "GEE" and (_weights(model, "weights") != 1).any():
+        raise InputError(
+            "This GEE has weights, as in a survey, and no test here holds its level with those. "
+            "Give the data and --clustered-by, with a row for each subject or count."
+        )
     problem = None
     if (
         "PenalizedMixin" in ancestry
@@ -93,16 +116,65 @@ def _refuse_other_models(model: Any, fitted: Any) -> None:
         or getattr(fitted, "regularized", False)
     ):
         problem = "was fitted with a penalty"
-    elif kind not in ("Logit", "Probit", "GLM"):
+    elif kind not in ("Logit", "Probit", "GLM", "GEE"):
         problem = f"is of the class {kind}"
-    elif kind == "GLM" and type(family).__name__ != "Binomial":
+    elif kind in ("GLM", "GEE") and type(family).__name__ != "Binomial":
         problem = f"has the {type(family).__name__} family"
     elif (link := _link_of(model)) not in LINK_FUNCTIONS:
         problem = f"has the {link} link"
     elif getattr(fitted, "constraints", None) is not None:
         problem = "was fitted under constraints"
     if problem:
-        raise InputError(f"This model {problem}. {_ACCEPTED}, with no penalty.")
+        raise InputError(f"This model {problem}. {_ACCEPTED}")
+
+
+def _weights(model: Any, name: str) -> Floats:
+    weights = getattr(model, name, None)
+    return np.asarray(np.round(1.0 if weights is None else weights, 9), dtype=np.float64)
+
+
+def _clusters(model: Any, fitted: Any) -> tuple[str, Column] | None:
+    """The groups of a GEE or of a clustered covariance, and the frame's name for them."""
+    kind = str(getattr(fitted, "cov_type", "nonrobust")).lower()
+    if hasattr(model, "cov_struct"):
+        groups = np.asarray(model.groups)
+    elif kind == "cluster":
+        groups = np.squeeze(np.asarray(fitted.cov_kwds["groups"]))
+    elif kind in (*_PLAIN_COVARIANCES, *_BY_ROW):
+        return None
+    else:
+        groups = np.zeros(0)
+    if groups.shape != (len(model.exog),):
+        raise InputError(
+            f"This model's covariance ({kind}) allows for other dependence than that within one "
+            "set of clusters, which is all that gofdist can. Fit it with one set of groups."
+        )
+    codes, frame = np.unique(groups, return_inverse=True)[1], _used_frame(model)
+    columns = [] if frame is None else frame.items()
+    names = (str(name) for name, values in columns if np.array_equal(values, groups))
+    return next(names, "groups"), Column(codes.astype(np.float64))
+
+
+def _has_own_scale(fitted: Any) -> bool:
+    """Whether the fit lets each row's variance differ from the binomial's."""
+    scale = getattr(fitted, "cov_kwds", {}).get("scale", getattr(fitted, "scale", 1))
+    return str(getattr(fitted, "cov_type", "")).lower() in _BY_ROW or scale not in (1, None)
+
+
+def _warnings(model: Any, fitted: Any, has_counts: bool) -> list[str]:
+    if hasattr(model, "cov_struct"):
+        if (working := type(model.cov_struct).__name__) == "Independence":
+            return []
+        return [
+            f"The GEE's model was fitted again under working independence, not {working}. Its "
+            "clusters are allowed for, but the coefficients may differ a little from its own."
+        ]
+    if _has_own_scale(fitted) and not has_counts:
+        return [
+            "The fit's own scale or robust covariance was set aside: a single outcome cannot vary "
+            "more than its risk allows. If subjects share clusters, give clustered_by."
+        ]
+    return []
 
 
 def _place(row: int) -> str:
@@ -158,13 +230,13 @@ def _covariates(
     model: Any, columns: Mapping[str, Floats], terms: list[str], options: DataOptions
 ) -> tuple[dict[str, Column], tuple[str, ...]]:
     """Read the variables that the terms, `by` and `strata` name, and list the factors."""
-    extra = [*options.by, *options.strata]
+    extra = options.apart
     frame = _used_frame(model)
     if frame is None:
         if extra:
             raise InputError(
-                "by and strata name columns of a frame, which this fitted model does not keep. "
-                "Give the data and a formula in its place."
+                "by, strata and clustered_by name columns of a frame, which this fitted model "
+                "does not keep. Give the data and a formula in its place."
             )
         return {name: Column(values) for name, values in columns.items() if np.ptp(values)}, ()
     table = read_frame(frame, DataOptions(keep_case=True, missing=[""]))

@@ -61,9 +61,14 @@ def analysis_job(
     pooling = {key: value for key, value in options.settings().items() if key in _POOLING}
     patterns = prepare(data, model, options, traced=kind == "check")
     if kind != "check":
-        patterns.require_logit(f"`gofdist {kind}`")
-    if patterns.link != LOGIT:  # earlier stores lack the key
+        patterns.require_exact(f"`gofdist {kind}`")
+    # Earlier stores lack these keys.
+    if patterns.link != LOGIT:
         pooling["link_function"] = patterns.link
+    if patterns.clustered_by is not None:
+        pooling["clustered_by"] = patterns.clustered_by
+    elif patterns.clusters is not None:
+        pooling["overdispersed"] = True
     return Job(
         kind=kind,
         settings={**settings, **pooling},

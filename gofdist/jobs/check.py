@@ -39,6 +39,8 @@ def check(
     link: bool = False,
     bootstrap: bool = False,
     link_function: str | None = None,
+    clustered_by: str | None = None,
+    overdispersed: bool = False,
     method: str = "auto",
     budget: float | None = None,
     draws: int | None = None,
@@ -82,6 +84,9 @@ def check(
         Also calibrate each test's p-value, on one set of outcomes drawn from the fit and refitted.
     link_function
         "logit", "probit", "cloglog" or "loglog". By default the logit, or a fitted model's own.
+    clustered_by, overdispersed
+        Subjects may be dependent if they share this column's value; or if they share a row of
+        counts. The verdict and the standard errors then allow for that.
     seed, draws
         For the tests that draw at random, or with `conditional` for the tables that are drawn.
 
@@ -124,9 +129,15 @@ def _job(data: Any, model: str | None, reading: Mapping[str, Any], options: dict
     job = analysis_job("check", data, model, reading, settings)
     patterns = patterns_of(job)
     if conditional or link:
-        patterns.require_logit("--link" if link else "--conditional")
+        patterns.require_exact("--link" if link else "--conditional")
     if external and patterns.link != LOGIT:
         raise InputError("With --external nothing is fitted, so leave out --link-function.")
+    if patterns.clusters is not None and (external or bootstrap):
+        flag = "--external" if external else "--bootstrap"
+        raise InputError(
+            f"What {flag} gives holds only for independent subjects. Leave it out, or else "
+            f"{'--clustered-by' if patterns.clustered_by else '--overdispersed'}."
+        )
     return job
 
 

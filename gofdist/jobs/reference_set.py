@@ -39,6 +39,6 @@ def reference_set(
     options = DataOptions.from_keys(reading)
     options.require_binomial("reference_set")
     patterns = prepare(data, model, options)
-    patterns.require_logit("reference_set")
+    patterns.require_exact("reference_set")
     log_warnings(patterns.warnings)
     return ReferenceSet(patterns, limit)

@@ -102,6 +102,7 @@ def simulate(
     scenarios: Mapping[str, Mapping[str, Any]] | None = None,
     covariates: Mapping[str, Any] | None = None,
     truth: Mapping[str, Any] | None = None,
+    dependence: Mapping[str, Any] | None = None,
     data: Any = None,
     generator: Callable[..., Any] | None = None,
     tests: Test | Sequence[Test] | None = None,
@@ -112,6 +113,8 @@ def simulate(
     by: str | Sequence[str] | None = None,
     keep: str = "replicates",
     link_function: str | None = None,
+    clustered_by: str | None = None,
+    overdispersed: bool = False,
     store: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | os.PathLike[str] | None = None,
@@ -132,8 +135,11 @@ def simulate(
         Values to cross, with the sample size as ``n``; and named designs, each crossed with them.
     covariates, truth, data
         Distributions by name; the true ``predictor`` and ``link``; a fixed design.
+    dependence
+        The ``correlation`` of normal variables that are cut at the risks, among the subjects who
+        share the covariate ``by``, or else a row of counts.
     generator
-        In place of those three: ``generator(rng, **values)`` returns one data set.
+        In place of those four: ``generator(rng, **values)`` returns one data set.
     tests
         Calls as for `check`; ``"exact"``; or functions ``test(data, fitted)`` that return a
         p-value, or a statistic and a p-value. `fitted` is None where the model is separated or
@@ -142,8 +148,8 @@ def simulate(
         Replicates of each scenario; the levels; the seed; and `draws` and `by` as for `check`.
     keep
         "rates" keeps counts and moments in place of each replicate's results, for large clusters.
-    link_function
-        The link that is fitted, as for `check`. The true one is in `truth`.
+    link_function, clustered_by, overdispersed
+        As for `check`. The true link is in `truth`. Only "overall" allows for clusters.
     store, workers, scheduler, cluster, client, dashboard
         Where results are saved and tasks run. With a store, the same call resumes.
 

@@ -43,6 +43,19 @@ def within_strata(
     return 1500 + 40 * rank + 3 * n_probe_columns + 4 * mean_trials * math.sqrt(stratum_size)
 
 
+def clustered(n_probe_columns: int, cluster_size: float) -> float:
+    """The `extra` for dependent outcomes, and for summing the scores by cluster."""
+    return 20 + n_probe_columns * (2 + 8 / cluster_size)
+
+
+def rows_given_totals(n_steps: float) -> float:
+    """Seconds to draw rows until their patterns have the observed totals.
+
+    `n_steps` sums, over the patterns, the binomials' steps times the total's standard deviation.
+    """
+    return 8e-9 * n_steps
+
+
 def verdict_normal(*, n_drawn_patterns: int, n_columns: int) -> float:
     """Seconds for one draw of the probes' scores from the normal law."""
     return 1e-9 * n_drawn_patterns * (10 + 0.1 * n_columns)

@@ -28,7 +28,7 @@ from gofdist.study.generate import (
     replicate_seeds,
     sample_size,
 )
-from gofdist.study.other_tests import OwnTest, needs_fit, reading_options, study_test
+from gofdist.study.other_tests import OverallTest, OwnTest, needs_fit, reading_options, study_test
 from gofdist.study.scenarios import Scenario, Study
 from gofdist.study.tally import OUTPUTS, Tally
 
@@ -65,6 +65,10 @@ class Block:
     ) -> None:
         self.scenario, self.first, self.count = scenario, first, count
         tests = [study_test(text, scenario) for text in scenario.study.settings["tests"]]
+        if not keeps_unfitted:  # which marks a store of an earlier release
+            tests = [
+                replace(t, sees_rows=False) if isinstance(t, OverallTest) else t for t in tests
+            ]
         # By their places among the tests: the compiled ones, and those run on one data set.
         self.calls = {at: test for at, test in enumerate(tests) if isinstance(test, TestCall)}
         self.others = {at: test for at, test in enumerate(tests) if not isinstance(test, TestCall)}

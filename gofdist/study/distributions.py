@@ -213,5 +213,6 @@ DISTRIBUTIONS: dict[str, Callable[..., Any]] = {
     "poisson": _poisson,
     "choice": _choice,
     "cycle": lambda source, values: np.resize(_listed("values", values), source.shape[1]),
+    "blocks": lambda source, size: np.floor(np.arange(source.shape[1]) / _positive("size", size)),
     "multinormal": normal_moments,  # for its parameters; `multinormal` draws it
 }

@@ -27,7 +27,7 @@ def read_fixed(data: Any, study: Study, options: DataOptions) -> Patterns:
 
     Each complete row is a pattern. Only its `covariates` mean anything: the rest is filler.
     """
-    wanted: set[str] = set(study.settings["by"])
+    wanted: set[str] = set(study.named_columns)
     formulas = [parse_formula(family.model) for family in study.families]
     for family, formula in zip(study.families, formulas, strict=True):
         names = family.names([]) - set(family.grid) - family.drawn_names

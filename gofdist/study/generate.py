@@ -17,6 +17,7 @@ from gofdist.data.formulas.design import Design, build_design, evaluate_variable
 from gofdist.data.formulas.expression import parse_call, parse_expression, parse_tree
 from gofdist.data.formulas.operations import FUNCTIONS, function_named
 from gofdist.errors import InputError, prefixed, unknown_name
+from gofdist.model.dependence import normal_cuts, risks_given
 from gofdist.numerics import streams
 from gofdist.numerics.logistic import logit
 from gofdist.study import distributions
@@ -164,6 +165,26 @@ def _risk(scenario: Scenario, known: Mapping[str, Any], with_truth: bool) -> tup
         return risk, eta if name == "logit" else logit(risk)
 
 
+def _within_clusters(
+    scenario: Scenario, risk: Any, known: Mapping[str, Any], source: Source
+) -> Floats:
+    """Return each row's risk, given its cluster's shared normal. On average it is unchanged."""
+    dependence = scenario.family.dependence
+    with _reading("correlation", text := scenario.text(dependence["correlation"])):
+        correlation = float(_arithmetic(text, scenario.values))
+        if not 0 <= correlation < 1:
+            raise InputError(f"It must be at least 0 and under 1, not {correlation:g}.")
+    shared = source.normal()
+    if (name := dependence.get("by")) is not None:
+        if name not in known:
+            raise unknown_name("covariate in dependence:", name, known)
+        for normals, labels in zip(shared, np.broadcast_to(known[name], source.shape), strict=True):
+            _, firsts, clusters = np.unique(labels, return_index=True, return_inverse=True)
+            normals[:] = normals[firsts[clusters]]
+    with np.errstate(all="ignore"):
+        return risks_given(normal_cuts(logit(risk)), shared, correlation)
+
+
 def draw(
     scenario: Scenario,
     first: int,
@@ -207,13 +228,15 @@ def draw(
             true_eta = sum(terms, classes.intercept)
     else:
         risk, true_eta = _risk(scenario, known, with_truth)
+        if family.dependence:
+            risk = _within_clusters(scenario, risk, known, source("[dependence]"))
         if response.form == "binary":
             events = (source(outcome).uniform() < risk) + 0 * risk  # NaN stays NaN
         else:
             events = source(outcome).binomial(trials, risk)
 
     columns = {}
-    used = [*scenario.formula.columns, *scenario.study.settings["by"]]
+    used = [*scenario.formula.columns, *scenario.study.named_columns]
     for name in dict.fromkeys([*used, *(name for name in known if name not in scenario.values)]):
         if name not in known:
             raise unknown_name("covariate", name, known)

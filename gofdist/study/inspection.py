@@ -71,9 +71,9 @@ def _check_family(study: Study, family: Family) -> None:
     formula, truth = parse_formula(family.model), family.truth
     response = formula.response
     if study.has_generator:
-        if family.covariates or truth.keys() - {"link"} or study.fixed:
+        if family.covariates or truth.keys() - {"link"} or study.fixed or family.dependence:
             raise InputError(
-                "A generator makes all the data. Leave out covariates, truth and data."
+                "A generator makes all the data. Leave out covariates, truth, dependence and data."
             )
         return
     is_repeated = len(response.columns) < len(response.parts)
@@ -90,6 +90,14 @@ def _check_family(study: Study, family: Family) -> None:
         )
     if "prevalence" in truth and ("link" in truth or response.form != "binary" or study.fixed):
         raise InputError("With a prevalence, the model is y ~ ..., and there is no link or data.")
+    if family.dependence and ("correlation" not in family.dependence or "prevalence" in truth):
+        raise InputError("dependence needs a correlation, such as 0.2, and a true predictor.")
+    if response.form == "binary" and family.dependence and "by" not in family.dependence:
+        raise InputError(
+            'dependence needs the covariate that names the clusters, as in by = "clinic".'
+        )
+    if response.form == "binary" and study.settings.get("overdispersed"):
+        raise InputError("overdispersed needs rows of counts. For subjects, give clustered_by.")
 
 
 def _check_every_value_is_used(study: Study) -> None:

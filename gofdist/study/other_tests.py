@@ -12,6 +12,7 @@ from gofdist.checks import status
 from gofdist.checks.battery.calls import TestCall, is_overall, make_call, named_options
 from gofdist.checks.battery.registry import TESTS
 from gofdist.checks.overall import OVERALL
+from gofdist.checks.overall.between_rows import FEWEST_BESIDE, BetweenRows
 from gofdist.checks.overall.probed import Probed
 from gofdist.checks.overall.pvalues import drawn_pvalues
 from gofdist.checks.overall.result import Undefined
@@ -69,7 +70,7 @@ class ExactTest:
         from gofdist.exact.fit_test.planner import exact_plan
 
         patterns = prepare(data, self.model, self.reading)
-        patterns.require_logit("It")
+        patterns.require_exact("It")
         return exact_plan(patterns, self.options)
 
     def __call__(self, data: Any, seed: int) -> Verdict:
@@ -102,6 +103,7 @@ class OverallTest:
     model: str
     reading: DataOptions
     draws: int
+    sees_rows: bool = True  # a store from before 1.2.0 goes on without `BetweenRows`
 
     def probed(self, data: Any) -> Probed:
         patterns = prepare(data, self.model, self.reading)
@@ -109,9 +111,13 @@ class OverallTest:
 
     def __call__(self, data: Any, seed: int) -> Verdict:
         try:
-            probed = self.probed(data)
+            patterns = prepare(data, self.model, self.reading)
+            probed = probe(patterns, fit_model(patterns))
             greatest = probed.observed_strengths.max(keepdims=True)
-            (pvalue,) = drawn_pvalues(probed, greatest, self.draws, seed).values
+            rows = BetweenRows.of(patterns, seed) if self.sees_rows else None
+            draws = max(self.draws, FEWEST_BESIDE) if rows else self.draws
+            pvalues = drawn_pvalues(probed, greatest, draws, seed)
+            (pvalue,) = (rows.joined(pvalues) if rows else pvalues).values
             return Verdict(greatest[0], pvalue, status.OK)
         except Undefined as refusal:
             return _no_answer(status.NAMES.index(refusal.result.status))
@@ -180,7 +186,8 @@ def study_test(text: str, scenario: Scenario) -> StudyTest:
     name, options = named_options(text, scenario.values)
     if is_overall(name, options):
         draws = scenario.study.settings["draws"]
-        return OverallTest(scenario.family.model, reading_options(scenario), draws)
+        reading = replace(reading_options(scenario), **scenario.study.clustering)
+        return OverallTest(scenario.family.model, reading, draws)
     if validate.one_of("test", name, [OVERALL, *TESTS, EXACT]) != EXACT:
         return make_call(name, options)
     return _exact_test(options, scenario)

@@ -46,6 +46,7 @@ class Family:
     model: str
     covariates: Mapping[str, str]  # the text that defines each
     truth: Mapping[str, str]  # the texts of `predictor` and `link`, or of `prevalence`
+    dependence: Mapping[str, str]  # those of `correlation`, and of `by` unless rows are clusters
 
     @property
     def size(self) -> int:
@@ -59,7 +60,10 @@ class Family:
         """Return the names that its texts and `tests` look up, also through texts in the grid."""
         formula = parse_formula(self.model)
         names = {*formula.columns, *formula.response.columns}
-        for text in (*self.covariates.values(), *self.truth.values()):
+        if "by" in self.dependence:
+            names.add(self.dependence["by"])
+        correlation = self.dependence.get("correlation", "0")
+        for text in (*self.covariates.values(), *self.truth.values(), correlation):
             names.update(names_in(text))
             for value in self.grid.get(text, ()):
                 if isinstance(value, str):
@@ -113,6 +117,17 @@ class Study:
         return self.settings.get("link_function", LOGIT)
 
     @property
+    def clustering(self) -> dict[str, Any]:
+        """The options by which the verdict allows for dependence."""
+        keys = self.settings.keys() & {"clustered_by", "overdispersed"}
+        return {key: self.settings[key] for key in keys}
+
+    @property
+    def named_columns(self) -> list[str]:
+        """Those that the tests need beside the model's."""
+        return [*self.settings["by"], *filter(None, [self.settings.get("clustered_by")])]
+
+    @property
     def has_generator(self) -> bool:
         return GENERATOR in self.settings.get("functions", {})
 
@@ -137,11 +152,16 @@ class Study:
         grid, truth = settings["grid"] | design["values"], settings["truth"] | design["truth"]
         if "link" in grid:
             truth.setdefault("link", "link")
-        return Family(name, grid, model, settings["covariates"] | design["covariates"], truth)
+        covariates = settings["covariates"] | design["covariates"]
+        dependence = settings.get("dependence", {}) | design.get("dependence", {})
+        return Family(name, grid, model, covariates, truth, dependence)
 
     def described(self) -> list[tuple[str, str]]:
         """Return labels and words for any fitted link, and for the true model of each family."""
         lines = [] if self.link == LOGIT else [("Fitted link", self.link)]
+        if self.clustering:
+            by = self.settings.get("clustered_by", "each row")
+            lines.append(("Clusters", f"{by}; only overall allows for them"))
         if self.has_generator:
             return [*lines, ("True model", "that of your own generator")]
         for family in self.families:
@@ -149,6 +169,9 @@ class Study:
                 truth = f"risk = {family.truth['prevalence']}"
             else:
                 truth = f"{family.truth.get('link', 'logit')}(risk) = {family.truth['predictor']}"
+            if family.dependence:
+                within = family.dependence.get("by", "each row")
+                truth += f"; correlation {family.dependence['correlation']} within {within}"
             drawn = (f"{name} from {text}" for name, text in family.covariates.items())
             named = "" if family.name is None else f"{family.name}: "
             lines.append(("True model", named + "; ".join([truth, *drawn])))

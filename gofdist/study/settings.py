@@ -7,11 +7,13 @@ from typing import Any
 from gofdist import validate
 from gofdist.checks.battery.context import DEFAULT_DRAWS
 from gofdist.checks.battery.registry import STUDY_DEFAULT, TESTS
-from gofdist.conventions import ALPHA, DEFAULT_SEED, LINK_FUNCTIONS, LOGIT
+from gofdist.checks.overall import OVERALL
+from gofdist.conventions import ALPHA, DEFAULT_SEED, LOGIT
+from gofdist.data.options import CHECK_KEYS, DataOptions
 from gofdist.errors import InputError, unknown_name
 
-_RUN_KEYS = ("tests", "replicates", "alpha", "seed", "draws", "by", "keep", "link_function")
-_TABLE_KEYS = ("covariates", "truth")
+_RUN_KEYS = ("tests", "replicates", "alpha", "seed", "draws", "by", "keep", *CHECK_KEYS)
+_TABLE_KEYS = ("covariates", "truth", "dependence")
 KEYS = ("model", *_RUN_KEYS, "grid", "scenarios", *_TABLE_KEYS)
 DESIGN_KEYS = ("model", *_TABLE_KEYS)  # which a named scenario may set for itself
 MOST_REPLICATES = 10**9
@@ -21,9 +23,13 @@ _TRUTH_KEYS = ("predictor", "link", "prevalence")
 def checked_settings(keys: Mapping[str, Any]) -> dict[str, Any]:
     """Check a study's keys, and fill in the defaults. None stands for a key not given."""
     given = {key: value for key, value in keys.items() if value is not None}
-    link = validate.one_of("link_function", given.get("link_function", LOGIT), LINK_FUNCTIONS)
+    fitting = DataOptions.from_keys({key: given.get(key) for key in CHECK_KEYS}).keywords()
+    if (link := fitting.get("link_function", LOGIT)) == LOGIT:
+        fitting.pop("link_function", None)
     usable = [name for name, entry in TESTS.items() if link == LOGIT or entry.takes_any_link]
     default = [name for name in STUDY_DEFAULT if name in usable]
+    if fitting.keys() & {"clustered_by", "overdispersed"}:
+        default.insert(0, OVERALL)
     tests = validate.names("tests", given.get("tests", default))
     if "all" in tests:  # less the one test that needs to be told its strata
         rest = [name for name in usable if name != "pulkstenis_robinson" and name not in tests]
@@ -48,9 +54,7 @@ def checked_settings(keys: Mapping[str, Any]) -> dict[str, Any]:
     # Earlier stores lack these keys.
     if keep != "replicates":
         settings["keep"] = keep
-    if link != LOGIT:
-        settings["link_function"] = link
-    return settings
+    return settings | fitting
 
 
 def _several(value: object) -> list[Any]:
@@ -105,7 +109,7 @@ def _texts(where: str, table: object) -> dict[str, str]:
 
 
 def _design(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Check the model, covariates and truth of the study, or of one named scenario."""
+    """Check the model, covariates, truth and dependence of the study, or of one named scenario."""
     design: dict[str, Any] = {}
     if "model" in given:
         if not isinstance(given["model"], str):
@@ -114,6 +118,10 @@ def _design(given: Mapping[str, Any]) -> dict[str, Any]:
     design |= {key: _texts(key, given.get(key, {})) for key in _TABLE_KEYS}
     for key in design["truth"]:
         validate.one_of("key in truth:", key, _TRUTH_KEYS)
+    for key in design["dependence"]:
+        validate.one_of("key in dependence:", key, ("by", "correlation"))
+    if not design["dependence"]:  # earlier stores lack the key
+        del design["dependence"]
     return design
 
 

@@ -31,6 +31,7 @@ from gofdist.model.strata import StrataFit
 
 _GROUP_COUNTS = range(5, 16)  # over which C's p-value is shown to swing
 _HUGE = 1e15  # no number of subjects makes a statistic so large
+_NEEDS_INDEPENDENCE = "It takes the subjects to be independent."
 _UNBOUNDED = "An outcome occurred where its risk is 0 or all but 0, so the statistic has no bound."
 
 
@@ -45,6 +46,8 @@ def run_tests(
 ) -> tuple[list[TestResult], RiskTable | None]:
     """Each test's result, with a caution that does not yet say what to use instead."""
     ready, context = ready_tests(patterns, calls, external, draws)
+    if patterns.clusters is not None:
+        return [_undefined(call, "not_applicable", _NEEDS_INDEPENDENCE) for call in calls], None
     if isinstance(fit, StrataFit):
         if (refusal := strata_refusal(patterns, for_large_samples=True)) is not None:
             return [_undefined(call, *refusal) for call in calls], None

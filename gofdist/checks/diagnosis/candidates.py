@@ -2,12 +2,15 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
+
+import numpy as np
 
 from gofdist.arrays import Floats
 from gofdist.checks.diagnosis.evidence import CLOSE, Tried, search_charge, support
 from gofdist.checks.diagnosis.trial import Trial
+from gofdist.checks.diagnosis.unprobed import unprobed_mends
 from gofdist.checks.overall import scores
 from gofdist.checks.overall.covariates import Change, Covariate
 from gofdist.checks.overall.probes import (
@@ -30,7 +33,14 @@ from gofdist.model.links import predictor_at
 # What each kind must gain beyond the charge for search. A link is charged most, since it mimics
 # any term in a strong covariate, and would change the meaning of every coefficient.
 _CHARGES = {CURVE: 3.0, INTERACTION: 2.0, OMITTED: 1.0, LINK: 5.0}
-_SHAPE_CHARGES = {"log": 1.0, "line": 1.0, "spline": 1.0}
+_SHAPE_CHARGES = {
+    "log": 1.0,
+    "line": 1.0,
+    "spline": 1.0,
+    "strata": 1.0,
+    "intercept": -3.0,
+    "margin": -3.0,
+}
 _HOPELESS = -20.0  # evidence that no plausible mend has
 _MANY_PATTERNS = 20_000
 _MOST_PROBES = 5  # whose mends are fitted
@@ -46,41 +56,54 @@ def tried_changes(trial: Trial, barred: Collection[Cause], least: float = _HOPEL
     specific = [at for at in probed.live.tolist() if probed.probes[at].kind != SCATTER]
     hopes = {at: _hope(trial, at) for at in specific}
     tried: list[Tried] = []
+
+    def try_each(mends: Iterable[Mend]) -> None:
+        for mend in mends:
+            if mend.cause not in barred and mend.name not in barred:
+                with suppress(InputError):  # it cannot be made, or has no fit
+                    tried.append(tried_change(trial, mend))
+
+    try_each(unprobed_mends(trial))
     for at in sorted(hopes, key=lambda at: -hopes[at])[:_MOST_PROBES]:
         least = max([least, *(each.evidence - CLOSE for each in tried)])
         if hopes[at] < least:
             break
-        for mend in _mends(trial, at):
-            if mend.options and _link_hope(trial, mend.shape) < least:
-                continue
-            if mend.cause not in barred and mend.name not in barred:
-                with suppress(InputError):  # it cannot be made, or has no fit
-                    tried.append(tried_change(trial, mend))
+        mends = _mends(trial, at)
+        try_each(m for m in mends if not m.options or _link_hope(trial, m.shape) >= least)
     return sorted(tried, key=lambda each: -round(each.evidence, 6))
 
 
 def tried_change(trial: Trial, mend: Mend) -> Tried:
     """Raises InputError if the mend cannot be made, or has no fit."""
+    probed, at = trial.probed, probe_of(trial, mend)
     charge = _charge(trial, mend.kind) + _SHAPE_CHARGES.get(mend.shape, 0.0)
-    at = probe_of(trial, mend)
-    if at is None:
-        raise InputError("These data cannot show it.")
-    if trial.external or at in trial.probed.level_sums:
-        # Given risks have no formula to change, and many small levels bias a deviance.
-        statistic, df = trial.probed.observed_statistics[at], trial.probed.dfs[at]
-        gain, df = -2 * float(log_chi_square_tail(statistic, df)), 2
-        after = trial.after(mend) if mend.change else None
+    after = trial.after(mend) if mend.change or mend.options else None
+    inflation = 1.0
+    if after is not None and at not in probed.level_sums:
+        inflation = probed.inflation(at) if at is not None else _design_effect(trial)
+        gain, df = (trial.loss - after.loss) / inflation, after.rank - trial.rank
+    elif at is not None:  # there is no formula to fit, or many small levels bias its deviance
+        log_tail = log_chi_square_tail(probed.observed_statistics[at], probed.dfs[at])
+        gain, df = -2 * float(log_tail), 2
     else:
-        after = trial.after(mend)
-        gain, df = trial.loss - after.loss, trial.freedom - after.freedom
+        raise InputError("These data cannot show it.")
     return Tried(
         mend,
         after=after,
         gain=gain,
+        df=df,
+        inflation=inflation,
         charge=charge,
         evidence=support(gain, df) - charge,
         is_plausible=bool(chi_square_tail(max(gain, 0.0), max(df, 1)) <= ALPHA),
     )
+
+
+def _design_effect(trial: Trial) -> float:
+    """At most what dependence does to the variance of a column that has no probe."""
+    null = trial.probed.null
+    ones = np.ones((1, null.size)) / math.sqrt(null.weights.sum())
+    return float(null.score_covariance(ones, np.zeros(0, np.int64))[0, 0])
 
 
 def probe_of(trial: Trial, mend: Mend) -> int | None:
@@ -108,7 +131,8 @@ def _charge(trial: Trial, kind: str) -> float:
 def _hope(trial: Trial, at: int) -> float:
     """The evidence that a probe's mends might have, going by its score."""
     probed = trial.probed
-    kind, statistic, df = probed.probes[at].kind, probed.observed_statistics[at], probed.dfs[at]
+    kind, df = probed.probes[at].kind, probed.dfs[at]
+    statistic = probed.unstudentised[at] / probed.inflation(at)
     if kind in (CURVE, LINK):  # a log or a link may have it all, for no coefficient
         df = 0
     return support(_HOPE * float(statistic), float(df)) - _charge(trial, kind)

@@ -20,14 +20,21 @@ class Tried:
     mend: Mend
     after: Trial | None  # None where the evidence is that of a score
     gain: float  # the fall in deviance
+    df: float  # that it adds
     charge: float
     evidence: float
     is_plausible: bool  # whether it would be significant, had it been the only one tried
+    inflation: float = 1.0  # by dependence, which the gain has been divided by
+
+    @property
+    def is_saturating(self) -> bool:
+        is_term = self.mend.change is not None
+        return is_term and self.after is not None and self.after.freedom <= 0
 
     @property
     def offered(self) -> Trial | None:
         """The mended model. A saturated one fits anything, and so is no mend."""
-        return self.after if self.after is not None and self.after.freedom > 0 else None
+        return self.after if self.after is not None and not self.is_saturating else None
 
 
 def support(gain: float, df: float) -> float:

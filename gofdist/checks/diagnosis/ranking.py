@@ -4,6 +4,7 @@ from collections.abc import Collection
 from contextlib import suppress
 
 from gofdist.checks.diagnosis.candidates import tried_change, tried_changes
+from gofdist.checks.diagnosis.dispersion import with_dispersion
 from gofdist.checks.diagnosis.evidence import CLOSE, Tried
 from gofdist.checks.diagnosis.records import surprising_record, wild_record
 from gofdist.checks.diagnosis.trial import Trial
@@ -16,6 +17,10 @@ _MOST_RIVALS = 2
 
 def likeliest(trial: Trial, barred: Collection[Cause], with_records: bool) -> list[Tried]:
     """The best mend, and then those of other causes that the data support nearly as well."""
+    return with_dispersion(trial, _of_the_risks(trial, barred, with_records))
+
+
+def _of_the_risks(trial: Trial, barred: Collection[Cause], with_records: bool) -> list[Tried]:
     if not with_records:
         return _close(tried_changes(trial, barred))
     wild = wild_record(trial)

@@ -7,6 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from gofdist.arrays import Floats, Ints
+from gofdist.checks.diagnosis.dispersion import row_scatter
 from gofdist.checks.diagnosis.evidence import Tried, search_charge
 from gofdist.checks.diagnosis.trial import Trial
 from gofdist.checks.overall.covariates import Covariate
@@ -16,7 +17,10 @@ from gofdist.data.column import label_of
 from gofdist.errors import InputError
 
 _MOST_SURPRISING = 2  # rows
-_MOST_WILD = 5  # rows, as when one code stands for a missing value
+_MOST_WILD = 5  # rows, as when one code stands for a missing value; or in large data, a share:
+_MOST_WILD_SHARE = 0.03
+_MOST_ENTROPY = 1.4  # of a row, as a deviance
+_MOST_DESCRIBED = 5
 _FEWEST_TAME = 10  # rows, against which others can be called wild
 _WILD_CHARGE = 4.0  # in place of that for search, since the value itself points to the row
 _LEAST_PLAUSIBLE = -2.0  # evidence
@@ -28,13 +32,38 @@ _Suspects = tuple[Ints, tuple[Covariate, ...], float]  # rows, what they are wil
 
 
 def wild_record(trial: Trial) -> Tried | None:
-    """The best rows to leave out, of those whose values are far from all the others."""
-    suspects: list[_Suspects] = []
-    for covariate in [] if trial.external else trial.model.covariates:
+    """The best rows to leave out, of those whose values are far from all the others.
+
+    Among given risks, those are the ones that rule out what happened.
+    """
+    origin = trial.origin
+    if trial.external:
+        risks = trial.risks[origin.patterns]
+        is_ruled_out = ((risks == 0) & (origin.events > 0)) | (
+            (risks == 1) & (origin.events < origin.trials)
+        )
+        return _best_of(
+            trial, [(np.flatnonzero(is_ruled_out), (), _WILD_CHARGE)] if is_ruled_out.any() else []
+        )
+    ends = []
+    for covariate in trial.model.covariates:
         if (numbers := values_of(trial.patterns, covariate)) is not None:
-            for rows in _wild_rows(numbers[0][trial.origin.patterns]):
-                suspects.append((rows, (covariate,), _WILD_CHARGE + len(rows) - 1))
-    return _best_of(trial, suspects)
+            for sets in _wild_rows(numbers[0][origin.patterns]):
+                ends.append(_best_of(trial, [_wild(trial, rows, (covariate,)) for rows in sets]))
+    tried = [end for end in ends if end is not None]
+    # While one wild value remains, a square in it can pass for the cause.
+    if len(plausible := [each.mend for each in tried if each.is_plausible]) > 1:
+        rows = np.unique([row for mend in plausible for row in mend.rows])
+        covariates = tuple(dict.fromkeys(mend.covariates[0] for mend in plausible))
+        tried += filter(None, [_best_of(trial, [_wild(trial, rows, covariates)])])
+    return max(tried, key=lambda each: round(each.evidence, 6), default=None)
+
+
+def _wild(trial: Trial, rows: Ints, covariates: tuple[Covariate, ...]) -> _Suspects:
+    """Even rows that fit take some deviance with them, which is added to the charge."""
+    events, trials = trial.origin.events[rows], trial.origin.trials[rows]
+    pooled = _losses(events, trials, events.sum() / trials.sum()) - _least_losses(trial, rows)
+    return rows, covariates, _WILD_CHARGE + min(pooled.sum(), _MOST_ENTROPY * (len(rows) - 1))
 
 
 def surprising_record(trial: Trial, least: float) -> Tried | None:
@@ -62,23 +91,26 @@ def _best_of(trial: Trial, suspects: list[_Suspects]) -> Tried | None:
             after = trial.after(mend)
             if after.freedom >= _LEAST_FREEDOM * len(rows):
                 gain = trial.loss - after.loss - _least_losses(trial, rows).sum()
+                if trial.patterns.clusters is not None and trial.origin.holds_samples:
+                    scatter, df = row_scatter(after)
+                    gain /= max(1.0, scatter / max(df, 1.0))
                 is_plausible = gain - charge > _LEAST_PLAUSIBLE
-                tried.append(Tried(mend, after, gain, charge, gain - charge, is_plausible))
+                tried.append(Tried(mend, after, gain, 0, charge, gain - charge, is_plausible))
     return max(tried, key=lambda each: round(each.evidence, 6), default=None)
 
 
-def _wild_rows(values: Floats) -> Iterator[Ints]:
-    """At each end, the few rows that a wide gap parts from all the others."""
-    if len(values) < _FEWEST_TAME + _MOST_WILD:
+def _wild_rows(values: Floats) -> Iterator[list[Ints]]:
+    """For each end, the sets of a few rows that a wide gap parts from all the others."""
+    most = max(_MOST_WILD, int(_MOST_WILD_SHARE * len(values)))
+    if len(values) < _FEWEST_TAME + most:
         return
     ordered = np.sort(values)
     for side, rising in ((1, ordered), (-1, -ordered[::-1])):
-        for count in range(1, _MOST_WILD + 1):
-            tame, gap = rising[:-count], rising[-count] - rising[-count - 1]
-            # A long tail has wide gaps of its own.
-            span, tail = tame[-1] - tame[0], tame[-1] - tame[int(0.9 * len(tame)) - 1]
-            if span > 0 and gap > max(span / 2, 3 * tail):
-                yield np.flatnonzero(side * values > tame[-1])
+        tops = len(values) - 2 - np.arange(most)  # where the tame values might end
+        gaps, spans = rising[tops + 1] - rising[tops], rising[tops] - rising[most // 2]
+        tails = rising[tops] - rising[(0.9 * tops).astype(int)]  # a long one has wide gaps
+        is_wide = (spans > 0) & (gaps > np.maximum(spans / 2, 3 * tails))
+        yield [np.flatnonzero(side * values > rising[top]) for top in tops[is_wide][-3:]]
 
 
 def _least_losses(trial: Trial, rows: Ints | slice) -> Floats:
@@ -87,7 +119,7 @@ def _least_losses(trial: Trial, rows: Ints | slice) -> Floats:
     return _losses(events, trials, events / trials)
 
 
-def _losses(events: Ints, trials: Ints, risks: Floats) -> Floats:
+def _losses(events: Ints, trials: Ints, risks: Floats | float) -> Floats:
     of_events = events * np.log(np.maximum(risks, 1e-300))
     return -2 * (of_events + (trials - events) * np.log(np.maximum(1 - risks, 1e-300)))
 
@@ -106,7 +138,7 @@ def _rough_gains(trial: Trial) -> Floats:
 
 
 def described(trial: Trial, rows: tuple[int, ...]) -> tuple[Record, ...]:
-    """The rows as the user knows them."""
+    """The first few rows, as the user knows them."""
     origin, patterns = trial.origin, trial.patterns
     return tuple(
         Record(
@@ -118,5 +150,5 @@ def described(trial: Trial, rows: tuple[int, ...]) -> tuple[Record, ...]:
             events=int(origin.events[row]),
             trials=int(origin.trials[row]),
         )
-        for row in rows
+        for row in rows[:_MOST_DESCRIBED]
     )

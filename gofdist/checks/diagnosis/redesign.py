@@ -29,8 +29,8 @@ def redesigned(patterns: Patterns, model: Model, change: Change) -> Patterns:
     variables = _variables(patterns, model, change, old)
     new_names = term_names(changed, patterns)
     blocks: list[tuple[str, list[str], Floats]] = []  # a term, its columns' names, and the columns
-    if INTERCEPT in patterns.terms:
-        blocks.append((INTERCEPT, [INTERCEPT], patterns.design[:, :1]))
+    if INTERCEPT in patterns.terms or change.adds_intercept:
+        blocks.append((INTERCEPT, [INTERCEPT], np.ones((patterns.n_patterns, 1))))
     for term, name in zip(changed.terms, new_names, strict=True):
         if places := old.get(term):
             blocks.append((name, [patterns.columns[j] for j in places], patterns.design[:, places]))
@@ -89,13 +89,17 @@ def _evaluated(patterns: Patterns, change: Change, variables: _Variables) -> Flo
 
 
 def _columns(term: Term, model: Model, variables: _Variables) -> Floats:
-    """As in R, a factor keeps its baseline in a product whose margin is not in the model."""
-    present = [set(other) for other in model.terms]
+    """As in R, a factor keeps its baseline unless an earlier term holds its margin."""
+    ordered = sorted(model.terms, key=len)
+    earlier = [set(other) for other in ordered[: ordered.index(term)]]
     parts = []
     for text in term:
         columns, is_factor = _known(text, variables)
         margin = set(term) - {text}
-        if is_factor and margin and margin not in present:
+        has_margin = (
+            any(margin <= other for other in earlier) if margin else not model.has_minus_one
+        )
+        if is_factor and not has_margin:
             columns = np.column_stack([np.ones(len(columns)), columns])
         parts.append(columns)
     return reduce(_products, parts)

@@ -4,24 +4,19 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any
 
-from gofdist.checks.diagnosis.candidates import probe_of
-from gofdist.checks.diagnosis.effects import effects_of
 from gofdist.checks.diagnosis.evidence import Tried, support
+from gofdist.checks.diagnosis.findings import finding_of, formula_of
 from gofdist.checks.diagnosis.ranking import likeliest
-from gofdist.checks.diagnosis.records import described
 from gofdist.checks.diagnosis.trial import Trial
-from gofdist.checks.overall.covariates import runnable
-from gofdist.checks.overall.findings import finding
-from gofdist.checks.overall.probes import INTERACTION, RECORD
+from gofdist.checks.overall.probes import DISPERSION, RECORD
 from gofdist.checks.overall.pvalues import Pvalues
 from gofdist.checks.overall.result import Cause, Finding, Mended, OverallResult, Undefined
-from gofdist.checks.overall.sizes import change_in_risk
 from gofdist.conventions import ALPHA
 from gofdist.errors import InputError
 
 MOST_STEPS = 3
+_SURE_RECORD = 10.0
 
 Judge = Callable[[Trial], Pvalues]  # the overall test; it may raise `Undefined`
 
@@ -43,7 +38,7 @@ def diagnose(trial: Trial, overall: OverallResult, judge: Judge) -> OverallResul
     if trial.external and not any(step.findings[0].kind == RECORD for step in steps):
         return overall  # whose probes, and the measures of calibration, say how the risks err
     overall = replace(overall, is_diagnosed=True)
-    while steps and not _have_passed(steps) and steps[-1].tried.evidence <= 0:
+    while steps and not _have_passed(steps) and not _stands_alone(steps[-1].tried):
         steps.pop()
     if not steps:
         return replace(overall, findings=[replace(overall.findings[0], model=None)])
@@ -52,6 +47,7 @@ def diagnose(trial: Trial, overall: OverallResult, judge: Judge) -> OverallResul
     rivals = [
         rival
         for step in steps
+        if _have_passed(steps) or len(steps) == 1
         for rival in step.findings[1:]
         if rival.mend and rival.mend.cause not in named
     ]
@@ -63,17 +59,27 @@ def _have_passed(steps: list[_Step]) -> bool:
     return bool(steps) and steps[-1].mended is not None and steps[-1].mended.pvalue > ALPHA
 
 
+def _stands_alone(tried: Tried) -> bool:
+    """Whether a cause is worth naming though the model still misfits.
+
+    Some rows surprise under any wrong model, so those need more evidence than wild ones.
+    """
+    is_surprise = tried.mend.kind == RECORD and not tried.mend.covariates
+    return tried.evidence > (_SURE_RECORD if is_surprise else 0.0)
+
+
 def _needless(start: Trial, steps: list[_Step]) -> Cause | None:
     """An earlier step that only stood in for the later ones, as a link does for two terms."""
     chain = [step.tried for step in steps]
     if len(chain) < 2 or (final := chain[-1].after) is None:
         return None
     for doubted in chain[:-1]:
-        if doubted.mend.kind == RECORD:
+        if doubted.mend.kind in (RECORD, DISPERSION):
             continue
         with suppress(InputError):  # a later step builds on it
             rest = reduce(Trial.after, (each.mend for each in chain if each is not doubted), start)
-            if support(rest.loss - final.loss, rest.freedom - final.freedom) <= doubted.charge:
+            gain = (rest.loss - final.loss) / doubted.inflation
+            if support(gain, final.rank - rest.rank) <= doubted.charge:
                 is_refined = [each.mend.cause for each in chain].count(doubted.mend.cause) > 1
                 return doubted.mend.name if is_refined else doubted.mend.cause
     return None
@@ -89,18 +95,20 @@ def _steps(
         tried = likeliest(trial, barred, with_records=not so_far.rows)
         if not tried:
             break
-        findings = [_finding(trial, each, so_far, len(steps) + 1) for each in tried]
+        findings = [finding_of(trial, each, so_far, len(steps) + 1) for each in tried]
         best, cause = tried[0], findings[0]
         trial.forget_probes()
         try:
             pvalues = None if best.offered is None else judge(best.offered)
         except Undefined:
-            pvalues, findings[0] = None, replace(cause, model=None)
+            pvalues = None
+            if cause.kind != DISPERSION:  # which still mends the standard errors
+                findings[0] = replace(cause, model=None)
         if best.offered is None or pvalues is None:
             return [*steps, _Step(findings, best, None)]
         trial = best.offered
         so_far = Mended(
-            model=_formula(trial),
+            model=formula_of(trial),
             options=cause.options,
             pvalue=pvalues.values[0],
             is_bound=pvalues.is_bound,
@@ -109,48 +117,3 @@ def _steps(
         )
         steps.append(_Step(findings, best, so_far))
     return steps
-
-
-def _formula(trial: Trial) -> str | None:
-    """None if it cannot be written, as with a fitted model's offset."""
-    return None if trial.model.last_words is None else runnable(trial.patterns.model)
-
-
-def _finding(trial: Trial, tried: Tried, so_far: Mended, step: int) -> Finding:
-    """`so_far` has the verdict on the model that `tried` would mend."""
-    mend, after = tried.mend, tried.after
-    options: dict[str, Any] = {**so_far.options, **mend.options}
-    common: dict[str, Any] = {
-        "step": step,
-        "options": options,
-        "mend": mend,
-        "is_bound": so_far.is_bound,
-    }
-    if mend.kind == RECORD:
-        assert after is not None
-        risk_change, ratios = change_in_risk(after.patterns, trial.risks[after.kept], after.risks)
-        return Finding(
-            kind=RECORD,
-            terms=[covariate.name for covariate in mend.covariates],
-            statistic=tried.gain,
-            df=len(mend.rows),
-            pvalue=so_far.pvalue,
-            risk_change=risk_change,
-            model=None,
-            rows=trial.origin.places[list(mend.rows)].tolist(),
-            ratios=ratios,
-            covariates=mend.covariates,
-            records=described(trial, mend.rows),
-            **common,
-        )
-    at = probe_of(trial, mend)
-    assert at is not None
-    if after is None:
-        return replace(finding(trial.probed, at, so_far.pvalue), model=None, **common)
-    size = change_in_risk(trial.patterns, trial.risks, after.risks)
-    return replace(
-        finding(trial.probed, at, so_far.pvalue, size),
-        model=_formula(after) if tried.offered else None,
-        effects=effects_of(trial, after, mend.covariates) if mend.kind == INTERACTION else None,
-        **common,
-    )

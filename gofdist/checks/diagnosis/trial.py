@@ -10,9 +10,11 @@ from gofdist.checks.diagnosis.redesign import redesigned
 from gofdist.checks.fit_summary import fit_of
 from gofdist.checks.overall.covariates import Model
 from gofdist.checks.overall.probed import Probed
+from gofdist.checks.overall.probes import DISPERSION
 from gofdist.checks.overall.result import Mend
 from gofdist.checks.overall.verdict import probe
 from gofdist.conventions import LOGIT
+from gofdist.data.assemble import sorted_rows
 from gofdist.data.origin import Origin
 from gofdist.data.patterns import Patterns
 from gofdist.model.fit import Fit, with_link
@@ -28,7 +30,7 @@ class Trial:
 
     patterns: Patterns
     external: bool = False
-    kept: Ints | None = None  # after rows were left out: its patterns' places among the earlier
+    kept: Ints | None = None  # after rows were left out or set apart: its patterns' earlier places
     near: Fit | None = None  # the same model under another link
 
     @cached_property
@@ -71,14 +73,31 @@ class Trial:
         return self.fit.probabilities
 
     @property
+    def has_impossible(self) -> bool:
+        """Whether a given risk of 0 or 1 rules out an outcome."""
+        return self.external and self.fit.minus_twice_log_likelihood > 1e299
+
+    @property
+    def rank(self) -> int:
+        return 0 if self.external else len(self.patterns.columns)
+
+    @cached_property
     def freedom(self) -> int:
         """The residual degrees of freedom. With none, the model is saturated."""
         patterns = self.patterns
-        rank = 0 if self.external else len(patterns.columns)
-        if patterns.strata is None:
-            return patterns.n_patterns - rank
-        strata = patterns.strata[informative_patterns(patterns)]
-        return len(strata) - len(np.unique(strata)) - rank
+        if patterns.strata is not None:
+            strata = patterns.strata[informative_patterns(patterns)]
+            return len(strata) - len(np.unique(strata)) - self.rank
+        if patterns.clusters is None:
+            return patterns.n_patterns - self.rank
+        # Patterns that only their clusters tell apart lie side by side, and count as one.
+        is_new = np.diff(patterns.design, axis=0).any(axis=1)
+        for values in [
+            patterns.offset_or_zeros,
+            *(patterns.covariates[name] for name in patterns.by),
+        ]:
+            is_new |= values[1:] != values[:-1]
+        return 1 + int(is_new.sum()) - self.rank
 
     def after(self, mend: Mend) -> "Trial":
         """Raises InputError if the mend cannot be made on these data."""
@@ -86,9 +105,25 @@ class Trial:
             return self._without(list(mend.rows))
         if mend.change is not None:
             return Trial(redesigned(self.patterns, self.model, mend.change), self.external)
-        link = mend.options["link_function"]
-        near = self.fit if isinstance(self.fit, Fit) and link != LOGIT else None
-        return Trial(replace(self.patterns, link=link), near=near)
+        if mend.kind == DISPERSION:
+            return self._overdispersed()
+        near = self.fit if isinstance(self.fit, Fit) and mend.shape != LOGIT else None
+        return Trial(replace(self.patterns, link=mend.shape), near=near)
+
+    def _overdispersed(self) -> "Trial":
+        """Each row is a pattern and a cluster, in the order in which reading would put them."""
+        rows = self.origin.rows.copy()
+        order = np.lexsort(rows[[2, 1, 0]])
+        places, events, trials = rows[:3, order]
+        rows[0, order] = np.arange(len(order))
+        apart = replace(
+            self.patterns.take(places),
+            events=events,
+            trials=trials,
+            clusters=np.arange(len(order)),
+            origin=replace(self.origin, rows=rows),
+        )
+        return Trial(apart, kept=places)
 
     def _without(self, rows: list[int]) -> "Trial":
         patterns, origin = self.patterns, self.origin.without(rows)
@@ -99,4 +134,5 @@ class Trial:
         kept = np.flatnonzero(trials)
         origin.patterns[:] = (np.cumsum(trials > 0) - 1)[origin.patterns]
         left = replace(patterns, events=events, trials=trials).take(kept)
-        return Trial(replace(left, origin=origin), self.external, kept)
+        given_rows = None if patterns.given_rows is None else sorted_rows(origin.rows[:3])
+        return Trial(replace(left, origin=origin, given_rows=given_rows), self.external, kept)

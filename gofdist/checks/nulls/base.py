@@ -119,6 +119,10 @@ class NullModel(ABC):
         return self.observed.means[0]
 
     @property
+    def risks(self) -> Floats:
+        return self.means / self.trials
+
+    @property
     def residuals(self) -> Floats:
         return self.observed.residuals[0]
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from gofdist.arrays import Floats, Ints
 from gofdist.checks.nulls.base import NullModel
+from gofdist.checks.nulls.clustered import Clustered
 from gofdist.checks.nulls.given_risks import GivenRisks
 from gofdist.checks.nulls.independent import Independent
 from gofdist.checks.nulls.linked import Linked
@@ -32,12 +33,12 @@ def null_model_of(
         kind = Independent if patterns.link == LOGIT else Linked
         independent = kind.of(patterns, fit, rows)
         if len(independent.basis):  # else an offset is the whole model
-            return independent
+            return independent if patterns.clusters is None else Clustered.of(independent)
     return GivenRisks.at(patterns, rows, fit.eta[rows])
 
 
 def _varying_rows(patterns: Patterns, eta: Floats) -> Ints:
-    """The patterns whose counts can vary: by stratum, then by rising risk, then by their counts.
+    """The patterns whose counts can vary: by stratum or cluster, by rising risk, and by counts.
 
     That order depends on no unit, baseline or order of rows, and so neither do the draws.
     """
@@ -45,7 +46,7 @@ def _varying_rows(patterns: Patterns, eta: Floats) -> Ints:
     rows = rows[stable_order(eta[rows])]
     ranks = np.cumsum(np.diff(eta[rows], prepend=-np.inf) > _TIE)
     keys = [patterns.events[rows], patterns.trials[rows], ranks]
-    if patterns.strata is not None:
-        return rows[np.lexsort([*keys, patterns.strata[rows]])]
+    if (groups := patterns.clusters if patterns.strata is None else patterns.strata) is not None:
+        return rows[np.lexsort([*keys, groups[rows]])]
     has_ties = len(rows) and ranks[-1] < len(rows)
     return rows[np.lexsort(keys)] if has_ties else rows

@@ -48,6 +48,7 @@ class Change:
     argument: str = ""  # one of its terms, or the column that it is made of
     form: str = "{}"  # of the new variable, such as "log({})"
     replaces: bool = False  # the covariate's own, and in interactions too, to stay hierarchical
+    adds_intercept: bool = False
 
     @property
     def text(self) -> str:
@@ -60,7 +61,8 @@ class Model:
 
     response: str
     terms: list[Term]
-    last_words: str | None  # its offsets, and any - 1; None if an offset has no name
+    offsets: list[str] | None  # None if one has no name
+    has_minus_one: bool
     covariates: list[Covariate]
 
     @classmethod
@@ -74,7 +76,7 @@ class Model:
             if name == INTERCEPT:
                 continue
             if (variables := spelled.get(name)) is None:
-                terms.append((name,))
+                terms.append((_unread(patterns, name),))
                 if ":" not in name:
                     members[name,][name] = None
             else:
@@ -83,13 +85,11 @@ class Model:
                     members[variables[0].expression.variables][name] = variables[0]
         covariates = [_covariate(patterns, sources, made) for sources, made in members.items()]
         covariates += _without_terms(patterns, spelled, set(members))
-        last_words = "".join(f" + {offset}" for offset in offsets)
-        if INTERCEPT not in patterns.columns and patterns.strata is None:
-            last_words += " - 1"
+        has_minus_one = INTERCEPT not in patterns.columns and patterns.strata is None
         response = re.findall(_RESPONSE, patterns.model)[0].strip()
         response = re.sub(rf"^({NAME}) *\+ *({NAME})$", r"cbind(\1, \2)", response)
         is_whole = patterns.offset is None or bool(offsets)
-        return cls(response, terms, last_words if is_whole else None, covariates)
+        return cls(response, terms, offsets if is_whole else None, has_minus_one, covariates)
 
     def changed(self, change: Change) -> Self:
         """With other terms. Its `covariates` are still the earlier ones."""
@@ -100,11 +100,12 @@ class Model:
                 tuple(dict.fromkeys(change.text if part in old else part for part in term))
                 for term in terms
             ]
-            if terms == self.terms:
+            if terms == self.terms and not added:
                 added = ((change.text,),)
         present = [set(term) for term in terms]
         terms = [*terms, *(term for term in added if set(term) not in present)]
-        return replace(self, terms=list(dict.fromkeys(terms)))
+        has_minus_one = self.has_minus_one and not change.adds_intercept
+        return replace(self, terms=list(dict.fromkeys(terms)), has_minus_one=has_minus_one)
 
     def columns_of_terms(self, patterns: Patterns) -> list[tuple[int, ...]]:
         """Each term's places in the design that the model was taken from."""
@@ -113,12 +114,21 @@ class Model:
     @property
     def text(self) -> str:
         """The formula, without any offset that has no name."""
-        return f"{self.response} ~ {' + '.join(map(':'.join, self.terms))}{self.last_words or ''}"
+        right = " + ".join([*map(":".join, self.terms), *(self.offsets or [])])
+        return f"{self.response} ~ {right}{' - 1' if self.has_minus_one else ''}"
 
     @property
     def formula(self) -> str | None:
         """The formula for a user to run. None if it cannot be written."""
-        return None if self.last_words is None else runnable(self.text)
+        return None if self.offsets is None else runnable(self.text)
+
+
+def as_factor(patterns: Patterns, name: str) -> Covariate:
+    """A column of the data that the model lacks, with a level for each value."""
+    values = patterns.covariates[name]
+    is_code = values.dtype.kind == "f" and len(np.unique(values)) > 2
+    text = f"factor({quoted(name)})" if is_code else quoted(name)
+    return Covariate(name, texts=(text,), columns=(), source=name, is_factor=True)
 
 
 def runnable(formula: str) -> str:
@@ -180,12 +190,20 @@ def _covariate(
     )
     return Covariate(
         name=source if source and (len(terms) > 1 or is_basis) else next(iter(terms)),
-        texts=tuple(_text(variable) if variable else name for name, variable in terms.items()),
+        texts=tuple(
+            _text(variable) if variable else _unread(patterns, name)
+            for name, variable in terms.items()
+        ),
         columns=tuple(j for name in terms for j in patterns.terms[name]),
         source=source,
         is_factor=is_factor,
         is_basis=is_basis,
     )
+
+
+def _unread(patterns: Patterns, name: str) -> str:
+    """A term of a fitted model that is in no formula, as one would spell it."""
+    return quoted(name) if name in patterns.covariates else name
 
 
 def _text(variable: Variable) -> str:

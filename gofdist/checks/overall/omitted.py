@@ -7,7 +7,7 @@ import numpy as np
 
 from gofdist.arrays import Floats
 from gofdist.checks.nulls.base import NullModel
-from gofdist.checks.overall.covariates import Change, Covariate, Model
+from gofdist.checks.overall.covariates import Change, Covariate, Model, as_factor
 from gofdist.checks.overall.probes import (
     FEW_VALUES,
     OMITTED,
@@ -53,16 +53,13 @@ def _is_in_model(null: NullModel, model: Model, name: str, n_values: int) -> boo
 
 def _of_levels(null: NullModel, name: str) -> Probe:
     """A coefficient for each level; or where the levels are many or small, their `LevelSums`."""
-    values = null.patterns.covariates[name]
-    distinct, levels = np.unique(values, return_inverse=True)
-    is_code = values.dtype.kind == "f" and len(distinct) > 2
-    text = f"factor({quoted(name)})" if is_code else quoted(name)
-    covariate = Covariate(name, texts=(text,), columns=(), source=name, is_factor=True)
+    distinct, levels = np.unique(null.patterns.covariates[name], return_inverse=True)
+    covariate = as_factor(null.patterns, name)
     width = len(distinct) - 1
     is_narrow = width <= min(WIDEST_PROBE, room_for_columns(null))
     change = None
     if is_narrow and width < null.freedom and null.is_fitted:
-        change = Change(covariate=covariate, argument=text)
+        change = Change(covariate=covariate, argument=covariate.texts[0])
     # In the score test, one event in a level that expects hardly any would drown every other probe.
     information = np.bincount(levels, null.weights)
     if is_narrow and np.mean(1 / information) <= 1:

@@ -94,11 +94,9 @@ def _grouped(values: Floats, trials: Floats, most: int) -> Ints:
     return codes
 
 
-def axis_values(null: NullModel, finding: Finding) -> Floats:
-    """Where each pattern lies, for a finding of at most one numeric covariate."""
-    if finding.covariates:
-        return _axis(null, finding.covariates[0]).values
-    return null.means / null.trials
+def axis_values(null: NullModel, covariate: Covariate) -> Floats:
+    """Where each pattern lies along it."""
+    return _axis(null, covariate).values
 
 
 def picture(canvas: Canvas, finding: Finding, mended: Floats | None = None) -> Picture:
@@ -109,7 +107,7 @@ def picture(canvas: Canvas, finding: Finding, mended: Floats | None = None) -> P
     null = canvas.null
     axes = [_axis(null, covariate) for covariate in finding.covariates]
     axes.sort(key=lambda axis: -len(np.unique(axis.values)))
-    along = axes[0] if axes else _Axis("Fitted risk", null.means / null.trials)
+    along = axes[0] if axes else _Axis("Fitted risk", null.risks)
     if len(axes) > 1:
         members = _members_by_level(null, axes[1])
     elif along.labels and len(along.labels) > _MOST_GROUPS:
@@ -177,4 +175,5 @@ def _band(null: NullModel, indicators: Bools, drawn: Floats | None) -> Floats:
     columns = Probed.with_probes(null, probes).standardised.columns
     pairs = zip(indicators, columns, strict=True)
     deviations = [abs(null.weights[members] @ column[members]) for members, column in pairs]
-    return np.outer([-Z_95, Z_95], deviations)
+    inflations = null.score_covariance(columns, np.zeros(0, np.int64)).diagonal()  # by dependence
+    return np.outer([-Z_95, Z_95], np.sqrt(inflations) * deviations)

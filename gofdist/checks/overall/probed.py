@@ -13,7 +13,7 @@ from gofdist.checks.overall import scores
 from gofdist.checks.overall.covariates import Model
 from gofdist.checks.overall.levels import LevelSums
 from gofdist.checks.overall.omitted import omitted_probes, recalibration
-from gofdist.checks.overall.probes import Probe, choose_probes, shares_of
+from gofdist.checks.overall.probes import SCATTER, Probe, choose_probes, shares_of
 from gofdist.checks.statistics.common.reference import log_chi_square_tail
 from gofdist.prices import checks as prices
 
@@ -39,7 +39,14 @@ class Probed:
     def of(cls, null: NullModel, external: bool = False) -> Self:
         model = Model.of(null.patterns)
         probes, n_left_out = choose_probes(null, model, external)
-        return cls.with_probes(null, [*omitted_probes(null, model), *probes], n_left_out)
+        probes = [*omitted_probes(null, model), *probes]
+        usable = [probe for probe in probes if cls.can_use(null, probe)]
+        n_left_out += sum(p.kind != SCATTER and not cls.can_use(null, p) for p in probes)
+        return cls.with_probes(null, usable, n_left_out)
+
+    @classmethod
+    def can_use(cls, null: NullModel, probe: Probe) -> bool:
+        return True
 
     @classmethod
     def with_probes(cls, null: NullModel, probes: list[Probe], n_left_out: int = 0) -> Self:
@@ -89,8 +96,13 @@ class Probed:
         return np.log(shares_of([self.probes[at] for at in self.live]))
 
     @cached_property
-    def observed_statistics(self) -> Floats:
+    def unstudentised(self) -> Floats:
+        """The observed statistics, for independent subjects."""
         return self.statistics(self.null.observed.residuals)[0]
+
+    @cached_property
+    def observed_statistics(self) -> Floats:
+        return self.unstudentised
 
     @cached_property
     def observed_strengths(self) -> Floats:
@@ -139,11 +151,21 @@ class Probed:
             return self.greatest_strength(self.statistics(fits.residuals))
         statistics, dfs = np.empty((2, len(fits.etas), len(self.probes)))
         for rows, layout in self._layouts(fits):
-            fitted = fits.etas[rows], fits.residuals[rows], fits.weights[rows]
-            scores.score_fits(layout, *fitted, statistics[rows], dfs[rows])
+            self.score_fits(layout, fits, rows, statistics[rows], dfs[rows])
         for at, sums in self.level_sums.items():
             statistics[:, at], dfs[:, at] = sums.statistics(fits, fits.residuals)
         return self.greatest_strength(statistics, dfs)
+
+    def score_fits(
+        self, layout: scores.Layout, fits: Fits, rows: slice, statistics: Floats, dfs: Floats
+    ) -> None:
+        """Fills in each probe's statistic and df, for some of the fits."""
+        fitted = fits.etas[rows], fits.residuals[rows], fits.weights[rows]
+        scores.score_fits(layout, *fitted, statistics, dfs)
+
+    def inflation(self, at: int) -> float:
+        """The variance of a probe's scores, over that for independent subjects."""
+        return 1.0
 
     def _layouts(self, fits: Fits) -> Iterator[tuple[slice, scores.Layout]]:
         """Ranges of the fits, each with its columns. Under the logit, all have the same."""

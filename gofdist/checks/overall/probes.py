@@ -24,7 +24,9 @@ INTERACTION = "interaction"
 LINK = "link"
 SCATTER = "scatter"
 OMITTED = "omitted"
-RECORD = "record"  # a kind of finding that has no probe
+# Kinds of finding that have no probe.
+RECORD = "record"
+DISPERSION = "dispersion"
 
 # Each family's part of the level, which its probes divide. A family that is absent gets none.
 SHARES = {CURVE: 3.0, INTERACTION: 3.0, LINK: 2.0, SCATTER: 3.0, OMITTED: 3.0}

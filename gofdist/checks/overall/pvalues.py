@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from gofdist.arrays import Floats
 from gofdist.checks.nulls.calibrate import Counts, Draws, Simulator, Statistics, calibrate
 from gofdist.checks.nulls.too_few import FEWEST_DRAWS, are_too_few, cure_for_too_few, widest_term
+from gofdist.checks.overall.cluster_law import ClusterLaw
+from gofdist.checks.overall.clustered import ClusteredProbed
 from gofdist.checks.overall.normal_law import MOST_DRAWN_PATTERNS, NormalLaw
 from gofdist.checks.overall.probed import Probed
 from gofdist.checks.overall.result import Undefined
@@ -58,7 +60,10 @@ def simulation(probed: Probed, strengths: Floats, draws: Draws) -> tuple[Simulat
     """What `calibrate` needs in order to compare each draw's greatest strength with `strengths`."""
     if draws.is_sequential:
         return probed.null, Statistics(strengths, probed.greatest_of_fits)
-    return NormalLaw.of(probed, draws.seed), Statistics(strengths, probed.greatest_strength)
+    statistics = Statistics(strengths, probed.greatest_strength)
+    if isinstance(probed, ClusteredProbed):
+        return ClusterLaw.of(probed), statistics
+    return NormalLaw.of(probed, draws.seed), statistics
 
 
 def pvalues_of(probed: Probed, draws: Draws, counts: Counts) -> Pvalues:

@@ -18,7 +18,7 @@ class Mend:
 
     kind: str
     covariates: tuple[Covariate, ...] = ()
-    shape: str = ""  # a link's name; or of a curve, "line", "log", "square" or "spline"
+    shape: str = ""  # which of its kind, such as "log", "square", "spline" or a link's name
     change: Change | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     rows: tuple[int, ...] = ()  # among those of the patterns' origin
@@ -57,7 +57,7 @@ class Effects:
 class Finding:
     """A cause of the misfit; or where none was diagnosed, a probe behind the verdict."""
 
-    kind: str  # "curve", "interaction", "link", "scatter", "omitted" or "record"
+    kind: str  # "curve", "interaction", "link", "scatter", "omitted", "record" or "dispersion"
     terms: list[str]
     statistic: float
     df: int
@@ -99,7 +99,7 @@ class Series:
     fitted: Floats
     low: Floats  # where the observed proportion lies 95% of the time, if the model is true
     high: Floats
-    mended: Floats | None = None
+    mended: Floats | None = None  # its risk after the mend; for dispersion, its two new limits
 
 
 @dataclass(frozen=True)
@@ -131,6 +131,11 @@ class OverallResult(Part):
     n_left_out: int = unlisted(0)
     detectable: float | None = unlisted()  # the `risk_change` that is found four times in five
     pictures: Callable[[], list[Picture]] | None = unlisted()
+
+    @property
+    def has_seen_rows(self) -> bool:
+        """Whether it speaks for the scatter between rows of counts that share a pattern."""
+        return "dispersion" in [*(self.looked_for or {}), *(found.kind for found in self.findings)]
 
 
 class Undefined(Exception):

@@ -34,7 +34,7 @@ def change_in_risk(patterns: Patterns, before: Floats, after: Floats) -> Size:
 def size_of_probe(probed: Probed, at: int) -> Size:
     """What adding a probe's columns to the model would change."""
     null = probed.null
-    risks = null.means / null.trials
+    risks = null.risks
     typical, ratios = change_in_risk(
         null.patterns, risks, risks + _change_in_counts(probed, at) / null.trials
     )

@@ -4,12 +4,14 @@ from collections import Counter
 from dataclasses import replace
 
 from gofdist.checks.nulls.choice import null_model_of
+from gofdist.checks.nulls.clustered import Clustered
+from gofdist.checks.overall.clustered import ClusteredProbed
 from gofdist.checks.overall.findings import Candidate, finding
 from gofdist.checks.overall.probed import Probed
 from gofdist.checks.overall.pvalues import Pvalues
 from gofdist.checks.overall.result import OverallResult, Undefined
 from gofdist.checks.overall.sizes import detectable_change
-from gofdist.conventions import ALPHA
+from gofdist.conventions import ALPHA, FEWEST_CLUSTERS
 from gofdist.data.patterns import Patterns
 from gofdist.model.fit import Fit
 from gofdist.model.strata import StrataFit
@@ -23,10 +25,25 @@ def probe(patterns: Patterns, fit: Fit | StrataFit, external: bool = False) -> P
         raise Undefined("no_variance", "Every risk is 0 or 1, so the outcomes cannot vary.")
     if null.freedom <= 0:
         raise Undefined("separated" if fit.separated else "saturated")
-    probed = Probed.of(null, external)
+    kind: type[Probed] = Probed
+    if isinstance(null, Clustered):
+        kind = ClusteredProbed
+        if len(null.clusters) < FEWEST_CLUSTERS:
+            raise Undefined("too_few_groups", _too_few(len(null.clusters), patterns.clustered_by))
+    probed = kind.of(null, external)
     if not len(probed.live):
         raise Undefined("no_df")
     return probed
+
+
+def _too_few(n_clusters: int, column: str | None) -> str:
+    lead = f"Misfit cannot be told from dependence in fewer than {FEWEST_CLUSTERS}"
+    if column is None:
+        return f"{lead} rows of counts, and there are {n_clusters}."
+    return (
+        f"{lead} clusters, and {column} makes {n_clusters}. Give it to --strata, or add it to the "
+        "model as a factor."
+    )
 
 
 def verdict(probed: Probed, found: list[Candidate], pvalues: Pvalues) -> OverallResult:
@@ -47,7 +64,7 @@ def verdict(probed: Probed, found: list[Candidate], pvalues: Pvalues) -> Overall
         findings=findings,
         looked_for=Counter(kind for kind, *_ in sought),
         n_left_out=probed.n_left_out,
-        detectable=detectable_change(probed),
+        detectable=None if isinstance(probed, ClusteredProbed) else detectable_change(probed),
     )
 
 

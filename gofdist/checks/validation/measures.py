@@ -1,7 +1,8 @@
 """The measures of calibration and discrimination (Van Calster and others, 2016)."""
 
 import math
-from functools import cache, partial
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from gofdist.checks.nulls.given_risks import FEWEST_EXPECTED, expects_few
 from gofdist.checks.overall.probes import quantiles
 from gofdist.checks.statistics.common.reference import chi_square_tail
 from gofdist.checks.validation.belt import belt
-from gofdist.checks.validation.result import CalibrationResult, Curve, Measure, Recalibration
+from gofdist.checks.validation.result import Belt, CalibrationResult, Curve, Measure, Recalibration
 from gofdist.checks.validation.smooth import knots_for, lowess
 from gofdist.conventions import Z_95
 from gofdist.model.fit import Fit, fit_arrays
@@ -24,6 +25,20 @@ _FEW_EXPECTED = (
     f"The risks expect fewer than {FEWEST_EXPECTED} events, or non-events. The overall test still "
     "holds its level, but Cox's test, the limits and the belt are rough."
 )
+
+
+class _BeltOnRequest:
+    """It is slow, and so made only for a page or a picture. Unlike a `cache`, this pickles."""
+
+    def __init__(self, data: Sequence[Floats]) -> None:
+        self.data = data
+
+    @cached_property
+    def _belt(self) -> Belt | None:
+        return belt(*self.data)
+
+    def __call__(self) -> Belt | None:
+        return self._belt
 
 
 def calibration_of(fit: Fit) -> tuple[CalibrationResult, list[str]]:
@@ -69,7 +84,7 @@ def calibration_of(fit: Fit) -> tuple[CalibrationResult, list[str]]:
         curve=Curve(
             risks=knots, smooth=np.clip(smooth, 0, 1), bin_edges=edges, counts=np.array(binned)
         ),
-        belt=cache(partial(belt, *interior)),
+        belt=_BeltOnRequest(interior),
     )
     warnings = _warnings(result, inside.sum())
     if expects_few(risks, trials):

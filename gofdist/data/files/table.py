@@ -82,15 +82,18 @@ class DataTable:
             return None
 
     def without_last_row(self) -> "DataTable":
+        return self.first_rows(self.n_rows - 1)
+
+    def first_rows(self, count: int) -> "DataTable":
         def shortened(read: Callable[[int], Cells], position: int) -> Cells:
             cells = read(position)
-            return cells.take(slice(-1)) if isinstance(cells, Column) else cells[:-1]
+            return cells.take(slice(count)) if isinstance(cells, Column) else cells[:count]
 
         return replace(
             self,
             cells=partial(shortened, self.cells),
             as_written=partial(shortened, self.as_written) if self.as_written else None,
-            row_numbers=self.row_numbers[:-1],
+            row_numbers=self.row_numbers[:count],
         )
 
     def _marks(self) -> set[str]:

@@ -9,8 +9,10 @@ from gofdist.checks.battery.analysis import run_tests
 from gofdist.checks.battery.as_given import tests_of_given_rows
 from gofdist.checks.battery.bootstrap import bootstrap_results
 from gofdist.checks.battery.cautions import with_advice
+from gofdist.checks.battery.context import DEFAULT_DRAWS
 from gofdist.checks.battery.result import TestResult
 from gofdist.checks.battery.small_pvalues import with_small_pvalues_confirmed
+from gofdist.checks.dependence import cluster_hint, with_dependence
 from gofdist.checks.diagnosis.pictures import pictures
 from gofdist.checks.diagnosis.trial import Trial
 from gofdist.checks.fit_summary import separation_warning, summarise_fit, with_firth
@@ -21,17 +23,17 @@ from gofdist.checks.overall.result import Finding, OverallResult, Picture
 from gofdist.checks.overall.verdict import ruled_out
 from gofdist.checks.result import Call, CheckResult
 from gofdist.checks.validation.measures import calibration_of
+from gofdist.conventions import DEFAULT_SEED
 from gofdist.data.patterns import Patterns
 from gofdist.exact.plans.drawing import DOMINATED, OUTDATED
 from gofdist.exact.plans.result import ExactResult
+from gofdist.formatting import plural
 from gofdist.jobs.checking.mending import diagnosed
 from gofdist.jobs.checking.subject import Subject
 from gofdist.model.fit import Fit
 
-_LEFT_OUT = (
-    "The overall test left out {:,} probes: interactions of over 50 df, or with very many terms "
-    "those of the weakest covariates."
-)
+_LEFT_OUT = "interactions of over 50 df, or with very many terms those of the weakest covariates."
+_TOO_WIDE = "each df needs three clusters, and a column of many levels cannot be probed."
 _BY_NOT_PROBED = (
     "This store is from a release whose overall test did not probe the columns of --by, so its "
     "verdict is outdated. To renew it, run the job into a new --store."
@@ -64,7 +66,12 @@ def conclude(
     tests, risk_table = run_tests(
         patterns, fit, subject.calls, external=external, seed=seed, draws=subject.n_draws
     )
-    warnings = []
+    dependence = None
+    warnings: list[str] = []
+    if isinstance(fit, Fit) and patterns.clusters is not None:
+        summary, dependence, warnings = with_dependence(summary, patterns, fit)
+    elif isinstance(fit, Fit) and not external and (hint := cluster_hint(patterns, fit)):
+        warnings.append(hint)
     if fit.separated:
         warnings.append(separation_warning(summary, patterns, fit.separated_patterns))
     warnings += notes + _conditional_warnings(conditional)
@@ -82,7 +89,9 @@ def conclude(
     warnings += calibration_warnings
     if overall is not None:
         if overall.n_left_out:
-            warnings.append(_LEFT_OUT.format(overall.n_left_out))
+            reason = _LEFT_OUT if dependence is None else _TOO_WIDE
+            probes = f"{overall.n_left_out:,} {plural('probe', overall.n_left_out)}"
+            warnings.append(f"The overall test left out {probes}: {reason}")
         if subject.settings["by"] and not patterns.by:
             warnings.append(_BY_NOT_PROBED)
     if overall is None or not overall.is_bound:  # else the model is plainly false
@@ -93,6 +102,7 @@ def conclude(
         tests=with_advice(tests, [OVERALL] if has_verdict else []),
         overall=overall,
         calibration=calibration,
+        dependence=dependence,
         rows_as_given=rows_as_given(subject),
         risk_table=risk_table,
         warnings=warnings,
@@ -102,15 +112,20 @@ def conclude(
 def with_source(result: CheckResult, subject: Subject) -> CheckResult:
     """With what a store does not keep in it: how to draw its pictures, and to run a mend."""
     overall, origin = result.overall, subject.patterns.origin
-    if overall is not None and overall.findings:
+    if overall is not None and overall.findings and overall.status == "ok":
         draw = partial(
             _pictures, subject.patterns, subject.external, overall.findings, subject.seed
         )
         overall = replace(overall, pictures=draw)
     if origin is None or origin.keywords is None:
         return replace(result, overall=overall)
-    keywords = {**origin.keywords, "external": True} if subject.external else origin.keywords
-    return replace(result, overall=overall, call=Call(origin.path, dict(keywords)))
+    keywords = dict(origin.keywords)
+    keywords.pop("decimals", None)  # which would round a new term too
+    if subject.seed != DEFAULT_SEED:
+        keywords["seed"] = subject.seed
+    if subject.n_draws < DEFAULT_DRAWS:
+        keywords["draws"] = subject.n_draws
+    return replace(result, overall=overall, call=Call(origin.path, keywords))
 
 
 def _pictures(

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gofdist.checks.battery.result import BootstrapResult, RiskTable, TestResult
+from gofdist.checks.dependence import Dependence
 from gofdist.checks.fit_summary import Coefficient, FirthCoefficient, FitSummary
 from gofdist.checks.overall.covariates import Change, Covariate
 from gofdist.checks.overall.result import Effects, Finding, Mend, Mended, OverallResult, Record
@@ -30,6 +31,7 @@ _TYPE = "@type"
 _KEPT = [
     CheckResult,
     FitSummary,
+    Dependence,
     Coefficient,
     FirthCoefficient,
     TestResult,

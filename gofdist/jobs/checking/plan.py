@@ -214,7 +214,10 @@ class CheckPlan(JoinedPlan[CheckResult], ConditionalPlan[CheckResult]):
             if pvalues is None and not self.has_verdict_tasks:
                 return verdict_of_1_1_0(self.subject)
             pvalues = pvalues or self._drawn_pvalues(results)
-            return verdict(probed, self.subject.candidates, pvalues), []
+            overall = verdict(probed, self.subject.candidates, pvalues)
+            if self.has_verdict_tasks and (rows := self.subject.between_rows):
+                overall = rows.added_to(overall, pvalues)
+            return overall, []
         except Undefined as refusal:
             return refusal.result, []
 

@@ -11,6 +11,7 @@ from gofdist.checks.battery.context import DEFAULT_DRAWS
 from gofdist.checks.diagnosis.trial import Trial
 from gofdist.checks.nulls.too_few import FEWEST_DRAWS
 from gofdist.checks.overall import OVERALL
+from gofdist.checks.overall.between_rows import FEWEST_BESIDE, BetweenRows
 from gofdist.checks.overall.findings import Candidate, candidates
 from gofdist.checks.overall.probed import Probed
 from gofdist.data.patterns import Patterns
@@ -50,7 +51,12 @@ class Subject:
         """For all that refits. With --conditional, --draws is for the tables."""
         if self.conditional or self.settings["draws"] is None:
             return DEFAULT_DRAWS
-        return max(self.settings["draws"], FEWEST_DRAWS)
+        has_rows = self.patterns.given_rows is not None and self.patterns.origin is not None
+        return max(self.settings["draws"], FEWEST_BESIDE if has_rows else FEWEST_DRAWS)
+
+    @cached_property
+    def between_rows(self) -> BetweenRows | None:
+        return None if self.external else BetweenRows.of(self.patterns, self.seed)
 
     @cached_property
     def calls(self) -> list[TestCall]:

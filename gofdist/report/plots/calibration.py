@@ -10,11 +10,13 @@ _STRIP = 0.14  # the share of the height, below zero, that shows the distributio
 _SHADES = {0.8: 0.3, 0.95: 0.14}
 
 
-def calibration_figure(calibration: CalibrationResult, is_rejected: bool) -> Figure:
+def calibration_figure(
+    calibration: CalibrationResult, is_rejected: bool, records: dict[str, float]
+) -> Figure:
     """Draw the curve and the 95% belt, and the 80% belt too if calibration `is_rejected`.
 
     That one leaves the diagonal for one in five sets of calibrated risks, so alone it would
-    mislead.
+    mislead. `records` has the risks of any that were named.
     """
     plot, axes = new_plot(6.0, 6.6)
     curve, belt = calibration.curve, calibration.belt()
@@ -35,6 +37,16 @@ def calibration_figure(calibration: CalibrationResult, is_rejected: bool) -> Fig
     ):
         heights = base + side * unit * counts
         axes.stairs(heights, curve.bin_edges, baseline=base, fill=True, color=colour, label=label)
+    for place, risk in records.items():
+        axes.plot(
+            risk,
+            base,
+            "D",
+            color="black",
+            fillstyle="none",
+            clip_on=False,
+            label=place.capitalize(),
+        )
     axes.set_yticks([tick for tick in axes.get_yticks() if 0 <= tick <= top])
     axes.set(xlim=(0, min(top, 1.05 * right)), ylim=(-top * (_STRIP + 0.04), top))
     axes.set(xlabel="Predicted risk", ylabel="Observed proportion of events")

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from gofdist.arrays import Floats, Ints
 from gofdist.checks.battery.result import RiskTable
-from gofdist.checks.overall.result import Picture
+from gofdist.checks.overall.result import OverallResult, Picture
 from gofdist.checks.result import CheckResult
 from gofdist.conventions import ALPHA, Z_95
 from gofdist.report.plots.calibration import calibration_figure
@@ -24,6 +24,8 @@ from gofdist.report.plots.canvas import (
 from gofdist.report.views.advice import cause_words
 from gofdist.report.views.overall import is_rejected
 
+_MENDED = {"record": "Fitted without the records", "dispersion": "Limits with the dispersion"}
+
 
 def figure(result: CheckResult) -> Figure | None:
     """A panel for the groups of risk, and one for each finding if the model is rejected.
@@ -33,7 +35,7 @@ def figure(result: CheckResult) -> Figure | None:
     """
     overall, table = result.overall, result.risk_table
     if result.calibration is not None:
-        return calibration_figure(result.calibration, is_rejected(overall))
+        return calibration_figure(result.calibration, is_rejected(overall), _records(overall))
     pictures = []
     if overall is not None and overall.pictures and (table is None or is_rejected(overall)):
         pictures = overall.pictures()
@@ -61,6 +63,15 @@ def figure(result: CheckResult) -> Figure | None:
     return plot
 
 
+def _records(overall: OverallResult | None) -> dict[str, float]:
+    """The predicted risk of each record that was named, by its place."""
+    if overall is None or overall.mended is None or overall.pictures is None:
+        return {}
+    first = overall.pictures()[0]
+    pairs = zip(first.finding.records, first.records, strict=False)
+    return {record.place: risk for record, (risk, _) in pairs}
+
+
 def _finding(axes: Axes, picture: Picture) -> None:
     """Draw observed proportions along a finding's covariate, with the model and its mend."""
     several = len(picture.series) > 1
@@ -74,14 +85,14 @@ def _finding(axes: Axes, picture: Picture) -> None:
         axes.plot(x, series.fitted, "_" if picture.ticks else "-", color=colour, markersize=9)
         if series.mended is not None:
             style = "x" if picture.ticks else "--"
-            axes.plot(x, series.mended, style, color=colour if several else RED, zorder=3)
+            axes.plot(x, series.mended.T, style, color=colour if several else RED, zorder=3)
         label = as_text(series.label, 28) if several else "Observed"
         axes.plot(x, series.observed, "o", color=colour, label=label)
     is_first = picture.finding.step in (None, 1)
     label = "Fitted, with 95% band" if is_first else "After earlier steps, with 95% band"
     axes.plot([], [], color=GREY if several else BLUE, label=label)
     if picture.series[0].mended is not None:
-        label = "Fitted without the record" if picture.records else "Mended"
+        label = _MENDED.get(picture.finding.kind, "Mended")
         axes.plot(
             [], [], "x" if picture.ticks else "--", color=GREY if several else RED, label=label
         )

@@ -1,7 +1,5 @@
 """Why a model does not fit and what to try, in a clinician's words."""
 
-import re
-import shlex
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,9 +7,9 @@ from gofdist.checks.fit_summary import FitSummary
 from gofdist.checks.overall.result import Effects, Finding, Mended, OverallResult, Record
 from gofdist.checks.result import Call
 from gofdist.conventions import ALPHA
-from gofdist.formatting import abridged, count, in_prose, plural
+from gofdist.formatting import abridged, count, in_prose, shell_word
 from gofdist.report.page import Unbroken
-from gofdist.report.views.overall import change_words, is_rejected, pvalue_text
+from gofdist.report.views.overall import change_words, pvalue_text
 
 _ORDINALS = ("first", "second", "third")
 _MOST_VALUES = 8  # of a record
@@ -40,7 +38,10 @@ _WITHOUT_A_MODEL = {
     "offered. Report the risk at each value.",
     "interaction": "A term for that would saturate the model or leave it without a verdict, so "
     "none is offered. Report the effect in each group apart.",
-    "omitted": "Its levels are too many or too small for a coefficient each. Give it to --strata.",
+    "omitted": "Its levels are too many or too small for a coefficient each. Give it to --strata "
+    "to compare subjects within them, or to --clustered-by to allow for their likeness.",
+    "record": "Too little is left to test without that. Check it against the source.",
+    "dispersion": "The rows are too few to allow for that with --overdispersed.",
     "link": "The model has no verdict under that link, so none is offered.",
 }
 
@@ -49,7 +50,9 @@ def cause_words(finding: Finding) -> str:
     """What was found, as the start of a sentence."""
     mend, names = finding.mend, finding.terms
     if finding.kind == "record":
-        return f"The misfit rests on {_counted(len(finding.rows), 'record')}"
+        return _records_words(finding)
+    if finding.kind == "dispersion":
+        return "The rows vary more than binomial counts do"
     if finding.kind == "curve":
         if mend is not None and mend.shape in _CURVES:
             return _CURVES[mend.shape].format(mend.cause[1])
@@ -59,6 +62,12 @@ def cause_words(finding: Finding) -> str:
             return f"The effect of {names[0]} depends on {names[1]}"
         groups = _PLURALS.get(effects.modifier.lower(), f"the levels of {effects.modifier}")
         return f"The effect of {effects.subject} differs between {groups}"
+    if finding.kind == "omitted" and mend is not None and mend.shape:
+        return (
+            f"The model lacks a term for {names[0]} alone"
+            if names
+            else "The model lacks an intercept"
+        )
     if finding.kind == "omitted":
         return f"The risk also depends on {names[0]}"
     if finding.kind == "link":
@@ -71,15 +80,32 @@ def cause_words(finding: Finding) -> str:
     return f"The outcomes stray from fitted risks of {low} to {high}"
 
 
-def _counted(n: int, noun: str) -> str:
-    return f"{('one', 'two', 'three', 'four', 'five')[n - 1]} {plural(noun, n)}"
+def _records_words(finding: Finding) -> str:
+    n = len(finding.rows)
+    records = {1: "One record", 2: "Two records"}.get(n, f"{n:,} records")
+    if finding.terms:
+        have = "has a value" if n == 1 else "have values"
+        return f"{records} {have} of {in_prose(finding.terms, 'or')} far from the rest"
+    return f"{records} {'stands' if n == 1 else 'stand'} out"
+
+
+def _listed(finding: Finding, words: list[str]) -> str:
+    """Words for each of the first few records, and the number of the others."""
+    n_others = len(finding.rows) - len(words)
+    return in_prose([*words, f"{n_others:,} more"] if n_others else words, "and")
 
 
 def sentence(finding: Finding, fit: FitSummary) -> str:
     """What was found, and its size."""
     if finding.kind == "record":
-        listed = in_prose([_record_words(record) for record in finding.records], "and")
+        listed = _listed(finding, [_record_words(record) for record in finding.records])
         return f"{cause_words(finding)}: {listed}."
+    if finding.kind == "dispersion":
+        return (
+            f"{cause_words(finding)}, by {finding.statistic / max(finding.df, 1):.1f} times "
+            "(overdispersion). Their subjects may be alike, as in a litter; or if a column of the "
+            "data tells the rows apart, give it to --by."
+        )
     words = f"{cause_words(finding)}; allowing for that {change_words(finding, fit)}."
     if finding.effects is not None and finding.effects.ratios:
         words += f" {_ratio_words(finding.effects)}"
@@ -105,8 +131,7 @@ def _ratio_words(effects: Effects) -> str:
 
 
 def advice(overall: OverallResult, fit: FitSummary, call: Call | None) -> list[str]:
-    """The sentences that follow a rejection."""
-    assert is_rejected(overall)
+    """The sentences that follow a rejection, or a saturated model's dispersion."""
     if overall.findings[0].step is None:
         return list(_undiagnosed(overall, fit))
     causes: dict[int | None, Finding] = {}
@@ -115,16 +140,23 @@ def advice(overall: OverallResult, fit: FitSummary, call: Call | None) -> list[s
     lines = [sentence(cause, fit) for cause in causes.values()]
     if overall.mended is not None:
         lines += _mended(overall.mended, list(causes.values()), call)
-    if len(causes) > (0 if overall.mended is None else overall.mended.n_steps):
-        last = causes[len(causes)]
-        if not fit.external:
-            lines.append(_WITHOUT_A_MODEL.get(last.kind, "Too little is left to test without it."))
+    if len(causes) > (0 if overall.mended is None else overall.mended.n_steps) and not fit.external:
+        lines += _dead_end(causes[len(causes)], call)
     for rival in overall.findings[len(causes) :]:
         which = "that" if len(causes) == 1 else f"the {_ORDINALS[(rival.step or 1) - 1]} cause"
         lines.append(f"The data cannot tell {which} from another. {sentence(rival, fit)}")
-        if rival.model is not None:
+        if rival.model is not None and rival.step == len(causes):
             lines.append(Unbroken(f"Or try: {command(call, rival.model, rival.options)}"))
     return lines
+
+
+def _dead_end(cause: Finding, call: Call | None) -> Iterator[str]:
+    """For a cause whose mend has no verdict."""
+    if cause.kind == "dispersion" and cause.model is not None:
+        yield Unbroken(f"Try: {command(call, cause.model, cause.options)}")
+        yield "That leaves nothing to test, but its standard errors allow for the scatter."
+    else:
+        yield _WITHOUT_A_MODEL[cause.kind]
 
 
 def _undiagnosed(overall: OverallResult, fit: FitSummary) -> Iterator[str]:
@@ -143,8 +175,12 @@ def _mended(mended: Mended, causes: list[Finding], call: Call | None) -> Iterato
     stated = f"overall {pvalue_text(mended.pvalue, mended.is_bound)}"
     verdict = f"shows no misfit: {stated}" if mended.pvalue > ALPHA else f"still misfits: {stated}"
     changes = [cause for cause in causes[: mended.n_steps] if cause.kind != "record"]
-    places = [record.place for cause in causes for record in cause.records]
-    without = f"Without {in_prose(places, 'and')}" if mended.rows else ""
+    named = [
+        _listed(c, [record.place for record in c.records])
+        for c in causes[: mended.n_steps]
+        if c.rows
+    ]
+    without = f"Without {named[0]}" if named else ""
     if changes and mended.model is not None:
         yield Unbroken(f"Try: {command(call, mended.model, mended.options)}")
     elif changes:
@@ -152,7 +188,8 @@ def _mended(mended: Mended, causes: list[Finding], call: Call | None) -> Iterato
     if changes:
         yield f"{without}, that model {verdict}." if without else f"That model {verdict}."
     else:
-        yield f"{without}, the model {verdict}."
+        rests = "The misfit rests on that. " if mended.pvalue > ALPHA else ""
+        yield f"{rests}{without}, the model {verdict}."
     if mended.rows:
         yield "Nothing was dropped. Check against the source, and correct what is wrong."
     if mended.pvalue > ALPHA:
@@ -165,6 +202,8 @@ def _by_hand(cause: Finding) -> str:
     change = cause.mend.change
     if change is None:
         return f"use {_keyword_words(cause.mend.options)}"
+    if change.adds_intercept:
+        return "add an intercept"
     if change.replaces:
         return f"put {change.text} in place of {cause.terms[0]}"
     return f"add {' + '.join(map(':'.join, change.added)) or change.text}"
@@ -188,10 +227,4 @@ def command(call: Call | None, model: str, options: Mapping[str, Any]) -> str:
         flag = f"--{key.replace('_', '-')}"
         for item in value if isinstance(value, list) else [value]:
             words += [flag] if item is True else [flag, "tab" if item == "\t" else str(item)]
-    return " ".join(map(_shell_word, words))
-
-
-def _shell_word(word: str) -> str:
-    """In double quotes, which Windows knows too, unless a shell would expand what they hold."""
-    safe = shlex.quote(word)
-    return safe if safe == word or re.search(r'["$`\\!]', word) else f'"{word}"'
+    return " ".join(map(shell_word, words))

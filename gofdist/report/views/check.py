@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from gofdist.checks.battery.result import BootstrapResult, RiskTable, TestResult
+from gofdist.checks.dependence import Dependence
 from gofdist.checks.fit_summary import Coefficient, FirthCoefficient, FitSummary
 from gofdist.checks.result import CheckResult
 from gofdist.conventions import ALPHA, LOGIT
@@ -15,6 +16,10 @@ from gofdist.report.views import overall as overall_view
 from gofdist.report.views.advice import advice
 from gofdist.report.views.exact import OUTDATED_ANSWER
 
+_LEFT_OUT = (
+    "The likelihood's criteria and the Hosmer-Lemeshow table are left out, since they take the "
+    "subjects to be independent."
+)
 _BLUNTER = (
     "These tests miss many kinds of misfit, so a large p-value here does not undo the verdict."
 )
@@ -23,24 +28,34 @@ _BLUNTER = (
 def page(result: CheckResult) -> Page:
     overall, calibration, fit = result.overall, result.calibration, result.fit
     facts = fit_facts(fit)
+    if result.dependence is not None:
+        facts = [fact for fact in facts if fact[0] != "Fit"] + [_clusters(result.dependence)]
     findings: list[str] = []
     if overall is None:
         answer = _answer(result.tests)
     elif calibration is None:
         answer = overall_view.answer(overall, fit)
-        if overall_view.is_rejected(overall):
+        if overall_view.is_rejected(overall) or (overall.findings and overall.pvalue is None):
             findings = advice(overall, fit, result.call)
         elif overall.pvalue is not None:
-            findings = overall_view.reassurance(overall, fit)
+            findings = overall_view.reassurance(overall, fit, result.dependence)
     else:
         answer = calibration_view.answer(overall, calibration)
         findings = calibration_view.findings(overall, calibration, fit)
     if overall is not None and overall.method is not None:
         facts.append(("Overall", overall_view.method(overall, fit.external)))
-    if result.rows_as_given:
+    if result.rows_as_given and (overall is None or not overall.has_seen_rows):
         findings += _between_rows(result.rows_as_given[0])
     title = "Tests of fit" if calibration is None else "Calibration of predicted risks"
-    return Page(title, answer, facts, list(_tables(result)), findings=findings)
+    notes = [] if result.dependence is None else [_LEFT_OUT]
+    return Page(title, answer, facts, list(_tables(result)), notes, findings)
+
+
+def _clusters(dependence: Dependence) -> tuple[str, str]:
+    by = ", one for each row" if dependence.by is None else f", by {dependence.by}"
+    correlation, dispersion = number(dependence.correlation, 3), number(dependence.dispersion, 2)
+    sizes = f"correlation {correlation}, dispersion {dispersion}"
+    return "Clusters", f"{count(dependence.n_clusters)}{by}; {sizes}"
 
 
 def _tables(result: CheckResult) -> Iterator[Table]:
@@ -51,7 +66,7 @@ def _tables(result: CheckResult) -> Iterator[Table]:
         yield overall_view.table(overall)
     if tests:
         table = tests_table(tests)
-        if overall_view.is_rejected(overall):
+        if overall_view.is_rejected(overall) and result.dependence is None:
             table = replace(table, notes=[*table.notes, _BLUNTER])
         yield table
     if result.rows_as_given:
@@ -66,6 +81,8 @@ def _tables(result: CheckResult) -> Iterator[Table]:
         title = "Coefficients"
         if fit.method == "conditional_likelihood":
             title += ", by conditional likelihood"
+        if result.dependence is not None:
+            title += ", with standard errors by the sandwich (CR2)"
         rows = [coefficient_row(term) for term in fit.coefficients]
         yield Table(title, ("Term", "Estimate", "Std. error"), rows)
     if fit.firth:

@@ -1,5 +1,6 @@
 """The verdict of the overall test, and the size of a finding, in words."""
 
+from gofdist.checks.dependence import Dependence
 from gofdist.checks.fit_summary import FitSummary
 from gofdist.checks.overall.result import Finding, OverallResult
 from gofdist.conventions import ALPHA
@@ -35,9 +36,17 @@ def answer(overall: OverallResult, fit: FitSummary) -> str:
     return f"No evidence of misfit{where}: {pvalue}."
 
 
-def reassurance(overall: OverallResult, fit: FitSummary) -> list[str]:
+def reassurance(
+    overall: OverallResult, fit: FitSummary, dependence: Dependence | None
+) -> list[str]:
     """The sentences that follow a verdict of no misfit: what could have been missed."""
-    return [_looked_for(overall, fit), *_unseen(fit)]
+    lead = f"It looked for {_looked_for(overall)}. That does not prove the model right:"
+    if dependence is None:
+        return [f"{lead} {often_missed(overall, fit)}", *_unseen(fit)]
+    return [
+        f"{lead} its power comes from the {count(dependence.n_clusters)} clusters more than from "
+        "the subjects, and is least for a covariate that belongs to the cluster."
+    ]
 
 
 def change_words(finding: Finding, fit: FitSummary) -> str:
@@ -84,7 +93,7 @@ def _unseen(fit: FitSummary) -> list[str]:
     ]
 
 
-def _looked_for(overall: OverallResult, fit: FitSummary) -> str:
+def _looked_for(overall: OverallResult) -> str:
     counts = overall.looked_for or {}
     kinds = [
         f"{counts[kind]:,} {plural(kind, counts[kind])}"
@@ -93,10 +102,13 @@ def _looked_for(overall: OverallResult, fit: FitSummary) -> str:
     ]
     if n_omitted := counts.get("omitted"):
         kinds.append(f"an effect of {n_omitted} {plural('column', n_omitted)} of --by")
-    general = {"link": "a wrong link", "scatter": "scatter about the fit"}
+    general = {
+        "link": "a wrong link",
+        "scatter": "scatter about the fit",
+        "dispersion": "overdispersion",
+    }
     kinds += [words for kind, words in general.items() if kind in counts]
-    listed, missed = in_prose(kinds, "and"), often_missed(overall, fit)
-    return f"It looked for {listed}. That does not prove the model right: {missed}"
+    return in_prose(kinds, "and")
 
 
 def method(overall: OverallResult, external: bool) -> str:
@@ -128,7 +140,7 @@ def table(overall: OverallResult) -> Table:
             pvalue_cell(finding.pvalue, is_bound),
         ]
         rows.append([kind, " x ".join(finding.terms), *numbers, short(finding.risk_change, 3)])
-    title = "Findings" if is_rejected(overall) else "The strongest probe"
+    title = "Findings" if is_rejected(overall) or has_steps else "The strongest probe"
     headers = ("Kind", "Terms", "Statistic", "df", "Adjusted p", "Risk change")
     notes = []
     if len(rows) > 1 and has_steps:
