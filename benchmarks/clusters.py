@@ -38,6 +38,17 @@ def by_slopes(spread):
     return draw
 
 
+def by_arm(rng, risk, cluster, data):
+    """Each arm of each cluster has a shared normal of its own."""
+    return by_normals(0.2)(rng, risk, 2 * cluster + data["treated"], data)
+
+
+def by_extremes(rng, risk, cluster, data):
+    """Only the clusters with an extreme covariate are dependent, and those strongly."""
+    alike = by_normals(0.6)(rng, risk, cluster, data)
+    return np.where(np.abs(data["level"]) > 1, alike, rng.random(len(risk)) < risk)
+
+
 def by_time(correlation):
     """Visits that are less alike the further apart they are."""
 
@@ -103,6 +114,18 @@ def litters(count=32, correlation=0.2, doses=(0, 1, 2, 4), bend=0.0, mean_size=1
     return make
 
 
+def quasi_binomial(bend=0.0):
+    """Forty rows of very unequal sizes, each with five times the binomial variance."""
+
+    def make(rng):
+        x, n = rng.normal(size=40), 10 + np.round(rng.lognormal(4, 1, 40)).astype(int)
+        risk, weight = RISKS["logit"](0.5 * x - 0.5 + bend * x**2), (n - 1) / 4 - 1
+        data = {"x": x, "n": n, "y": rng.binomial(n, rng.beta(risk * weight, (1 - risk) * weight))}
+        return Planted(data, "y/n ~ x", [], {"overdispersed": True})
+
+    return make
+
+
 UNEQUAL = np.round(np.geomspace(2, 150, 30)).astype(int)
 TRUE = {
     "8 clusters of 50": clinics([50] * 8, by_normals(0.2)),
@@ -118,6 +141,10 @@ TRUE = {
     "30 of 20, no dependence": clinics([20] * 30, by_normals(0)),
     "25 of 30, slopes that vary": clinics([30] * 25, by_slopes(0.5)),
     "12 of 100, slopes that vary": clinics([100] * 12, by_slopes(0.4)),
+    "12 of 100, whose arms differ": clinics([100] * 12, by_arm),
+    "30 of 25, only the extreme ones alike": clinics([25] * 30, by_extremes),
+    "7 of 130 and 200 single subjects": clinics([130] * 7 + [1] * 200, by_normals(0.2)),
+    "40 unequal rows with one dispersion": quasi_binomial(),
     "32 of 10, who copy each other": clinics([10] * 32, by_copying(0.5)),
     "35 of 20, with outbreaks": clinics([20] * 35, by_outbreak),
     "60 with 8 visits, alike in time": clinics([8] * 60, by_time(0.7)),
@@ -138,4 +165,13 @@ FALSE = {
     "A curve in a cluster's covariate": clinics(
         [20] * 30, by_normals(0.2), lambda d: 0.5 * d["level"] ** 2
     ),
+}
+FALSE["A curve in unequal rows with one dispersion"] = quasi_binomial(0.25)
+# Too large to refit, so that the scores are drawn.
+LARGE = {
+    "12 of 2,000": clinics([2000] * 12, by_normals(0.1)),
+    "20 of 1,200, slopes that vary": clinics([1200] * 20, by_slopes(0.3)),
+    "30 of 800, rare events": clinics([800] * 30, by_normals(0.2), base=-4.5),
+    "10,000 pairs": clinics([2] * 10_000, by_normals(0.5)),
+    "One of 10,000 and 120 of 100": clinics([10_000] + [100] * 120, by_normals(0.1)),
 }

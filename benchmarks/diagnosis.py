@@ -16,7 +16,6 @@ from timing import run_parts, timer_of, turn_about
 
 import gofdist
 
-logging.disable(logging.WARNING)
 SEED = 1
 
 
@@ -25,7 +24,7 @@ def overall_of(case, draws=999):
 
 
 def cause_of(finding):
-    if finding.kind in ("record", "link"):
+    if finding.kind in ("record", "link", "dispersion"):
         return (finding.kind,)
     return finding.kind, *sorted(each.source or each.name for each in finding.covariates)
 
@@ -142,4 +141,5 @@ def speed():
 
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)
     run_parts(causes, false_alarms, links, speed)

@@ -1,6 +1,6 @@
 """What tests of every layer share."""
 
-import importlib.util
+import importlib
 import json
 import subprocess
 import sys
@@ -21,10 +21,9 @@ def reference(name):
 
 def benchmark(name):
     """A script of benchmarks/ as a module, so that a test can run a little of it."""
-    spec = importlib.util.spec_from_file_location(name, ROOT / "benchmarks" / f"{name}.py")
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+    if (folder := str(ROOT / "benchmarks")) not in sys.path:  # the scripts import each other
+        sys.path.append(folder)
+    return importlib.import_module(name)
 
 
 def gofdist_command(*arguments, **options):

@@ -7,9 +7,9 @@ import numpy as np
 from gofdist.arrays import Floats, Ints
 from gofdist.checks.fit_summary import FitSummary, finite
 from gofdist.checks.nulls.given_risks import GivenRisks
+from gofdist.checks.overall.clustered import too_few
 from gofdist.checks.overall.levels import LevelSums
 from gofdist.checks.statistics.common.reference import chi_square_tail
-from gofdist.conventions import FEWEST_CLUSTERS
 from gofdist.data.formulas.syntax import quoted
 from gofdist.data.patterns import Patterns
 from gofdist.formatting import abridged, shell_word
@@ -20,6 +20,7 @@ from gofdist.result import Part
 
 _HINT_LEVEL = 0.01  # for all the columns together
 _TREND_DEGREE = 3
+_CLEAR_TREND = 7.0  # its F ratio
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -38,8 +39,8 @@ def with_dependence(
     clusters = Clusters(patterns.clusters, fit.trials)
     sandwich, warnings = Sandwich(fit, clusters), []
     errors = np.full(fit.rank, np.nan)
-    if len(clusters) < FEWEST_CLUSTERS:
-        warnings.append(f"With under {FEWEST_CLUSTERS} clusters, no standard error is given.")
+    if too_few(clusters, patterns.clustered_by):
+        warnings.append("The clusters are too few for standard errors, so none is given.")
     elif not fit.separated:
         errors = sandwich.standard_errors
         if unknown := [
@@ -89,12 +90,19 @@ def cluster_hint(patterns: Patterns, fit: Fit) -> str | None:
 
 
 def _agreement(rows: GivenRisks, columns: Floats, labels: Ints) -> float:
-    """The p-value of a random intercept. A measurement's smooth trend is allowed for."""
+    """The p-value of a random intercept; or 1 if a smooth trend shows it to be a measurement."""
     places = 2 * labels / labels.max() - 1
-    trend = [places**power for power in range(1, _TREND_DEGREE + 1)]
-    allowed_for = orthonormal(np.vstack([columns, *trend]), rows.weights, ADDED_TOLERANCE, 0.0)
+    powers = [places**power for power in range(1, _TREND_DEGREE + 1)]
+    allowed_for = orthonormal(np.vstack([columns, *powers]), rows.weights, ADDED_TOLERANCE, 0.0)
     sums = LevelSums.of(rows, labels, allowed_for)
     if sums is None:
         return 1.0
     (statistic,), (df,) = sums.statistics(rows.observed, rows.observed.residuals)
-    return float(chi_square_tail(statistic, df))
+    along = allowed_for @ rows.residuals
+    left = np.bincount(labels, rows.residuals - along @ allowed_for * rows.weights)
+    dispersion = (left**2 / np.bincount(labels, rows.weights)).sum() / sums.free.sum()
+    if along @ along > _CLEAR_TREND * _TREND_DEGREE * max(dispersion, 1.0):
+        return 1.0
+    # What is allowed for ties the levels' totals together, which that statistic's variance ignores.
+    spread = np.sqrt(sums.free.sum() / (sums.free**2).sum())
+    return float(chi_square_tail(max(0.0, df + (statistic - df) / spread), df))

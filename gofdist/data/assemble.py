@@ -121,6 +121,11 @@ def pooled(rows: Rows, options: DataOptions, apart: Sequence[Ints] = ()) -> tupl
         clusters=clusters,
         clustered_by=clustered_by,
     )
+    if options.strata and clusters is not None:
+        raise InputError(
+            "--strata needs independent subjects within each stratum. Use it alone; or keep the "
+            "clusters, and put the strata in the model as a factor."
+        )
     if options.strata:
         patterns.require_exact("--strata")
     return patterns, groups

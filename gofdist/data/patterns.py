@@ -87,11 +87,11 @@ class Patterns:
     def require_exact(self, method: str) -> None:
         """Refuse a method that conditions on sufficient statistics, if there are none."""
         if self.clusters is not None:
-            cure = "`gofdist check` allows for that."
+            cure = "The verdict of `gofdist check` allows for that."
             if self.clustered_by is not None:
-                cure = (
-                    f"To compare subjects within each cluster, give {self.clustered_by} to "
-                    "--strata in place of --clustered-by."
+                cure += (
+                    " To compare subjects within each cluster, drop the clustering and give "
+                    f"{self.clustered_by} to --strata."
                 )
             raise InputError(f"{method} needs independent subjects, and these are not. {cure}")
         if self.link != LOGIT:

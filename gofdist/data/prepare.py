@@ -46,7 +46,7 @@ def prepare(
         from gofdist.data.statsmodels_fit import rows_of_fitted_model
 
         options.require_binomial("A fitted model")
-        rows = rows_of_fitted_model(data, model, options)
+        rows = rows_of_fitted_model(data, model, options, traced)
     else:
         rows = _read_rows(data, _formula_text(data, model), options, traced)
     if options.family != BINOMIAL:

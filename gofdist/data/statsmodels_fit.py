@@ -1,7 +1,7 @@
 """A fitted statsmodels model in place of data and formula. statsmodels itself is not imported."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from gofdist.data.formulas.design import INTERCEPT, Block, Design, nearest_decim
 from gofdist.data.formulas.response import weighted, whole_counts
 from gofdist.data.formulas.syntax import NAME
 from gofdist.data.options import DataOptions
+from gofdist.data.spare_labels import spare_labels
 from gofdist.errors import InputError
 
 _ACCEPTED = (
@@ -26,7 +27,9 @@ _PLAIN_COVARIANCES = ("nonrobust", "eim", "fixed scale", "fixed_scale")
 _BY_ROW = ("hc0", "hc1", "hc2", "hc3")
 
 
-def rows_of_fitted_model(fitted: Any, formula: str | None, options: DataOptions) -> Rows:
+def rows_of_fitted_model(
+    fitted: Any, formula: str | None, options: DataOptions, traced: bool
+) -> Rows:
     """Recover the design, counts and covariates that a binary model was fitted to."""
     if formula is not None or options.weights is not None or options.event is not None:
         raise InputError(
@@ -75,6 +78,7 @@ def rows_of_fitted_model(fitted: Any, formula: str | None, options: DataOptions)
         places=np.setdiff1d(np.arange(n_rows), dropped)[kept],
         row_numbers=range(1, n_rows + 1),
         link=_link_of(model),
+        spare_labels=_spare_labels(model, covariates, kept) if traced else {},
         clusters=None if clusters is None else (clusters[0], clusters[1].take(kept)),
         overdispersed=grouped and _has_own_scale(fitted),
     )
@@ -104,6 +108,12 @@ def _refuse_other_models(model: Any, fitted: Any) -> None:
             "This model has weights that are not whole numbers, as in a survey. No test here holds "
             "its level with those. Weights must count subjects."
         )
+    is_robust = str(getattr(fitted, "cov_type", "")).lower() in ("cluster", *_BY_ROW)
+    if is_robust and (_weights(model, "freq_weights") > 1).any():
+        raise InputError(
+            "This model has weights and a robust covariance, as in a survey, and no test here "
+            "holds its level with those. If they count subjects, give the data and --weights."
+        )
     if kind == "GEE" and (_weights(model, "weights") != 1).any():
         raise InputError(
             "This GEE has weights, as in a survey, and no test here holds its level with those. "
@@ -114,6 +124,7 @@ def _refuse_other_models(model: Any, fitted: Any) -> None:
         "PenalizedMixin" in ancestry
         or results.startswith(("L1", "Regularized"))
         or getattr(fitted, "regularized", False)
+        or (kind == "GEE" and fitted is not model and getattr(fitted, "cov_naive", None) is None)
     ):
         problem = "was fitted with a penalty"
     elif kind not in ("Logit", "Probit", "GLM", "GEE"):
@@ -122,7 +133,7 @@ def _refuse_other_models(model: Any, fitted: Any) -> None:
         problem = f"has the {type(family).__name__} family"
     elif (link := _link_of(model)) not in LINK_FUNCTIONS:
         problem = f"has the {link} link"
-    elif getattr(fitted, "constraints", None) is not None:
+    elif getattr(fitted, "constraints", None) or getattr(model, "constraint", None):
         problem = "was fitted under constraints"
     if problem:
         raise InputError(f"This model {problem}. {_ACCEPTED}")
@@ -251,6 +262,14 @@ def _covariates(
     declared = re.findall(rf"\bC\(({NAME})[,)]", " ".join(terms))
     kept = (name for name in used if name in covariates)
     return covariates, tuple(name for name in kept if name in declared or covariates[name].labels)
+
+
+def _spare_labels(model: Any, used: Collection[str], kept: Ints) -> dict[str, Ints]:
+    if (frame := _used_frame(model)) is None:
+        return {}
+    table = read_frame(frame, DataOptions())
+    outcomes = set(re.findall(NAME, str(model.endog_names))) & set(table.names)
+    return spare_labels(table, [*used, *outcomes], kept)
 
 
 def _used_frame(model: Any) -> Any:

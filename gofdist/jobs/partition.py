@@ -86,4 +86,9 @@ def partition(
             f"The partition model is defined only for the logit link. To test the {patterns.link} "
             "model, use `gofdist check`."
         )
+    if patterns.clusters is not None:
+        raise InputError(
+            "The partition model's tests need independent subjects, and these are not. "
+            "`gofdist check` allows for that."
+        )
     return delivered(fit_partition(patterns, options, level, alpha), files_behind(data))

@@ -5,9 +5,9 @@ estimated. Arrays run over patterns, each of which lies in one cluster.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from gofdist.model.links import predictor_at
 
 MOST_CORRELATION = 0.95
 _USUAL_CORRELATION = 0.05  # at which the weights of large clusters are the best
+_UNDILUTED = 20  # subjects in a cluster
+_MOOT_SIZE = 1.5  # of a typical subject's cluster, under which dependence can do little
 _SERIES_TERMS = 24
 _LOW_LEVERAGE = 0.01  # of a cluster, under which three terms give its correction to 6 digits
 _WHOLE = 1 - 1e-8  # a leverage at which a cluster has a coefficient to itself
@@ -25,10 +27,15 @@ _WHOLE = 1 - 1e-8  # a leverage at which a cluster has a coefficient to itself
 
 @dataclass(frozen=True, eq=False)
 class Clusters:
-    """Each pattern's cluster, numbered from 0, and its subjects."""
+    """Each pattern's cluster, numbered from 0, and its subjects.
+
+    Two subjects of a cluster have one correlation, times that cluster's *dilution*. With a `decay`
+    of 0 that is 1. With 1, large clusters all have one dispersion, as in the quasi-binomial model.
+    """
 
     labels: Ints
     trials: Floats
+    decay: float = 0.0
 
     @cached_property
     def sizes(self) -> Floats:
@@ -51,18 +58,51 @@ class Clusters:
         steps = np.diff(self.labels, prepend=-1)
         return np.flatnonzero(steps) if steps.min() >= 0 else None
 
+    def constant_parts(self, columns: Floats, weights: Floats) -> Floats:
+        """How much of some orthonormal columns lies in each cluster's mean."""
+        return (self.sums(columns * weights) ** 2).sum(axis=0) / np.maximum(
+            self.sums(weights), 1e-280
+        )
+
+    @cached_property
+    def dilutions(self) -> Floats:
+        return np.minimum(1, _UNDILUTED / self.sizes) ** self.decay
+
     @cached_property
     def weights(self) -> Floats:
         """Of each cluster's pairs, so that one large cluster does not drown the others."""
-        return 1 / (1 + _USUAL_CORRELATION * (self.sizes - 1)) ** 2
+        return self.dilutions / (1 + _USUAL_CORRELATION * self.dilutions * (self.sizes - 1)) ** 2
 
-    def _pairs(self, totals: Floats, squares: Floats) -> float:
+    @property
+    def n_informative(self) -> float:
+        """How many like clusters would tell as much of the correlation. Infinite if moot."""
+        if self.sizes @ self.sizes < _MOOT_SIZE * self.sizes.sum():
+            return math.inf
+        pairs = self.weights * self.dilutions * self.sizes * (self.sizes - 1)
+        return float(pairs.sum() ** 2 / (pairs @ pairs))
+
+    def with_likeliest_decay(self, events: Floats, risks: Floats, leverages: Floats) -> Self:
+        """By the normal likelihood of the clusters' totals. A step from 0 needs some evidence."""
+        variances = np.maximum(self.sums(self.trials * risks * (1 - risks)), 1e-280)
+        squares = self.sums(events - self.trials * risks) ** 2 / variances
+        free = np.maximum(1 - leverages, 0)  # the fit takes the rest of a total's scatter
+
+        def loss(option: Self) -> float:
+            alike = max(option.correlation(events, risks), 0.0) * option.dilutions
+            spreads = 1 + alike * (self.sizes - 1)
+            return float((squares / spreads + free * np.log(spreads)).sum()) + 4 * option.decay
+
+        options = [replace(self, decay=decay) for decay in (0.0, 0.5, 1.0)]
+        return min(options, key=loss) if self.sizes.max() > _UNDILUTED else self
+
+    def _pairs(self, totals: Floats, squares: Floats, power: int = 0) -> float:
         """The weighted sum of products within clusters, from each pattern's sum and squares."""
-        return float(self.weights @ (self.sums(totals) ** 2 - self.sums(squares)))
+        weights = self.weights * self.dilutions**power
+        return float(weights @ (self.sums(totals) ** 2 - self.sums(squares)))
 
-    def _of_values(self, values: Floats) -> float:
-        """Where all the subjects of a pattern have the same value."""
-        return self._pairs(self.trials * values, self.trials * values**2)
+    def _of_values(self, values: Floats, power: int) -> float:
+        """Where a pattern's subjects have one value; times this power of the dilutions."""
+        return self._pairs(self.trials * values, self.trials * values**2, power)
 
     def _of_residuals(self, events: Floats, risks: Floats) -> float:
         squares = events * (1 - risks) ** 2 + (self.trials - events) * risks**2
@@ -72,7 +112,7 @@ class Clusters:
         """Between the outcomes of two subjects in a cluster, by moments. 0 if there are no two."""
         if self.sizes.max() < 2:
             return 0.0
-        most = self._of_values(np.sqrt(risks * (1 - risks)))
+        most = self._of_values(np.sqrt(risks * (1 - risks)), power=1)
         return self._of_residuals(events, risks) / most if most > 1e-12 else 0.0
 
     def latent_correlation(self, events: Floats, risks: Floats, cuts: Floats) -> float:
@@ -86,7 +126,7 @@ class Clusters:
         before, term = np.zeros(len(cuts)), np.exp(-(cuts**2) / 2) / math.sqrt(2 * math.pi)
         series = [0.0]
         for k in range(1, _SERIES_TERMS + 1):
-            series.append(self._of_values(term) / k)
+            series.append(self._of_values(term, power=k) / k)
             before, term = term, (cuts * term - math.sqrt(k - 1) * before) / math.sqrt(k)
         grid = np.linspace(0, MOST_CORRELATION, 200)
         return float(np.interp(observed, np.polyval(series[::-1], grid), grid))
@@ -97,11 +137,11 @@ def normal_cuts(eta: Floats) -> Floats:
     return predictor_at("probit", eta)
 
 
-def risks_given(cuts: Any, shared: Any, correlation: float) -> Floats:
+def risks_given(cuts: Any, shared: Any, correlation: Floats | float) -> Floats:
     """The risks once each subject's `shared` standard normal, its cluster's, is known."""
     from scipy.special import ndtr
 
-    return ndtr((cuts - math.sqrt(correlation) * shared) / math.sqrt(1 - correlation))
+    return ndtr((cuts - np.sqrt(correlation) * shared) / np.sqrt(1 - correlation))
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +164,7 @@ class Sandwich:
         """Pearson's statistic of the clusters' totals, over its df. None if it has none."""
         sums, weights = self.clusters.sums, self.fit.weights
         variances = np.maximum(sums(weights), 1e-280)
-        freedom = len(self.clusters) - (sums(self._basis * weights) ** 2 / variances).sum()
+        freedom = len(self.clusters) - self.clusters.constant_parts(self._basis, weights).sum()
         if freedom < 0.5:
             return None
         return float((sums(self._residuals) ** 2 / variances).sum() / freedom)

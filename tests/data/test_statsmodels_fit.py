@@ -61,9 +61,7 @@ def logit(**options):
 @pytest.mark.parametrize(
     ("fit", "message"),
     [
-        (lambda: smf.probit("low ~ age", BIRTHS).fit(disp=0), "probit link"),
-        (lambda: glm(family=Binomial(sm.families.links.Probit())).fit(), "probit link"),
-        (lambda: glm(family=Binomial(sm.families.links.CLogLog())).fit(), "cloglog"),
+        (lambda: glm(family=Binomial(sm.families.links.Cauchy())).fit(), "cauchy link"),
         (lambda: glm(family=sm.families.Poisson()).fit(), "Poisson family"),
         (lambda: logit().fit_regularized(alpha=1, disp=0), "with a penalty"),
         (lambda: glm().fit_regularized(alpha=0.01), "with a penalty"),
@@ -72,7 +70,7 @@ def logit(**options):
         (lambda: glm().fit_constrained("age = 0"), "constraints"),
         (lambda: glm(var_weights=BIRTHS["age"] / 7).fit(), "whole numbers"),
         (lambda: smf.ols("low ~ age", BIRTHS).fit(), "class OLS"),
-        (lambda: smf.gee("low ~ age", "race", BIRTHS, family=Binomial()).fit(), "class GEE"),
+        (lambda: smf.gee("low ~ age", "race", BIRTHS).fit(), "Gaussian family"),
     ],
 )
 def test_other_models_are_refused_by_name(fit, message):

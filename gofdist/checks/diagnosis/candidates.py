@@ -168,10 +168,11 @@ def _curves(trial: Trial, probe: Probe) -> Iterator[tuple[str, Change]]:
     (covariate,), spline = probe.covariates, probe.change
     assert spline is not None
     if (numbers := _column_of(trial, covariate)) is not None:
-        column, least = numbers[1], numbers[0].min()
-        forms = {"line": "{}"}
-        if least >= 0:
-            forms["log"] = "log({})" if least > 0 else "log({} + 1)"
+        (values, column), forms = numbers, {"line": "{}"}
+        if values.min() > 0:
+            forms["log"] = "log({})"
+        elif values.min() == 0:
+            forms["log"] = f"log({{}} + {min(values[values > 0].min(), 1):.1g})"
         for shape, form in forms.items():
             change = Change(covariate=covariate, argument=column, form=form, replaces=True)
             if (change.text,) != covariate.texts:

@@ -43,17 +43,25 @@ def with_dispersion(trial: Trial, ranked: list[Tried]) -> list[Tried]:
     if best.after is None:  # a column of many levels; if each is one row, that is dispersion
         (column,) = (patterns.covariates[name] for name in best.mend.cause[1:])
         return [dispersion] if len(np.unique(column)) == len(trial.origin.trials) else ranked
-    left, df_left = row_scatter(best.after)
-    before = left + best.gain  # where the misfit is gross, Pearson's statistic overstates it
-    scaled_gain = _scaled(before, df) - _scaled(left, df)
-    if support(scaled_gain, best.df) > best.charge:
+    if stand_out(trial, [best]):
         return ranked
+    left, df_left = row_scatter(best.after)
+    before = left + best.gain
     if _is_excess(left, df_left):
         return [dispersion]
     lead = best.evidence - (support(before, df) - _CHARGE)
     if lead > CLOSE or len(trial.origin.trials) < FEWEST_CLUSTERS:
         return ranked
     return [*ranked, dispersion] if lead > 0 else [dispersion, best]
+
+
+def stand_out(trial: Trial, chain: list[Tried]) -> bool:
+    """Whether some mends together still pay, on the scale of the scatter that they leave."""
+    assert chain[-1].after is not None
+    (_, df), (left, _) = row_scatter(trial), row_scatter(chain[-1].after)
+    # Where the misfit is gross, Pearson's statistic before them would overstate it.
+    gain = _scaled(left + sum(each.gain for each in chain), df) - _scaled(left, df)
+    return support(gain, sum(each.df for each in chain)) > sum(each.charge for each in chain)
 
 
 def _is_excess(scatter: float, df: float) -> bool:

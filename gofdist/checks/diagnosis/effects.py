@@ -21,7 +21,8 @@ def effects_of(before: Trial, after: Trial, pair: tuple[Covariate, ...]) -> Effe
     subject, modifier = pair if n_levels[1] >= n_levels[0] else pair[::-1]
     name = modifier.source or modifier.name
     ratios = _odds_ratios(before, after, subject, modifier)
-    return Effects(subject=subject.name, modifier=name, ratios=ratios)
+    column = before.patterns.columns[subject.columns[0]] if ratios else subject.name
+    return Effects(subject=subject.name, modifier=name, column=column, ratios=ratios)
 
 
 def _n_levels(trial: Trial, covariate: Covariate) -> int:

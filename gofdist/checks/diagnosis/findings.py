@@ -8,7 +8,6 @@ from gofdist.checks.diagnosis.effects import effects_of
 from gofdist.checks.diagnosis.evidence import Tried
 from gofdist.checks.diagnosis.records import described
 from gofdist.checks.diagnosis.trial import Trial
-from gofdist.checks.overall.covariates import runnable
 from gofdist.checks.overall.findings import finding
 from gofdist.checks.overall.probes import DISPERSION, INTERACTION, RECORD
 from gofdist.checks.overall.result import Finding, Mended
@@ -17,8 +16,8 @@ from gofdist.conventions import FEWEST_CLUSTERS
 
 
 def formula_of(trial: Trial) -> str | None:
-    """None if it cannot be written, as with a fitted model's offset."""
-    return None if trial.model.offsets is None else runnable(trial.patterns.model)
+    """A fitted model's is put in our dialect. None if it cannot be, as with its offset."""
+    return trial.model.formula if trial.origin.keywords is None else trial.patterns.model
 
 
 def finding_of(trial: Trial, tried: Tried, so_far: Mended, step: int) -> Finding:

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from contextlib import suppress
 
 from gofdist.checks.diagnosis.candidates import tried_change, tried_changes
-from gofdist.checks.diagnosis.dispersion import with_dispersion
+from gofdist.checks.diagnosis.dispersion import OVERDISPERSED, with_dispersion
 from gofdist.checks.diagnosis.evidence import CLOSE, Tried
 from gofdist.checks.diagnosis.records import surprising_record, wild_record
 from gofdist.checks.diagnosis.trial import Trial
@@ -17,7 +17,8 @@ _MOST_RIVALS = 2
 
 def likeliest(trial: Trial, barred: Collection[Cause], with_records: bool) -> list[Tried]:
     """The best mend, and then those of other causes that the data support nearly as well."""
-    return with_dispersion(trial, _of_the_risks(trial, barred, with_records))
+    ranked = _of_the_risks(trial, barred, with_records)
+    return ranked if OVERDISPERSED.cause in barred else with_dispersion(trial, ranked)
 
 
 def _of_the_risks(trial: Trial, barred: Collection[Cause], with_records: bool) -> list[Tried]:

@@ -13,7 +13,6 @@ from gofdist.checks.diagnosis.trial import Trial
 from gofdist.checks.overall.covariates import Covariate
 from gofdist.checks.overall.probes import RECORD, values_of
 from gofdist.checks.overall.result import Mend, Record
-from gofdist.data.column import label_of
 from gofdist.errors import InputError
 
 _MOST_SURPRISING = 2  # rows
@@ -137,6 +136,10 @@ def _rough_gains(trial: Trial) -> Floats:
     return _losses(origin.events, origin.trials, risks) - own + pull
 
 
+def _shown(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:.10g}"
+
+
 def described(trial: Trial, rows: tuple[int, ...]) -> tuple[Record, ...]:
     """The first few rows, as the user knows them."""
     origin, patterns = trial.origin, trial.patterns
@@ -144,7 +147,7 @@ def described(trial: Trial, rows: tuple[int, ...]) -> tuple[Record, ...]:
         Record(
             place=f"{origin.row_word} {origin.numbers[row]}",
             values={
-                name: label_of(values[origin.patterns[row]].item())
+                name: _shown(values[origin.patterns[row]].item())
                 for name, values in patterns.covariates.items()
             },
             events=int(origin.events[row]),

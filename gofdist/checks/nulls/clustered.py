@@ -13,6 +13,7 @@ import numpy as np
 from gofdist.arrays import Floats, Ints
 from gofdist.checks.nulls.base import Fits, NullModel
 from gofdist.checks.nulls.independent import Independent, draw_outcomes
+from gofdist.model.basis import DESIGN_TOLERANCE, orthonormal
 from gofdist.model.dependence import MOST_CORRELATION, Clusters, normal_cuts, risks_given
 from gofdist.model.strata import stratum_starts
 from gofdist.numerics import streams
@@ -33,7 +34,9 @@ class Clustered(NullModel):
 
     def draw(self, key: streams.Words, first: int, count: int) -> Floats:
         shared = streams.normals(streams.key_of(key.tolist()), first, count, len(self.clusters))
-        risks = risks_given(self._cuts, shared[:, self.clusters.labels], self.latent_correlation)
+        labels = self.clusters.labels
+        correlations = self.latent_correlation * self.clusters.dilutions[labels]
+        risks = risks_given(self._cuts, shared[:, labels], correlations)
         events = np.empty((count, self.size))
         for row, risk in enumerate(np.ascontiguousarray(risks)):
             draw_outcomes(self.trials, risk, key, first + row, events[row : row + 1])
@@ -43,10 +46,16 @@ class Clustered(NullModel):
         return self.marginal.fit(events, keep_separated)
 
     def score_covariance(self, columns: Floats, left_out: Ints) -> Floats:
-        """If all the pairs in a cluster have one correlation."""
+        """If all the pairs in a cluster have the same correlation."""
+        spreads, apart = self.spreads(columns), super().score_covariance(columns, left_out)
+        return (
+            1 - self.correlation * self.dilution
+        ) * apart + self.correlation * spreads @ spreads.T
+
+    def spreads(self, columns: Floats) -> Floats:
+        """Columns x clusters: the scores' deviations, if the correlation were 1."""
         spreads = self.clusters.sums(columns * np.sqrt(self.trials * self.weights))
-        apart = super().score_covariance(columns, left_out)
-        return (1 - self.correlation) * apart + self.correlation * spreads @ spreads.T
+        return spreads * np.sqrt(self.clusters.dilutions)
 
     def in_log_odds(self, columns: Floats) -> Floats:
         return self.marginal.in_log_odds(columns)
@@ -62,7 +71,15 @@ class Clustered(NullModel):
     @cached_property
     def clusters(self) -> Clusters:
         assert self.patterns.clusters is not None
-        return Clusters(self.patterns.clusters, self.trials)
+        clusters = Clusters(self.patterns.clusters, self.trials)
+        basis = orthonormal(self.basis, self.weights, DESIGN_TOLERANCE, 0.0)
+        leverages = clusters.constant_parts(basis, self.weights)
+        return clusters.with_likeliest_decay(self.events, self.risks, leverages)
+
+    @cached_property
+    def dilution(self) -> float:
+        """The mean over subjects."""
+        return float(np.average(self.clusters.dilutions, weights=self.clusters.sizes))
 
     @cached_property
     def cluster_starts(self) -> Ints:

@@ -93,6 +93,8 @@ class BetweenRows:
     df: int
     risk_change: float
     pvalue: float
+    method: str = "normal"  # from its moments; or "conditional", from draws
+    n_draws: int | None = None
     stderr: float | None = None
     is_bound: bool = False
 
@@ -117,7 +119,14 @@ class BetweenRows:
             return replace(test, pvalue=max(test.pvalue, least), is_bound=test.pvalue < least)
         counts = calibrate(rows, Statistics(observed, rows.pearson), Draws("rows", seed, _DRAWS))
         pvalue, stderr = sampled_pvalue(counts.n_extreme[0], _DRAWS)
-        return replace(test, pvalue=pvalue, stderr=stderr, is_bound=not counts.n_extreme[0])
+        return replace(
+            test,
+            pvalue=pvalue,
+            method="conditional",
+            n_draws=_DRAWS,
+            stderr=stderr,
+            is_bound=not counts.n_extreme[0],
+        )
 
     def finding(self, pvalue: float) -> Finding:
         return Finding(
@@ -128,6 +137,7 @@ class BetweenRows:
             pvalue=pvalue,
             risk_change=self.risk_change,
             model=None,
+            is_bound=self.is_bound,
         )
 
     def joined(self, probes: Pvalues) -> Pvalues:
@@ -139,6 +149,8 @@ class BetweenRows:
             values=[min(values[0], self.adjusted), *values[1:]],
             stderr=None if least.stderr is None else least.stderr / share,
             is_bound=least.is_bound,
+            method=least.method,
+            n_draws=least.n_draws,
         )
 
     @property
@@ -156,6 +168,9 @@ class BetweenRows:
             stderr=joined.stderr,
             is_bound=joined.is_bound,
             findings=[first, *(other for other in others if other.pvalue <= ALPHA)],
+            rests_on_rows=self.adjusted == joined.values[0],
+            method=joined.method,
+            n_draws=joined.n_draws,
             looked_for={**(overall.looked_for or {}), DISPERSION: 1},
         )
 

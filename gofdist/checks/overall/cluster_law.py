@@ -42,15 +42,17 @@ class ClusterLaw:
         drawn = np.sort(
             np.argsort(-influence.astype(np.float32), kind="stable")[:MOST_DRAWN_CLUSTERS]
         )
-        spreads = clusters.sums(columns * np.sqrt(null.trials * weights))
+        spreads = null.spreads(columns)
         scores = clusters.sums(columns * null.residuals)
         others = np.delete(scores, drawn, axis=1)
         members = (slice(starts[cluster], starts[cluster + 1]) for cluster in drawn)
         informations = np.array([(columns[:, m] * weights[m]) @ columns[:, m].T for m in members])
         alike = spreads.T[drawn, :, None] * spreads.T[drawn, None, :]
-        covariances = (1 - null.correlation) * informations + null.correlation * alike
+        covariances = (
+            1 - null.correlation * null.dilution
+        ) * informations + null.correlation * alike
         sizes, axes = np.linalg.eigh([*covariances, others @ others.T])
-        most = clusters.weights @ (spreads[-1] ** 2 - clusters.sums(weights))
+        most = clusters.weights @ (spreads[-1] ** 2 - clusters.dilutions * clusters.sums(weights))
         rises = clusters.weights[drawn] / most if most > 1e-12 else np.zeros(len(drawn))
         return cls(
             probed=probed,
@@ -79,8 +81,9 @@ class ClusterLaw:
             part, share = slice(start, start + df), probed.grouping.shares[at]
             by_draw = refitted[..., part].transpose(1, 2, 0)
             sandwich = by_draw @ by_draw.transpose(0, 2, 1) + self.others[part, part]
-            common = (1 - correlations) * np.eye(df) + correlations * self.shared[part, part]
+            common = (1 - correlations * probed.null.dilution) * np.eye(df)
+            common += correlations * self.shared[part, part]
             variance = share * sandwich + (1 - share) * common
             solved = np.linalg.solve(variance, totals[:, part, None])[..., 0]
             statistics[:, at] = (solved * totals[:, part]).sum(axis=1)
-        return statistics
+        return probed.stretched(statistics, probed.dfs)

@@ -114,13 +114,13 @@ class Model:
     @property
     def text(self) -> str:
         """The formula, without any offset that has no name."""
-        right = " + ".join([*map(":".join, self.terms), *(self.offsets or [])])
+        right = " + ".join([*map(":".join, self.terms), *(self.offsets or [])]) or "1"
         return f"{self.response} ~ {right}{' - 1' if self.has_minus_one else ''}"
 
     @property
     def formula(self) -> str | None:
         """The formula for a user to run. None if it cannot be written."""
-        return None if self.offsets is None else runnable(self.text)
+        return None if self.offsets is None else _CONTRASTS.sub(r"C(\1)", self.text)
 
 
 def as_factor(patterns: Patterns, name: str) -> Covariate:
@@ -129,11 +129,6 @@ def as_factor(patterns: Patterns, name: str) -> Covariate:
     is_code = values.dtype.kind == "f" and len(np.unique(values)) > 2
     text = f"factor({quoted(name)})" if is_code else quoted(name)
     return Covariate(name, texts=(text,), columns=(), source=name, is_factor=True)
-
-
-def runnable(formula: str) -> str:
-    """Without statsmodels' contrasts, which change no fit."""
-    return _CONTRASTS.sub(r"C(\1)", formula)
 
 
 def term_names(model: Model, patterns: Patterns) -> list[str]:
@@ -214,8 +209,9 @@ def _text(variable: Variable) -> str:
 
 def _spelled_terms(patterns: Patterns) -> tuple[dict[str, list[Variable]], list[str]]:
     """Each term's variables, and the offsets. A fitted model's may be in another dialect."""
+    right = re.sub(_RESPONSE, "", patterns.model, count=1)
     try:
-        formula = parse_formula(patterns.model, tuple(patterns.covariates))
+        formula = parse_formula(f"y {right}", tuple(patterns.covariates))
     except InputError:
         return {}, []
     terms = ([formula.variables[at] for at in term] for term in formula.terms)

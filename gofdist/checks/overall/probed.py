@@ -34,6 +34,7 @@ class Probed:
     layout: scores.Layout
     standardised: scores.Standardised  # for the observed fit
     level_sums: dict[int, LevelSums]  # by probe, for those that `scores` leaves blank
+    too_wide: tuple[str, ...]  # the terms whose probes the null model cannot use
 
     @classmethod
     def of(cls, null: NullModel, external: bool = False) -> Self:
@@ -41,15 +42,22 @@ class Probed:
         probes, n_left_out = choose_probes(null, model, external)
         probes = [*omitted_probes(null, model), *probes]
         usable = [probe for probe in probes if cls.can_use(null, probe)]
-        n_left_out += sum(p.kind != SCATTER and not cls.can_use(null, p) for p in probes)
-        return cls.with_probes(null, usable, n_left_out)
+        unusable = [p for p in probes if p.kind != SCATTER and not cls.can_use(null, p)]
+        names = (" x ".join(covariate.name for covariate in p.covariates) for p in unusable)
+        return cls.with_probes(null, usable, n_left_out, tuple(dict.fromkeys(names)))
 
     @classmethod
     def can_use(cls, null: NullModel, probe: Probe) -> bool:
         return True
 
     @classmethod
-    def with_probes(cls, null: NullModel, probes: list[Probe], n_left_out: int = 0) -> Self:
+    def with_probes(
+        cls,
+        null: NullModel,
+        probes: list[Probe],
+        n_left_out: int = 0,
+        too_wide: tuple[str, ...] = (),
+    ) -> Self:
         """Lays the probes' columns end to end, and standardises them at the observed fit."""
         widths = [probe.width or scores.width_of(probe.shape) for probe in probes]
         edges = np.cumsum([0, *widths])
@@ -76,7 +84,7 @@ class Probed:
                 allowed_for = standardised.model if null.is_fitted else recalibration(null)
                 if sums := LevelSums.of(null, probe.levels, allowed_for):
                     level_sums[at] = sums
-        return cls(null, probes, n_left_out, layout, standardised, level_sums)
+        return cls(null, probes, n_left_out, layout, standardised, level_sums, too_wide)
 
     @cached_property
     def dfs(self) -> Floats:

@@ -50,6 +50,7 @@ class Effects:
 
     subject: str
     modifier: str
+    column: str  # of the design, which names the level of a subject that is a factor
     ratios: dict[str, float]  # the odds ratio in each level; empty if there is no one such number
 
 
@@ -74,7 +75,7 @@ class Finding:
     mend: Mend | None = unlisted()
     records: tuple[Record, ...] = unlisted(())  # those of `rows`
     effects: Effects | None = unlisted()
-    is_bound: bool = unlisted(False)  # of a cause's p-value
+    is_bound: bool = unlisted(False)  # whether `pvalue` is only an upper limit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,6 +88,7 @@ class Mended:
     is_bound: bool = False
     rows: list[int] = field(default_factory=list)  # that it was judged without
     n_steps: int = unlisted(0)
+    is_separated: bool = unlisted(False)
 
 
 @dataclass(frozen=True)
@@ -129,6 +131,8 @@ class OverallResult(Part):
     looked_for: dict[str, int] | None = unlisted()  # how many things of each kind
     is_diagnosed: bool = unlisted(False)  # whether mends were tried
     n_left_out: int = unlisted(0)
+    too_wide: tuple[str, ...] = unlisted(())  # terms that had too many df for the clusters
+    rests_on_rows: bool = unlisted(False)  # its p-value is that of the test between them
     detectable: float | None = unlisted()  # the `risk_change` that is found four times in five
     pictures: Callable[[], list[Picture]] | None = unlisted()
 

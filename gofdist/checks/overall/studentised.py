@@ -13,12 +13,14 @@ from gofdist.arrays import Floats, Ints
 from gofdist.checks.overall.scores import Layout, Standardised, standardise
 from gofdist.model.dependence import MOST_CORRELATION
 from gofdist.numerics.compiled import borrowing, kernel
-from gofdist.numerics.vectors import copy_into, dot, total_of
+from gofdist.numerics.vectors import copy_into, dot, total_of, weighted_dot
 
 
 class Grouping(NamedTuple):
     starts: Ints  # of the clusters among the patterns, and then their number
     weights: Floats  # of their pairs, in the correlation
+    dilutions: Floats  # as in `Clusters`
+    dilution: float  # their mean
     shares: Floats  # the sandwich's, in each probe's variance
 
 
@@ -40,11 +42,14 @@ def _correlation(
     for cluster, weight in enumerate(grouping.weights):
         total = squares = spread = variance = 0.0
         for i in range(grouping.starts[cluster], grouping.starts[cluster + 1]):
-            own = spreads[i] * spreads[i] / trials[i]
-            total, squares = total + residuals[i], squares + own + residuals[i] * (1 - 2 * risks[i])
-            spread, variance = spread + spreads[i], variance + own
+            single = spreads[i] * spreads[i] / trials[i]
+            total, squares = (
+                total + residuals[i],
+                squares + single + residuals[i] * (1 - 2 * risks[i]),
+            )
+            spread, variance = spread + spreads[i], variance + single
         found += weight * (total * total - squares)
-        most += weight * (spread * spread - variance)
+        most += weight * grouping.dilutions[cluster] * (spread * spread - variance)
     return min(max(found / most, 0.0), MOST_CORRELATION) if most > 1e-12 else 0.0
 
 
@@ -89,7 +94,8 @@ def studentise(
             _sum_by_cluster(column, spreads, grouping.starts, shared[j])
             totals[j] = total_of(scores[j])
             for h in range(j + 1):
-                common = correlation * dot(shared[j], shared[h]) + (1 - correlation) * (h == j)
+                common = correlation * weighted_dot(shared[j], grouping.dilutions, shared[h])
+                common += (1 - correlation * grouping.dilution) * (h == j)
                 variance[j, h] = share * dot(scores[j], scores[h]) + (1 - share) * common
         statistics[p] = _quadratic_form(variance, totals[:df])
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from gofdist.checks.nulls.choice import null_model_of
 from gofdist.checks.nulls.clustered import Clustered
-from gofdist.checks.overall.clustered import ClusteredProbed
+from gofdist.checks.overall.clustered import ClusteredProbed, too_few
 from gofdist.checks.overall.findings import Candidate, finding
 from gofdist.checks.overall.probed import Probed
 from gofdist.checks.overall.pvalues import Pvalues
 from gofdist.checks.overall.result import OverallResult, Undefined
 from gofdist.checks.overall.sizes import detectable_change
-from gofdist.conventions import ALPHA, FEWEST_CLUSTERS
+from gofdist.conventions import ALPHA
 from gofdist.data.patterns import Patterns
 from gofdist.model.fit import Fit
 from gofdist.model.strata import StrataFit
@@ -28,22 +28,12 @@ def probe(patterns: Patterns, fit: Fit | StrataFit, external: bool = False) -> P
     kind: type[Probed] = Probed
     if isinstance(null, Clustered):
         kind = ClusteredProbed
-        if len(null.clusters) < FEWEST_CLUSTERS:
-            raise Undefined("too_few_groups", _too_few(len(null.clusters), patterns.clustered_by))
+        if (reason := too_few(null.clusters, patterns.clustered_by)) is not None:
+            raise Undefined("too_few_groups", reason)
     probed = kind.of(null, external)
     if not len(probed.live):
         raise Undefined("no_df")
     return probed
-
-
-def _too_few(n_clusters: int, column: str | None) -> str:
-    lead = f"Misfit cannot be told from dependence in fewer than {FEWEST_CLUSTERS}"
-    if column is None:
-        return f"{lead} rows of counts, and there are {n_clusters}."
-    return (
-        f"{lead} clusters, and {column} makes {n_clusters}. Give it to --strata, or add it to the "
-        "model as a factor."
-    )
 
 
 def verdict(probed: Probed, found: list[Candidate], pvalues: Pvalues) -> OverallResult:
@@ -52,6 +42,10 @@ def verdict(probed: Probed, found: list[Candidate], pvalues: Pvalues) -> Overall
         finding(probed, candidate.probe, pvalue)
         for place, (candidate, pvalue) in enumerate(zip(found, pvalues.values, strict=False))
         if place == 0 or pvalue <= ALPHA
+    ]
+    findings = [
+        replace(each, is_bound=pvalues.is_bound and each.pvalue == pvalues.values[0])
+        for each in findings
     ]
     live = [probed.probes[at] for at in probed.live]
     sought = {(probe.kind, *(covariate.name for covariate in probe.covariates)) for probe in live}
@@ -64,6 +58,7 @@ def verdict(probed: Probed, found: list[Candidate], pvalues: Pvalues) -> Overall
         findings=findings,
         looked_for=Counter(kind for kind, *_ in sought),
         n_left_out=probed.n_left_out,
+        too_wide=probed.too_wide,
         detectable=None if isinstance(probed, ClusteredProbed) else detectable_change(probed),
     )
 

@@ -27,13 +27,16 @@ from gofdist.conventions import DEFAULT_SEED
 from gofdist.data.patterns import Patterns
 from gofdist.exact.plans.drawing import DOMINATED, OUTDATED
 from gofdist.exact.plans.result import ExactResult
-from gofdist.formatting import plural
+from gofdist.formatting import abridged
 from gofdist.jobs.checking.mending import diagnosed
 from gofdist.jobs.checking.subject import Subject
 from gofdist.model.fit import Fit
 
-_LEFT_OUT = "interactions of over 50 df, or with very many terms those of the weakest covariates."
-_TOO_WIDE = "each df needs three clusters, and a column of many levels cannot be probed."
+_LEFT_OUT = (
+    "The overall test left out {:,} probes: interactions of over 50 df, or with very many terms "
+    "those of the weakest covariates."
+)
+_TOO_WIDE = "The overall test did not look at {}: there are too many levels for so few clusters."
 _BY_NOT_PROBED = (
     "This store is from a release whose overall test did not probe the columns of --by, so its "
     "verdict is outdated. To renew it, run the job into a new --store."
@@ -89,9 +92,9 @@ def conclude(
     warnings += calibration_warnings
     if overall is not None:
         if overall.n_left_out:
-            reason = _LEFT_OUT if dependence is None else _TOO_WIDE
-            probes = f"{overall.n_left_out:,} {plural('probe', overall.n_left_out)}"
-            warnings.append(f"The overall test left out {probes}: {reason}")
+            warnings.append(_LEFT_OUT.format(overall.n_left_out))
+        if overall.too_wide:
+            warnings.append(_TOO_WIDE.format(abridged(overall.too_wide, 5)))
         if subject.settings["by"] and not patterns.by:
             warnings.append(_BY_NOT_PROBED)
     if overall is None or not overall.is_bound:  # else the model is plainly false

@@ -24,7 +24,7 @@ def diagnosed(subject: Subject, overall: OverallResult) -> OverallResult:
     if subject.patterns.origin is None:
         return overall
     if overall.status == "saturated" and (rows := subject.between_rows) and rows.pvalue <= ALPHA:
-        finding = replace(rows.finding(rows.pvalue), is_bound=rows.is_bound)
+        finding = rows.finding(rows.pvalue)
         return replace(overall, findings=[with_overdispersed(subject.trial, finding)])
     if overall.pvalue is None or overall.pvalue > ALPHA or not overall.findings:
         return overall
@@ -44,7 +44,7 @@ def _judge(subject: Subject, trial: Trial) -> Pvalues:
 
 def _of_probes(subject: Subject, trial: Trial) -> Pvalues:
     """These draws are no tasks, so they are never more than the usual number."""
-    n_draws, seed = min(subject.n_draws, DEFAULT_DRAWS), subject.seed
+    n_draws, seed = min(subject.n_verdict_draws, DEFAULT_DRAWS), subject.seed
     greatest = trial.probed.observed_strengths.max(keepdims=True)
     tally = unasked_tables(trial, None, seed)
     if tally and (pvalues := pvalues_from_tables(run_inline(tally))):

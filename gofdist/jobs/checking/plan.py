@@ -224,7 +224,7 @@ class CheckPlan(JoinedPlan[CheckResult], ConditionalPlan[CheckResult]):
     def _drawn_pvalues(self, results: Results) -> Pvalues:
         subject = self.subject
         if self.verdict is None:  # it may have been refused, and this then says why
-            verdict_draws(subject.probed, subject.n_draws, subject.seed)
+            verdict_draws(subject.probed, subject.n_verdict_draws, subject.seed)
         else:
             counted = self.results_of(self.verdict, results)
             if self.verdict.is_finished(counted):
@@ -251,7 +251,7 @@ def _bootstrap_simulation(subject: Subject) -> tuple[Simulator, Statistics]:
 def _verdict_plan(subject: Subject) -> DrawsPlan | None:
     """The first round of the verdict's draws. None if the data have no verdict."""
     try:
-        draws = verdict_draws(subject.probed, subject.n_draws, subject.seed)
+        draws = verdict_draws(subject.probed, subject.n_verdict_draws, subject.seed)
     except Undefined:
         return None
     return _unstarted_verdict(subject, draws, draw_seconds(subject.probed)).started()

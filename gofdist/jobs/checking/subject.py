@@ -51,8 +51,11 @@ class Subject:
         """For all that refits. With --conditional, --draws is for the tables."""
         if self.conditional or self.settings["draws"] is None:
             return DEFAULT_DRAWS
-        has_rows = self.patterns.given_rows is not None and self.patterns.origin is not None
-        return max(self.settings["draws"], FEWEST_BESIDE if has_rows else FEWEST_DRAWS)
+        return max(self.settings["draws"], FEWEST_DRAWS)
+
+    @property
+    def n_verdict_draws(self) -> int:
+        return max(self.n_draws, FEWEST_BESIDE) if self.between_rows else self.n_draws
 
     @cached_property
     def between_rows(self) -> BetweenRows | None:

@@ -103,10 +103,11 @@ def sentence(finding: Finding, fit: FitSummary) -> str:
     if finding.kind == "dispersion":
         return (
             f"{cause_words(finding)}, by {finding.statistic / max(finding.df, 1):.1f} times "
-            "(overdispersion). Their subjects may be alike, as in a litter; or if a column of the "
-            "data tells the rows apart, give it to --by."
+            "(overdispersion). Their subjects may be alike, as in a litter. A threshold can do "
+            "that too, or a missing covariate: if the data hold one, give it to --by."
         )
-    words = f"{cause_words(finding)}; allowing for that {change_words(finding, fit)}."
+    stated = pvalue_text(finding.pvalue, finding.is_bound)
+    words = f"{cause_words(finding)} (adjusted {stated}); allowing for that {change_words(finding, fit)}."
     if finding.effects is not None and finding.effects.ratios:
         words += f" {_ratio_words(finding.effects)}"
     return words
@@ -125,9 +126,11 @@ def _ratio_words(effects: Effects) -> str:
     low, high = (
         f"{ratio:.3g} at {effects.modifier} = {at}" for at, ratio in (ranked[0], ranked[-1])
     )
+    level = effects.column.removeprefix(effects.subject).removeprefix("[T.").removesuffix("]")
+    lead = f"The odds ratio for {level}" if level else "Its odds ratio"
     if len(ranked) == 2:
-        return f"Its odds ratio is {low}, and {high}."
-    return f"Its odds ratio runs from {low} to {high}."
+        return f"{lead} is {low}, and {high}."
+    return f"{lead} runs from {low} to {high}."
 
 
 def advice(overall: OverallResult, fit: FitSummary, call: Call | None) -> list[str]:
@@ -174,6 +177,8 @@ def _undiagnosed(overall: OverallResult, fit: FitSummary) -> Iterator[str]:
 def _mended(mended: Mended, causes: list[Finding], call: Call | None) -> Iterator[str]:
     stated = f"overall {pvalue_text(mended.pvalue, mended.is_bound)}"
     verdict = f"shows no misfit: {stated}" if mended.pvalue > ALPHA else f"still misfits: {stated}"
+    if mended.is_separated:
+        verdict += ", though some of its estimates are infinite"
     changes = [cause for cause in causes[: mended.n_steps] if cause.kind != "record"]
     named = [
         _listed(c, [record.place for record in c.records])

@@ -113,7 +113,11 @@ def _looked_for(overall: OverallResult) -> str:
 
 def method(overall: OverallResult, external: bool) -> str:
     """How the overall p-value was obtained. `external` risks came from elsewhere, with no fit."""
-    if overall.method == "bootstrap":
+    if overall.rests_on_rows and overall.n_draws is None:
+        return "from the mean and variance of the rows' scatter, given their patterns' totals"
+    if overall.rests_on_rows:
+        source = "draws of the rows, given their patterns' totals"
+    elif overall.method == "bootstrap":
         source = f"outcomes drawn from {'the risks' if external else 'the fit'}"
     elif overall.method == "conditional":
         source = "tables with the same sufficient statistics"
@@ -132,12 +136,11 @@ def table(overall: OverallResult) -> Table:
     has_steps = overall.findings[0].step is not None
     rows = []
     for finding in overall.findings:
-        is_bound = finding.is_bound or (overall.is_bound and finding.pvalue == overall.pvalue)
         kind = f"{finding.step}. {finding.kind}" if has_steps else finding.kind
         numbers = [
             number(finding.statistic),
             str(finding.df),
-            pvalue_cell(finding.pvalue, is_bound),
+            pvalue_cell(finding.pvalue, finding.is_bound),
         ]
         rows.append([kind, " x ".join(finding.terms), *numbers, short(finding.risk_change, 3)])
     title = "Findings" if is_rejected(overall) or has_steps else "The strongest probe"

@@ -168,7 +168,7 @@ def test_a_statsmodels_fit_gets_a_formula_that_runs_or_none():
         gofdist.check(data, gofdist.check(fitted).overall.findings[0].model).overall.pvalue > 0.05
     )
     result = gofdist.check(sm.formula.glm("y ~ age", offset=data.dose / 2, **binomial).fit())
-    assert result.overall.findings[0].model is None and "Add a spline" in str(result)
+    assert result.overall.findings[0].model is None and "add I(age**2)" in str(result)
 
 
 def test_too_few_draws_cannot_hide_misfit():

@@ -68,7 +68,7 @@ def test_a_formula_written_out_again_is_the_same_model():
         except InputError:
             continue
         if len(patterns.terms) > 1 and not patterns.warnings:
-            again = prepare(FRAME, Model.of(patterns).with_terms([]))
+            again = prepare(FRAME, Model.of(patterns).formula)
             assert again.columns == patterns.columns, record
             compared += 1
     assert compared > 50
