@@ -107,7 +107,8 @@ def sentence(finding: Finding, fit: FitSummary) -> str:
             "that too, or a missing covariate: if the data hold one, give it to --by."
         )
     stated = pvalue_text(finding.pvalue, finding.is_bound)
-    words = f"{cause_words(finding)} (adjusted {stated}); allowing for that {change_words(finding, fit)}."
+    change = change_words(finding, fit)
+    words = f"{cause_words(finding)} (adjusted {stated}); allowing for that {change}."
     if finding.effects is not None and finding.effects.ratios:
         words += f" {_ratio_words(finding.effects)}"
     return words
