@@ -24,6 +24,7 @@ from gofdist.study.plan import StudyPlan
 from gofdist.study.result import StudyForecast, StudyResult
 from gofdist.study.scenarios import GENERATOR, Study
 from gofdist.study.settings import KEYS, checked_settings
+from gofdist.study.solve import SolvePlan
 
 GROWABLE = frozenset({"replicates"})
 FREE = frozenset({"alpha"})  # changes the summary, and nothing that is stored
@@ -83,12 +84,16 @@ def as_stored(settings: Mapping[str, Any], stored: Mapping[str, Any]) -> dict[st
     return dict(settings)
 
 
+def _kind_of_plan(job: Job) -> type[StudyPlan]:
+    return SolvePlan if "solve" in job.settings else StudyPlan
+
+
 def make_plan(job: Job) -> StudyPlan:
-    return StudyPlan.new(study_of(job), _warnings(job))
+    return _kind_of_plan(job).new(study_of(job), _warnings(job))
 
 
 def restore_plan(job: Job, layout: Layout) -> StudyPlan:
-    return StudyPlan.restored(study_of(job), layout, _warnings(job))
+    return _kind_of_plan(job).restored(study_of(job), layout, _warnings(job))
 
 
 def forecast(job: Job) -> StudyForecast:
@@ -103,6 +108,7 @@ def simulate(
     covariates: Mapping[str, Any] | None = None,
     truth: Mapping[str, Any] | None = None,
     dependence: Mapping[str, Any] | None = None,
+    solve: Mapping[str, Any] | None = None,
     data: Any = None,
     generator: Callable[..., Any] | None = None,
     tests: Test | Sequence[Test] | None = None,
@@ -123,7 +129,7 @@ def simulate(
     dashboard: bool = False,
     **reading: Any,
 ) -> StudyResult:
-    """Estimate the size and power of tests of fit by simulation. Arguments are a study file's keys.
+    """Estimate the size and power of tests by simulation. Arguments are a study file's keys.
 
     A replicate on which a test is undefined is counted by its cause, and never redrawn.
 
@@ -143,13 +149,16 @@ def simulate(
     tests
         Calls as for `check`; ``"exact"``; or functions ``test(data, fitted)`` that return a
         p-value, or a statistic and a p-value. `fitted` is None where the model is separated or
-        saturated.
+        saturated. Of a coefficient: ``"wald(term='treated')"``, and likewise `likelihood_ratio`,
+        `firth` and `exact_term`.
+    solve
+        A ``test``, a ``power`` and a range ``n``. `result.solutions` has the least n that has it.
     replicates, alpha, seed, draws, by
         Replicates of each scenario; the levels; the seed; and `draws` and `by` as for `check`.
     keep
         "rates" keeps counts and moments in place of each replicate's results, for large clusters.
     link_function, clustered_by, overdispersed
-        As for `check`. The true link is in `truth`. Only "overall" allows for clusters.
+        As for `check`. The true link is in `truth`. Only "overall" and "wald" allow for clusters.
     store, workers, scheduler, cluster, client, dashboard
         Where results are saved and tasks run. With a store, the same call resumes.
 

@@ -60,6 +60,10 @@ class Firth:
         factor = np.linalg.qr(basis * np.sqrt(surface.weights(self.peaks[0]))[:, None], mode="r")
         self.standard_errors = np.linalg.norm(np.linalg.inv(factor @ triangle), axis=1)
 
+    def rise(self, column: int, value: float) -> float:
+        """How far the penalised loss is above its least, with one coefficient held."""
+        return _FirthProfile(self, column).search(value)
+
     def inference(self, column: int, deviate: float) -> Approximate:
         """Find limits that enclose every value found whose profile rises under `deviate`^2."""
         profile, estimate = _FirthProfile(self, column), float(self.places[0, column])

@@ -1,6 +1,6 @@
 """A task: every test on a block of one scenario's replicates."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gofdist.arrays import Ints
+from gofdist.arrays import Floats, Ints
 from gofdist.checks import status
 from gofdist.checks.battery.calls import TestCall
 from gofdist.checks.battery.context import Context
@@ -19,6 +19,8 @@ from gofdist.data.formulas.design import Design
 from gofdist.data.prepare import prepare
 from gofdist.errors import InputError
 from gofdist.model.fit import fit_model
+from gofdist.study import estimates
+from gofdist.study.batch_terms import batch_answer
 from gofdist.study.fitted_batch import IRREGULAR, fitted_batch
 from gofdist.study.generate import (
     Draw,
@@ -31,8 +33,10 @@ from gofdist.study.generate import (
 from gofdist.study.other_tests import OverallTest, OwnTest, needs_fit, reading_options, study_test
 from gofdist.study.scenarios import Scenario, Study
 from gofdist.study.tally import OUTPUTS, Tally
+from gofdist.study.term_tests import TermAnswer, TermTest, column_of
 
 NOT_RUN = -1  # in place of a status or a caution
+_MOST_RECURRING = 120  # numbers in a pooled replicate
 _BATCH_CELLS = 750_000  # numbers drawn at a time
 
 
@@ -51,6 +55,13 @@ def _keep_freed_memory() -> None:
     np.empty(30_000_000, dtype=np.uint8)
 
 
+def _table(batch: Batch, position: int) -> bytes | None:
+    """A replicate's patterns and counts, if they are few enough to come up again."""
+    values, starts, n_columns, n_variables = batch.pooled
+    first, stop = starts[position : position + 2] * (2 + n_columns + n_variables)
+    return values[first:stop].tobytes() if stop - first <= _MOST_RECURRING else None
+
+
 class Block:
     """Computes `count` of a scenario's replicates, from `first`, and holds their results.
 
@@ -61,7 +72,12 @@ class Block:
     """
 
     def __init__(
-        self, scenario: Scenario, first: int, count: int, keeps_unfitted: bool = True
+        self,
+        scenario: Scenario,
+        first: int,
+        count: int,
+        keeps_unfitted: bool = True,
+        truths: Floats | None = None,  # for each test: the true value of its coefficient, or NaN
     ) -> None:
         self.scenario, self.first, self.count = scenario, first, count
         tests = [study_test(text, scenario) for text in scenario.study.settings["tests"]]
@@ -69,15 +85,24 @@ class Block:
             tests = [
                 replace(t, sees_rows=False) if isinstance(t, OverallTest) else t for t in tests
             ]
-        # By their places among the tests: the compiled ones, and those run on one data set.
+        # By their places among the tests: the compiled ones, those of a coefficient, and the rest.
         self.calls = {at: test for at, test in enumerate(tests) if isinstance(test, TestCall)}
-        self.others = {at: test for at, test in enumerate(tests) if not isinstance(test, TestCall)}
+        self.terms = {
+            at: test if truths is None else replace(test, truth=float(truths[at]))
+            for at, test in enumerate(tests)
+            if isinstance(test, TermTest)
+        }
+        self.others = {
+            at: test for at, test in enumerate(tests) if not isinstance(test, TestCall | TermTest)
+        }
         self.fit_free = [
             at for at, test in enumerate(tests) if keeps_unfitted and not needs_fit(test)
         ]
         self.needs_truth = any(call.estimator == "known" for call in self.calls.values())
         self.seeds = replicate_seeds(scenario, first, count)
-        self.statistic, self.pvalue = np.full((2, count, len(tests)), np.nan)
+        self.statistic, self.pvalue, self.estimate, self.covered = np.full(
+            (4, count, len(tests)), np.nan
+        )
         self.status = np.full((count, len(tests)), NOT_RUN, dtype=np.int8)
         self.caution = np.full((count, len(tests)), flaws.NONE, dtype=np.int8)
         self.numbers = {at: np.full((count, slots.N_NUMBERS), np.nan) for at in self.calls}
@@ -96,7 +121,8 @@ class Block:
             outcomes = Outcomes(call, self.status[:, at], self.numbers[at])
             self.statistic[:, at] = outcomes.numbers[:, slots.STATISTIC]
             self.pvalue[:, at], self.caution[:, at] = outcomes.pvalues, outcomes.flaws
-        return {name: getattr(self, name) for name in OUTPUTS}
+        names = (*OUTPUTS, *estimates.OUTPUTS) if self.terms else OUTPUTS
+        return {name: getattr(self, name) for name in names}
 
     def context(self, drawn: Draw, design: Design) -> Context:
         """Return what `engine.context_of` would give for a regular replicate."""
@@ -114,8 +140,13 @@ class Block:
             classes=None if classes is None else classes.moments,
         )
 
-    def _fitted(self, drawn: Draw, seeds: Ints) -> tuple[dict[int, ReadyTest], Batch]:
-        """Return the compiled tests and the fits. Raises InputError if this route is closed."""
+    def _fitted(
+        self, drawn: Draw, seeds: Ints
+    ) -> tuple[dict[int, ReadyTest], Batch, dict[int, TermAnswer]]:
+        """Return the compiled tests, the fits, and the answers of the compiled tests of terms.
+
+        Raises InputError if this route is closed.
+        """
         if self.scenario.formula.has_bases:
             raise InputError("Each replicate has knots of its own.")
         design = drawn.design()
@@ -127,26 +158,53 @@ class Block:
         by = (drawn.columns[name].values for name in self.scenario.study.settings["by"])
         keys, rows = [*design.keys(), *by], context.rows(variables)
         link = self.scenario.study.link
-        return tests, fitted_batch(drawn, matrix, design.offset, keys, rows, seeds, link)
+        batch = fitted_batch(drawn, matrix, design.offset, keys, rows, seeds, link)
+        offset_row = 0 if design.offset is None else 2 + batch.rank + len(rows)
+        answers = {
+            at: batch_answer(
+                test, batch, column_of(test.term, design.names, design.terms), offset_row
+            )
+            for at, test in self.terms.items()
+            if test.is_compiled
+        }
+        return tests, batch, answers
 
     def _run_many(self, start: int, count: int) -> None:
         """Run `count` replicates from the row `start`, by the compiled route where they can."""
         drawn = draw(self.scenario, self.first + start, count, self.needs_truth)
+        answers: dict[int, TermAnswer] = {}
         try:
-            tests, batch = self._fitted(drawn, self.seeds[start : start + count])
+            tests, batch, answers = self._fitted(drawn, self.seeds[start : start + count])
         except InputError:  # such as a level that none of these replicates holds
             statuses = np.where(drawn.undefined(), status.ERROR, IRREGULAR)
         else:
             statuses = self._record(slice(start, start + count), tests, batch)
+        for at, answer in answers.items():
+            self._record_term(slice(start, start + count), at, answer)
         self.status[start + np.flatnonzero(statuses == status.ERROR)] = status.ERROR
         for position in np.flatnonzero(statuses == IRREGULAR).tolist():
             self._run_one(start + position, drawn.data(position))
-        if self.others:
+        one_by_one = self.terms.keys() - answers.keys()
+        if self.others or one_by_one:
             for position in np.flatnonzero((statuses != IRREGULAR) & ~drawn.undefined()).tolist():
-                self._run_others(start + position, drawn.data(position), statuses[position])
+                data = drawn.data(position)
+                self._run_others(start + position, data, statuses[position])
+                self._run_terms(start + position, data, one_by_one, _table(batch, position))
+
+    def _record_term(self, rows: slice | int, at: int, answer: TermAnswer) -> None:
+        for name, values in answer._asdict().items():
+            getattr(self, name)[rows, at] = values
+
+    def _run_terms(
+        self, row: int, data: Any, places: Iterable[int], table: bytes | None = None
+    ) -> None:
+        for at in places:
+            self._record_term(row, at, self.terms[at](data, int(self.seeds[row]), table))
 
     def _record(self, rows: slice, tests: Mapping[int, ReadyTest], batch: Batch) -> Ints:
         """Run the compiled tests, and return the status of each replicate's model."""
+        if not (tests or self.others):  # which spares sorting the replicates
+            return batch.statuses
         statuses, outcomes = batch.run_each(tests.values())
         unless_run = np.where(statuses == status.OK, status.NOT_APPLICABLE, statuses)
         self.status[rows] = unless_run[:, None]
@@ -164,6 +222,11 @@ class Block:
 
     def _run_one(self, row: int, data: Any) -> None:
         """Run one data set by the general route, which is that of `check`."""
+        if self.calls or self.others:
+            self._run_tests_of_fit(row, data)
+        self._run_terms(row, data, self.terms)
+
+    def _run_tests_of_fit(self, row: int, data: Any) -> None:
         cause = status.ERROR
         try:
             patterns = prepare(data, self.scenario.family.model, reading_options(self.scenario))
@@ -201,12 +264,15 @@ class BlockTask:
     blocks: Ints  # for each task: its scenario, its first replicate, and the one after its last
     levels: list[float] | None = None  # at which a block is tallied, if only that is kept
     keeps_unfitted: bool = True
+    truths: Floats | None = None  # scenarios x tests, if some test is of a coefficient
 
     def __call__(self, task: int) -> dict[str, NDArray[Any]]:
         scenario, first, stop = self.blocks[task].tolist()
-        values = Block(self.study[scenario], first, stop - first, self.keeps_unfitted).compute()
+        truths = None if self.truths is None else self.truths[scenario]
+        block = Block(self.study[scenario], first, stop - first, self.keeps_unfitted, truths)
+        values = block.compute()
         if self.levels is None:
             return values
-        tally = Tally(len(self.study.settings["tests"]), self.levels, has_cautions=True)
+        tally = Tally(len(self.study.settings["tests"]), self.levels, True, truths)
         tally.add(values)
         return {"tally": tally.to_array()}

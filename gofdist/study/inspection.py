@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gofdist.arrays import Floats, Ints
+from gofdist.checks import status
 from gofdist.checks.battery.calls import TestCall
 from gofdist.checks.battery.context import Context
 from gofdist.checks.battery.engine import ReadyTest, context_of
@@ -20,7 +21,6 @@ from gofdist.data.pooling import group_rows
 from gofdist.data.prepare import prepare
 from gofdist.errors import InputError, did_you_mean
 from gofdist.model.fit import fit_model
-from gofdist.model.links import predictor_at
 from gofdist.prices import study as prices
 from gofdist.prices.statistics import TEST_CALL
 from gofdist.study.block import Block
@@ -28,11 +28,9 @@ from gofdist.study.generate import Draw, data_set, draw, sample_size
 from gofdist.study.other_tests import ExactTest, OverallTest, OwnTest, reading_options
 from gofdist.study.scenarios import Family, Scenario, Study
 from gofdist.study.settings import DESIGN_KEYS, KEYS
+from gofdist.study.term_tests import EXACT_TERM, TermTest, column_of
+from gofdist.study.truth import TRUE_MODEL, UNKNOWN, model_of_truth, slope_in_truth
 
-# Whether a scenario's fitted model is the true one. Stores keep these numbers.
-TRUE_MODEL = 1
-FALSE_MODEL = 0
-UNKNOWN = -1
 _LOOK_ROWS = 1000  # drawn to judge a scenario
 _TRIES = 5  # data sets, for a test that may fail on some
 
@@ -41,6 +39,8 @@ _TRIES = 5  # data sets, for a test that may fail on some
 class Inspection:
     nulls: Ints  # for each scenario: TRUE_MODEL, FALSE_MODEL or UNKNOWN
     seconds: Floats  # counted work for one of its replicates
+    # If some test is of a coefficient, scenarios x tests: its true value, or NaN.
+    truths: Floats | None = None
 
 
 def inspect_study(study: Study) -> Inspection:
@@ -50,14 +50,15 @@ def inspect_study(study: Study) -> Inspection:
     if n_scenarios > 3000:
         logging.getLogger("gofdist").info("Checking %s scenarios.", f"{n_scenarios:,}")
     nulls, seconds = np.empty(n_scenarios, np.int64), np.empty(n_scenarios)
+    truths = np.full((n_scenarios, len(study.settings["tests"])), np.nan)
     for index, scenario in enumerate(study):
         try:
-            nulls[index], seconds[index] = _inspect(scenario)
+            nulls[index], seconds[index] = _inspect(scenario, truths[index])
         except InputError as error:
             if n_scenarios == 1:
                 raise
             raise InputError(f"{error} (In the scenario {scenario}.)") from error
-    return Inspection(nulls, seconds)
+    return Inspection(nulls, seconds, truths if Block(study[0], 0, 1).terms else None)
 
 
 def check_form(study: Study) -> None:
@@ -119,8 +120,11 @@ def _check_every_value_is_used(study: Study) -> None:
             raise InputError(f"{name} is in {where}, but nothing uses it.{hint}")
 
 
-def _inspect(scenario: Scenario) -> tuple[int, float]:
-    """Return whether a scenario's model is true, and the counted seconds of one replicate."""
+def _inspect(scenario: Scenario, truths: Floats) -> tuple[int, float]:
+    """Return whether a scenario's model is true, and the counted seconds of one replicate.
+
+    The true values of the coefficients that are tested are written into `truths`.
+    """
     block = Block(scenario, 0, 1)
     if scenario.study.has_generator:
         data = _try_generator(scenario)
@@ -128,12 +132,20 @@ def _inspect(scenario: Scenario) -> tuple[int, float]:
         null, seconds = UNKNOWN, prices.PYTHON_SECONDS
         size, rank = patterns.design.shape
         context, has_truth = context_of(patterns), False
+        for term in block.terms.values():
+            column_of(term.term, patterns.columns, patterns.terms)
     else:
         n_rows = sample_size(scenario)
         drawn = draw(scenario, 0, -(-_LOOK_ROWS // n_rows), with_truth=True, most_rows=_LOOK_ROWS)
         design = drawn.design()
         matrix = _finite_matrix(drawn, design)
-        null, rank = _is_model_true(matrix, design.offset, drawn), matrix.shape[1]
+        (null, coefficients), rank = model_of_truth(matrix, design.offset, drawn), matrix.shape[1]
+        for at, term in block.terms.items():
+            column = column_of(term.term, design.names, design.terms)
+            is_true = null == TRUE_MODEL
+            truths[at] = (
+                coefficients[column] if is_true else slope_in_truth(drawn, design.names[column])
+            )
         distinct = len(group_rows(design.keys(), design.n_rows).starts)
         size = n_rows if distinct > design.n_rows / 2 else min(n_rows, distinct)
         seconds = prices.drawing_seconds(n_rows, len(drawn.columns))
@@ -149,6 +161,7 @@ def _inspect(scenario: Scenario) -> tuple[int, float]:
     seconds += prices.testing_seconds(size, rank, tests_cost)
     if scenario.study.link != LOGIT:
         seconds += prices.other_link_seconds(size)
+    seconds += sum(_term_seconds(term, scenario, size, rank) for term in block.terms.values())
     for test in block.others.values():
         seconds += prices.PYTHON_SECONDS
         if isinstance(test, OverallTest):
@@ -181,21 +194,15 @@ def _finite_matrix(drawn: Draw, design: Design) -> Floats:
     return matrix
 
 
-def _is_model_true(matrix: Floats, offset: Floats | None, drawn: Draw) -> int:
-    """Judge whether the columns and the offset give the true risks, under the fitted link."""
-    if drawn.true_eta is None:
-        return UNKNOWN
-    kept = (
-        np.abs(drawn.true_eta) < 14
-    )  # beyond that, another link's log odds have lost their digits
-    if kept.sum() <= matrix.shape[1]:
-        return UNKNOWN
-    columns, eta = matrix[kept], predictor_at(drawn.scenario.study.link, drawn.true_eta[kept])
-    if offset is not None:
-        eta = eta - offset[kept]
-    columns = columns / np.maximum(np.abs(columns).max(axis=0), 1e-300)
-    residuals = eta - columns @ np.linalg.lstsq(columns, eta)[0]
-    return TRUE_MODEL if np.abs(residuals).max() < 1e-7 else FALSE_MODEL
+def _term_seconds(test: TermTest, scenario: Scenario, size: int, rank: int) -> float:
+    if test.name == EXACT_TERM:
+        answers = (test(data_set(scenario, replicate), 0) for replicate in range(_TRIES))
+        if all(answer.status in (status.NOT_APPLICABLE, status.TOO_LARGE) for answer in answers):
+            raise InputError(
+                f"exact_term cannot test {test.term} on this design. It needs covariates with few "
+                "values, as from round(x) or its option decimals; firth takes any."
+            )
+    return prices.term_seconds(test.name, test.is_compiled, size, rank)
 
 
 def _try_generator(scenario: Scenario) -> Any:

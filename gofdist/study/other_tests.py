@@ -31,6 +31,7 @@ from gofdist.model.fit import fit_arrays, fit_model
 from gofdist.runtime.inline import run_inline
 from gofdist.runtime.plan import Plan
 from gofdist.study.scenarios import Scenario
+from gofdist.study.term_tests import TERM_TESTS, TermTest
 
 EXACT = "exact"
 _EXACT_OPTIONS = ("test", "method", "width", "memory", "draws", "budget", "decimals")
@@ -170,13 +171,13 @@ class OwnTest:
         return fit_arrays(design.matrix(), events, trials, design.offset, link).probabilities
 
 
-StudyTest = TestCall | OverallTest | ExactTest | OwnTest
+StudyTest = TestCall | OverallTest | ExactTest | OwnTest | TermTest
 
 
 def needs_fit(test: StudyTest) -> bool:
     if isinstance(test, TestCall):
         return test.estimator != "known"
-    return isinstance(test, OverallTest)
+    return test.needs_fit if isinstance(test, TermTest) else isinstance(test, OverallTest)
 
 
 def study_test(text: str, scenario: Scenario) -> StudyTest:
@@ -184,11 +185,13 @@ def study_test(text: str, scenario: Scenario) -> StudyTest:
     if text in scenario.study.settings.get("functions", {}):
         return OwnTest(text, scenario)
     name, options = named_options(text, scenario.values)
+    model, study = scenario.family.model, scenario.study
+    reading = replace(reading_options(scenario), **study.clustering)
     if is_overall(name, options):
-        draws = scenario.study.settings["draws"]
-        reading = replace(reading_options(scenario), **scenario.study.clustering)
-        return OverallTest(scenario.family.model, reading, draws)
-    if validate.one_of("test", name, [OVERALL, *TESTS, EXACT]) != EXACT:
+        return OverallTest(model, reading, study.settings["draws"])
+    if name in TERM_TESTS:
+        return TermTest.of(name, options, model, reading)
+    if validate.one_of("test", name, [OVERALL, *TESTS, EXACT, *TERM_TESTS]) != EXACT:
         return make_call(name, options)
     return _exact_test(options, scenario)
 

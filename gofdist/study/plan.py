@@ -9,17 +9,18 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gofdist.arrays import Floats, Ints
+from gofdist.arrays import Bools, Floats, Ints
 from gofdist.checks import status
 from gofdist.checks.statistics.common import flaws
 from gofdist.errors import InputError
 from gofdist.numerics import streams
 from gofdist.prices import study as prices
 from gofdist.runtime.plan import Layout, Output, Plan, Region, Results, TaskFunction
+from gofdist.study import estimates
 from gofdist.study.block import NOT_RUN, BlockTask
 from gofdist.study.earlier_releases import notes_on_earlier_release
 from gofdist.study.inspection import Inspection, inspect_study
-from gofdist.study.result import StudyResult, labelled, often_fails
+from gofdist.study.result import Row, StudyResult, labelled, often_fails
 from gofdist.study.scenarios import Study
 from gofdist.study.summary import Summariser, require_kept
 from gofdist.study.tally import Tally
@@ -51,9 +52,7 @@ class StudyPlan(Plan[StudyResult]):
 
     @classmethod
     def new(cls, study: Study, warnings: tuple[str, ...] = ()) -> Self:
-        levels = None
-        if study.settings.get("keep") == "rates":
-            levels = sorted({*_USUAL_LEVELS, *study.settings["alpha"]})
+        levels = kept_levels(study) if study.settings.get("keep") == "rates" else None
         inspection, blocks = inspect_study(study), np.empty((0, 3), dtype=np.int64)
         plan = cls(study, inspection, blocks, _chunks(study), warnings=warnings, levels=levels)
         return plan._extended()
@@ -67,7 +66,7 @@ class StudyPlan(Plan[StudyResult]):
             require_kept(study.settings["alpha"], settings["levels"])
         return cls(
             study=study,
-            inspection=Inspection(nulls=arrays["nulls"], seconds=arrays["seconds"]),
+            inspection=Inspection(arrays["nulls"], arrays["seconds"], arrays.get("truths")),
             blocks=arrays["blocks"],
             chunks=tuple(settings["chunks"]),
             warnings=warnings,
@@ -77,7 +76,9 @@ class StudyPlan(Plan[StudyResult]):
         )
 
     def layout(self) -> Layout:
-        inspection = self.inspection
+        inspected = {
+            name: array for name, array in vars(self.inspection).items() if array is not None
+        }
         return Layout(
             {
                 "streams": streams.VERSION,
@@ -86,7 +87,7 @@ class StudyPlan(Plan[StudyResult]):
                 "levels": self.levels,
                 "unfitted": self.keeps_unfitted,
             },
-            {"blocks": self.blocks, "nulls": inspection.nulls, "seconds": inspection.seconds},
+            {"blocks": self.blocks, **inspected},
         )
 
     @cached_property
@@ -110,7 +111,7 @@ class StudyPlan(Plan[StudyResult]):
         # Even a short study comes in parts, so that it shows progress and can share cores.
         least_parts = min(10, math.ceil(500 / len(seconds)))
         largest = max(math.ceil(wanted / least_parts), 10)
-        largest = min(largest, _MOST_TASK_VALUES // self._n_tests + 1)
+        largest = min(largest, self.most_in_task)
         return np.clip(task_seconds / seconds, 1, largest).astype(int)
 
     def _extended(self) -> Self:
@@ -159,9 +160,15 @@ class StudyPlan(Plan[StudyResult]):
     def _n_tests(self) -> int:
         return len(self.study.settings["tests"])
 
+    @property
+    def most_in_task(self) -> int:
+        """Replicates."""
+        return _MOST_TASK_VALUES // self._n_tests + 1
+
     def outputs(self) -> Mapping[str, Output]:
+        has_estimates = self.inspection.truths is not None
         if self.levels:
-            row = Tally.height(len(self.levels)), self._n_tests
+            row = Tally.height(len(self.levels), has_estimates), self._n_tests
             return {"tally": Output(("task", "quantity", "test"), (self.n_tasks, *row), (64, *row))}
         shape = (len(self.study), self.replicates, self._n_tests)
         numbers = Output(_DIMENSIONS, shape, (*self.chunks, self._n_tests))
@@ -169,6 +176,8 @@ class StudyPlan(Plan[StudyResult]):
         outputs = {"statistic": numbers, "pvalue": numbers, "status": codes}
         if self.keeps_cautions:
             outputs["caution"] = codes
+        if has_estimates:
+            outputs |= dict.fromkeys(estimates.OUTPUTS, numbers)
         return outputs
 
     def coordinates(self) -> Mapping[str, tuple[str, NDArray[Any]]]:
@@ -182,6 +191,8 @@ class StudyPlan(Plan[StudyResult]):
         taken = list(_TAKEN)
         if self.levels:
             taken += ["tally", "task", "quantity"]
+        if self.inspection.truths is not None:
+            taken += estimates.OUTPUTS
         if self.keeps_cautions:
             coordinates["caution_name"] = "caution_code", np.array(flaws.NAMES)
             taken += ["caution", "caution_name", "caution_code"]
@@ -207,19 +218,34 @@ class StudyPlan(Plan[StudyResult]):
     def task_function(self) -> TaskFunction:
         for name in self.study.settings.get("functions", {}):
             self.study.function(name)  # refuses one that is missing, before any task starts
-        return BlockTask(self.study, self.blocks, self.levels, self.keeps_unfitted)
+        return BlockTask(
+            self.study, self.blocks, self.levels, self.keeps_unfitted, self.inspection.truths
+        )
+
+    def summariser(self, results: Results, done: Bools) -> Summariser:
+        return Summariser(
+            self.study,
+            results,
+            self.blocks,
+            done,
+            self.inspection,
+            self.keeps_cautions,
+            self.levels,
+        )
+
+    def watched(self, rows: list[Row]) -> list[Row]:
+        """The rows whose failures deserve a warning."""
+        return rows
 
     def reduce(self, results: Results) -> StudyResult:
-        settings, nulls = self.study.settings, self.inspection.nulls
+        settings, source = self.study.settings, self.summariser(results, results.done)
         _, first, stop = self.blocks[results.done].T
-        source = Summariser(
-            self.study, results, self.blocks, nulls, self.keeps_cautions, kept_levels=self.levels
-        )
         rows = source.rows(settings["alpha"])
         warnings = list(self.warnings)
-        if worrying := {(str(r.scenario), r.test) for r in rows if often_fails(r)}:
+        watched = self.watched(rows)
+        if worrying := {(str(r.scenario), r.test) for r in watched if often_fails(r)}:
             warnings.append(
-                f"In {len(worrying):,} of {len(self.study) * self._n_tests:,} pairs of "
+                f"In {len(worrying):,} of {len(watched) // len(settings['alpha']):,} pairs of "
                 "scenario and test, over 5% of the replicates have no p-value. Rates are among "
                 "the others."
             )
@@ -237,6 +263,10 @@ class StudyPlan(Plan[StudyResult]):
             source=source,
             warnings=warnings,
         )
+
+
+def kept_levels(study: Study) -> list[float]:
+    return sorted({*_USUAL_LEVELS, *study.settings["alpha"]})
 
 
 def _chunks(study: Study) -> tuple[int, int]:

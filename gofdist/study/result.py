@@ -25,7 +25,7 @@ class Row:
     failed: int
     ci_low: float | None = None  # Wilson's 95% interval
     ci_high: float | None = None
-    null: bool | None  # whether the fitted model is the true one, so that the rate is a size
+    null: bool | None  # whether the model is true, or the coefficient 0, so that the rate is a size
     likely_low: float | None = None  # where a size falls 95% of the time, if the level holds
     likely_high: float | None = None
     outside: bool | None = None  # whether the rate is beyond those
@@ -36,6 +36,26 @@ class Row:
     uncautioned: int | None = None
     uncautioned_rate: float | None = None
     uncautioned_stderr: float | None = None
+    # For a test of a coefficient. The last two need its true value.
+    estimate_mean: float | None = None
+    estimate_mean_stderr: float | None = None
+    estimate_sd: float | None = None
+    estimate_sd_stderr: float | None = None
+    bias: float | None = None
+    bias_stderr: float | None = None
+    coverage: float | None = None  # of its 95% limits
+    coverage_stderr: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    """The least n at which one scenario has the power. A figure outside the range is None."""
+
+    scenario: dict[str, Any]
+    n: int | None
+    ci_low: int | None
+    ci_high: int | None
+    outside: str | None  # the end of the range that must move: "low" or "high"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -91,6 +111,14 @@ class StudyResult(Result):
     model: str = unlisted("")
     design: Sequence[tuple[str, str]] = unlisted(())  # the true model in words, with labels
     source: Replicates = unlisted()
+    solutions: list[Solution] | None = None  # with [solve]; empty until its search is done
+    solve: Mapping[str, Any] = unlisted()  # its settings
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = super().to_dict()
+        if self.solutions is None:
+            del keys["solutions"]
+        return keys
 
     def summarise(self, alpha: float | Sequence[float]) -> "StudyResult":
         """The same study at other levels."""

@@ -118,7 +118,7 @@ class Study:
 
     @property
     def clustering(self) -> dict[str, Any]:
-        """The options by which the verdict allows for dependence."""
+        """The options by which the verdict and Wald's test allow for dependence."""
         keys = self.settings.keys() & {"clustered_by", "overdispersed"}
         return {key: self.settings[key] for key in keys}
 
@@ -161,7 +161,7 @@ class Study:
         lines = [] if self.link == LOGIT else [("Fitted link", self.link)]
         if self.clustering:
             by = self.settings.get("clustered_by", "each row")
-            lines.append(("Clusters", f"{by}; only overall allows for them"))
+            lines.append(("Clusters", f"{by}; only overall and wald allow for them"))
         if self.has_generator:
             return [*lines, ("True model", "that of your own generator")]
         for family in self.families:

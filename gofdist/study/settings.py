@@ -1,5 +1,6 @@
 """The keys of a study, checked and with their defaults, as JSON values."""
 
+import re
 from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
@@ -9,12 +10,13 @@ from gofdist.checks.battery.context import DEFAULT_DRAWS
 from gofdist.checks.battery.registry import STUDY_DEFAULT, TESTS
 from gofdist.checks.overall import OVERALL
 from gofdist.conventions import ALPHA, DEFAULT_SEED, LOGIT
+from gofdist.data import limits
 from gofdist.data.options import CHECK_KEYS, DataOptions
 from gofdist.errors import InputError, unknown_name
 
 _RUN_KEYS = ("tests", "replicates", "alpha", "seed", "draws", "by", "keep", *CHECK_KEYS)
 _TABLE_KEYS = ("covariates", "truth", "dependence")
-KEYS = ("model", *_RUN_KEYS, "grid", "scenarios", *_TABLE_KEYS)
+KEYS = ("model", *_RUN_KEYS, "grid", "scenarios", "solve", *_TABLE_KEYS)
 DESIGN_KEYS = ("model", *_TABLE_KEYS)  # which a named scenario may set for itself
 MOST_REPLICATES = 10**9
 _TRUTH_KEYS = ("predictor", "link", "prevalence")
@@ -30,6 +32,9 @@ def checked_settings(keys: Mapping[str, Any]) -> dict[str, Any]:
     default = [name for name in STUDY_DEFAULT if name in usable]
     if fitting.keys() & {"clustered_by", "overdispersed"}:
         default.insert(0, OVERALL)
+    solve = _table("solve", given.get("solve", {}))
+    if isinstance(solve.get("test"), str):
+        default = [solve["test"]]
     tests = validate.names("tests", given.get("tests", default))
     if "all" in tests:  # less the one test that needs to be told its strata
         rest = [name for name in usable if name != "pulkstenis_robinson" and name not in tests]
@@ -54,7 +59,46 @@ def checked_settings(keys: Mapping[str, Any]) -> dict[str, Any]:
     # Earlier stores lack these keys.
     if keep != "replicates":
         settings["keep"] = keep
+    if "solve" in given:
+        settings["solve"] = _solve(solve, settings, given)
     return settings | fitting
+
+
+def _solve(
+    table: dict[str, Any], settings: dict[str, Any], given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Check [solve], and add its test to the study's. It keeps the keys that steer its search."""
+    validate.known_keys("key in solve:", table, ("test", "power", "n"))
+    tests, ends = settings["tests"], validate.several(table.get("n"))
+    test = table.get("test", tests[0] if len(tests) == 1 else None)
+    if not isinstance(test, str) or "power" not in table or len(ends) != 2:
+        raise InputError(
+            "solve needs a test, a power and a range, as in test = \"wald(term='treated')\", "
+            "power = 0.8 and n = [50, 2000]."
+        )
+    low = validate.whole_number("The low end of n in solve", ends[0], 2, limits.ROWS)
+    high = validate.whole_number("The high end of n in solve", ends[1], low + 1, limits.ROWS)
+    values = [settings["grid"], *(design["values"] for design in settings["scenarios"].values())]
+    if any("n" in grid for grid in values) or given.get("data") is not None:
+        raise InputError(
+            "With solve, n is what is sought. Leave it out of the grid, and give no data."
+        )
+    if len(settings["alpha"]) > 1:
+        raise InputError("With solve, alpha is the one level at which the power is wanted.")
+    alike = [text for text in tests if _spelled_alike(text, test)]
+    if not alike:
+        tests.append(test)
+    return {
+        "test": alike[0] if alike else test,
+        "power": validate.number_between("power in solve", table["power"], 0, 1),
+        "n": [low, high],
+        "alpha": settings["alpha"][0],
+        "replicates": settings["replicates"],
+    }
+
+
+def _spelled_alike(one: str, other: str) -> bool:
+    return re.sub("[ '\"]", "", one) == re.sub("[ '\"]", "", other)
 
 
 def _several(value: object) -> list[Any]:

@@ -11,6 +11,7 @@ from gofdist.checks import status
 from gofdist.checks.fit_summary import finite
 from gofdist.checks.statistics.common import flaws
 from gofdist.conventions import Z_95
+from gofdist.study import estimates
 from gofdist.study.result import Row
 
 OUTPUTS = ("statistic", "pvalue", "status", "caution")  # what a study has for a replicate and test
@@ -20,8 +21,12 @@ _MOST_STATUSES = 12  # a store keeps room for so many
 class Tally:
     """One scenario's counts and moments so far, for each test."""
 
-    def __init__(self, n_tests: int, alphas: list[float], has_cautions: bool) -> None:
-        self.alphas, self.has_cautions = alphas, has_cautions
+    def __init__(
+        self, n_tests: int, alphas: list[float], has_cautions: bool, truths: Floats | None
+    ) -> None:
+        """`truths` has each test's true coefficient or NaN, if some test is of a coefficient."""
+        self.alphas, self.has_cautions, self.truths = alphas, has_cautions, truths
+        self.estimates = np.zeros((0 if truths is None else estimates.N_SUMS, n_tests))
         self.statuses = np.zeros((len(status.NAMES), n_tests), dtype=np.int64)
         self.rejections = np.zeros((len(alphas), n_tests), dtype=np.int64)
         self.uncautioned = np.zeros(n_tests, dtype=np.int64)
@@ -47,6 +52,8 @@ class Tally:
             mean = np.where(present, statistics, 0).sum(axis=1) / np.maximum(count, 1)
             squares = (np.where(present, statistics - mean[:, None], 0) ** 2).sum(axis=1)
         self._add_moments(count, mean, squares)
+        if self.truths is not None:
+            self.estimates += estimates.sums_of(outputs, self.truths)
 
     def _add_moments(self, count: Any, mean: Floats, squares: Floats) -> None:
         """Merge in the moments of some more statistics, by the pairwise rule for variances."""
@@ -57,25 +64,29 @@ class Tally:
         self.count += count
 
     @staticmethod
-    def height(n_levels: int) -> int:
+    def height(n_levels: int, has_estimates: bool) -> int:
         """Return the number of rows in `to_array`."""
-        return 4 + 2 * n_levels + _MOST_STATUSES
+        return 4 + 2 * n_levels + _MOST_STATUSES + (estimates.N_SUMS if has_estimates else 0)
 
     def to_array(self) -> Floats:
         """Return the tally as a store keeps it: `height` x tests.
 
         The rows are the statistics' count, mean and squares; the uncautioned replicates; the
-        rejections at each level; those among the uncautioned; and the count of each status.
+        rejections at each level; those among the uncautioned; the count of each status; and any
+        sums of the estimates.
         """
         counts = self.uncautioned, self.rejections, self.uncautioned_rejections, self.statuses
         spare = np.zeros((_MOST_STATUSES - len(status.NAMES), len(self.count)))
-        return np.vstack([self.count, self.mean, self.squares, *counts, spare])
+        return np.vstack([self.count, self.mean, self.squares, *counts, spare, self.estimates])
 
     def add_arrays(self, arrays: Floats, levels: list[float]) -> None:
         """Add several blocks' `to_array`, which were counted at `levels`."""
         for count, mean, squares in arrays[:, :3]:
             self._add_moments(count, mean, squares)
-        counts = arrays[:, 3:].sum(axis=0).astype(np.int64)
+        end = self.height(len(levels), has_estimates=False)
+        for sums in arrays[:, end:]:
+            self.estimates += sums
+        counts = arrays[:, 3:end].sum(axis=0).astype(np.int64)
         places = [levels.index(alpha) for alpha in self.alphas]
         rejections, trusted, statuses = np.split(counts[1:], [len(levels), 2 * len(levels)])
         self.uncautioned += counts[0]
@@ -83,9 +94,14 @@ class Tally:
         self.uncautioned_rejections += trusted[places]
         self.statuses += statuses[: len(status.NAMES)]
 
-    def rows(self, scenario: dict[str, Any], tests: list[str], null: bool | None) -> Iterator[Row]:
-        """Yield a row for each test and level. `null` says whether the fitted model is true."""
-        for at, test in enumerate(tests):
+    def rows(
+        self, scenario: dict[str, Any], tests: list[str], nulls: list[bool | None]
+    ) -> Iterator[Row]:
+        """Yield a row for each test and level. `nulls` marks the true hypotheses."""
+        for at, (test, null) in enumerate(zip(tests, nulls, strict=True)):
+            figures: dict[str, Any] = {}
+            if self.truths is not None:
+                figures = estimates.figures_of(self.estimates[:, at], float(self.truths[at]))
             valid, *failures = self.statuses[:, at].tolist()
             count = int(self.count[at])
             for place, alpha in enumerate(self.alphas):
@@ -101,6 +117,7 @@ class Tally:
                     failures=dict(zip(status.NAMES[1:], failures, strict=True)),
                     **_rate(int(self.rejections[place, at]), valid, alpha, bool(null)),
                     **self._without_cautions(place, at),
+                    **figures,
                 )
 
     def _without_cautions(self, place: int, at: int) -> dict[str, Any]:

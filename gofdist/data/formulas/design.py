@@ -49,6 +49,15 @@ class Design:
     def names(self) -> tuple[str, ...]:
         return tuple(name for block in self.blocks for name in block.names)
 
+    @property
+    def terms(self) -> dict[str, tuple[int, ...]]:
+        """Each term's places among the columns."""
+        owners = [block.term for block in self.blocks for _ in block.names]
+        return {
+            term: tuple(place for place, _ in places)
+            for term, places in itertools.groupby(enumerate(owners), lambda pair: pair[1])
+        }
+
     def keys(self) -> list[Any]:
         """List arrays that are equal in two rows just when the design is, to pool and sort by."""
         keys: list[Any] = []

@@ -5,7 +5,7 @@ not get it are drawn in later rounds, and each set of draws is shared among many
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -62,18 +62,20 @@ def _is_crossed(name: str, columns: Sequence[str]) -> bool:
     return any(f":{name}:" in f":{other}:" for other in columns if other != name)
 
 
-def chosen_columns(patterns: Patterns, names: list[str]) -> list[int]:
-    """Return the design's columns that `names` ask for; with none, all but the intercept.
+def named_columns(
+    columns: Sequence[str], terms: Mapping[str, tuple[int, ...]], name: str
+) -> tuple[int, ...]:
+    """A name is a column of the design, or a term of the formula with all of its columns."""
+    known = {column: (j,) for j, column in enumerate(columns)} | dict(terms)
+    spaceless = {text.replace(" ", ""): places for text, places in known.items()}
+    if not (places := spaceless.get(name.replace(" ", ""))):
+        raise unknown_name("term", name, [text for text in known if known[text]])
+    return places
 
-    A name is a column of the design, or a term of the formula with all of its columns.
-    """
-    known = {name: (j,) for j, name in enumerate(patterns.columns)} | dict(patterns.terms)
-    spaceless = {name.replace(" ", ""): columns for name, columns in known.items()}
-    columns: list[int] = []
-    for name in names:
-        if not spaceless.get(name.replace(" ", "")):
-            raise unknown_name("term", name, [name for name in known if known[name]])
-        columns += spaceless[name.replace(" ", "")]
+
+def chosen_columns(patterns: Patterns, names: list[str]) -> list[int]:
+    """Return the design's columns that `names` ask for; with none, all but the intercept."""
+    columns = [j for name in names for j in named_columns(patterns.columns, patterns.terms, name)]
     everything = [j for j, name in enumerate(patterns.columns) if name != "Intercept"]
     if not columns and not everything:
         raise InputError(
@@ -97,6 +99,7 @@ class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
     level: float
     listing: bool  # whether the result lists the distributions
     options: ExactOptions
+    with_approximate: bool = True  # a study has no use for it, and it takes longer than the rest
     facts: Facts = field(default_factory=Facts)
     # Task t of the first round has the targets from bounds[t] up to bounds[t + 1].
     bounds: Ints = field(default_factory=lambda: np.zeros(1, np.int64))
@@ -140,6 +143,9 @@ class CoefficientsPlan(ConditionalPlan[CoefficientsResult]):
 
     @cached_property
     def approximate(self) -> list[Approximate]:
+        if not self.with_approximate:
+            nothing = dict.fromkeys(["estimate", "ci_low", "ci_high", "pvalue"])
+            return [Approximate(method="firth", **nothing)] * len(self.columns)
         return approximations(self.data, self.columns, self.level)
 
     @cached_property

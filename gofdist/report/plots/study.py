@@ -21,6 +21,7 @@ from gofdist.report.plots.canvas import (
     new_figure,
     new_plot,
 )
+from gofdist.report.plots.solutions import solutions_figure
 from gofdist.report.views.study import scenario_label
 from gofdist.study.result import Row, StudyResult
 
@@ -43,6 +44,8 @@ def figure(result: StudyResult) -> Figure | None:
 
     `summarise(alpha).plot()` shows another.
     """
+    if result.solve is not None:
+        return solutions_figure(result) if result.solutions else None
     levels = [row.alpha for row in result.rows]
     alpha = ALPHA if ALPHA in levels else levels[0]
     rows = [row for row in result.rows if row.alpha == alpha and row.rate is not None]

@@ -1,11 +1,13 @@
 """The page of a study."""
 
 import itertools
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from gofdist.formatting import count, duration, number
 from gofdist.report.page import Page, Table
+from gofdist.report.views import solutions
 from gofdist.study.result import Row, StudyResult, often_fails
 
 _MOST_SCENARIOS = 500
@@ -19,16 +21,23 @@ def scenario_label(scenario: Mapping[str, Any]) -> str:
 
 
 def page(result: StudyResult) -> Page:
-    done = f"{count(result.n_done)} of {count(result.replicates * result.n_scenarios)} done"
+    wanted = count(result.replicates * result.n_scenarios)
+    done = f"{count(result.replicates)} each; {count(result.n_done)} of {wanted} done"
+    if result.solve is not None:
+        done = f"{count(result.n_done)} done, over all the sizes tried"
     facts = [
         ("Model", result.model),
         *result.design[:_MOST_DESIGN_LINES],
         ("Scenarios", count(result.n_scenarios)),
-        ("Replicates", f"{count(result.replicates)} each; {done}"),
+        ("Replicates", done),
         ("Seed", str(result.seed)),
         ("Time", duration(result.seconds)),
     ]
     shown = result.rows[: len(result.rows) // result.n_scenarios * _MOST_SCENARIOS]
+    if result.solve is not None:
+        shown = solutions.rows_at_answers(result)
+        if not shown:
+            return Page("Simulation study", solutions.answer(result), facts)
     levels = dict.fromkeys(row.alpha for row in shown)
     by_level = [[row for row in shown if row.alpha == alpha] for alpha in levels]
     tables = [_rates(rows) for rows in by_level]
@@ -36,14 +45,20 @@ def page(result: StudyResult) -> Page:
         tables += [_uncautioned(rows) for rows in by_level]
     once = by_level[0]  # moments and failures are the same at every level
     notes = []
-    if len(once) <= _MOST_MOMENTS:
-        tables.append(_moments(once))
-    else:
+    if estimated := [row for row in once if row.estimate_mean is not None]:
+        tables.append(_estimates(estimated))
+    of_fit = [row for row in once if row.estimate_mean is None]
+    if 0 < len(of_fit) <= _MOST_MOMENTS:
+        tables.append(_moments(of_fit))
+    elif of_fit:
         notes.append("--json and the CSV report also give each statistic's mean and variance.")
     if any(row.failed for row in once):
         tables.append(_failures(once))
     most = max((row.failed for row in once), default=0)
     facts.append(("Failures", f"up to {count(most)} in a scenario; see below" if most else "0"))
+    if result.solve is not None:
+        tables.insert(0, solutions.table(result))
+        return Page("Simulation study", solutions.answer(result), facts, tables, notes)
     if len(shown) < len(result.rows):
         notes.append(f"The first {_MOST_SCENARIOS} scenarios are shown; the CSV report has all.")
     return Page("Simulation study", _answer(result), facts, tables, notes)
@@ -89,7 +104,8 @@ def _by_test(
     lines = []
     for start in range(0, len(rows), len(tests)):
         first, cells = rows[start], rows[start : start + len(tests)]
-        kind = {True: "size", False: "power", None: "unknown"}[first.null]
+        kinds = [{True: "size", False: "power", None: "unknown"}[row.null] for row in cells]
+        kind = kinds[0] if len(set(kinds)) == 1 else ", ".join(kinds)
         values = (str(first.scenario.get(name, "")) for name in names)
         lines.append([*values, kind, *map(cell, cells)])
     text_columns = (*(at for at, name in enumerate(names) if name == "name"), len(names))
@@ -117,6 +133,31 @@ def _moments(rows: Sequence[Row]) -> Table:
     ]
     headers = ("Scenario", "Test", "Mean", "Variance")
     return Table("The statistics", headers, lines, text_columns=(0, 1))
+
+
+def _estimates(rows: Sequence[Row]) -> Table:
+    def cell(value: float | None, stderr: float | None, scale: int = 1) -> str:
+        if value is None or stderr is None:
+            return "-"
+        places = max(0, 1 - math.floor(math.log10(scale * stderr))) if stderr else 1
+        return f"{scale * value:.{places}f} ({scale * stderr:.{places}f})"
+
+    has_one_term = len({row.test.partition("(")[2] for row in rows}) == 1
+    lines = [
+        [
+            "" if at else label,
+            row.test.partition("(")[0] if has_one_term else row.test,
+            cell(row.estimate_mean, row.estimate_mean_stderr),
+            cell(row.estimate_sd, row.estimate_sd_stderr),
+            cell(row.bias, row.bias_stderr),
+            cell(row.coverage, row.coverage_stderr, scale=100),
+        ]
+        for label, group in itertools.groupby(rows, lambda row: scenario_label(row.scenario))
+        for at, row in enumerate(group)
+    ]
+    headers = ("Scenario", "Test", "Mean", "SD", "Bias", "Coverage, %")
+    notes = ["In brackets: Monte Carlo errors. Bias and coverage need a true coefficient."]
+    return Table("The estimates, and their 95% limits", headers, lines, (0, 1), notes)
 
 
 def _failures(rows: Sequence[Row]) -> Table:
