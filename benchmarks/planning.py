@@ -14,9 +14,10 @@ import gofdist
 
 IN_R = """
 one <- function() {
-  d <- data.frame(treated = rep(0:1, 250), x = rnorm(500), z = rnorm(500))
-  d$y <- runif(500) < plogis(-0.5 + 0.5 * d$treated + 0.8 * d$x + 0.3 * d$z)
-  coef(summary(glm(y ~ treated + x + z, binomial, d)))["treated", 4]
+  treated <- rep(0:1, 250); x <- rnorm(500); z <- rnorm(500)
+  y <- runif(500) < plogis(-0.5 + 0.5 * treated + 0.8 * x + 0.3 * z)
+  fit <- glm(y ~ treated + x + z, binomial)
+  2 * pnorm(-abs(fit$coefficients[2]) / sqrt(chol2inv(fit$R)[2, 2]))
 }
 invisible(replicate(20, one()))
 seconds <- system.time(pvalues <- replicate(1000, one()))[["elapsed"]]

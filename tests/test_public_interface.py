@@ -14,7 +14,7 @@ from pathlib import Path
 import click
 import pytest
 from click.testing import CliRunner
-from stored_jobs import STUDY, write_job
+from stored_jobs import SOLVE, STUDY, write_job
 
 import gofdist
 from gofdist.cli.main import COMMANDS, main
@@ -71,6 +71,8 @@ def json_keys(folder):
             "--external",
             "--bootstrap",
         ],
+        "mended": ["check", "example:beetle", "killed/exposed ~ log_dose"],
+        "clustered": ["check", "example:multicentre", "recovered ~ age", "--clustered-by", "hospital"],
         "pooled": ["check", "example:titanic", "survived/aboard ~ class"],
         "residuals": ["residuals", *ORING],
         "partition": [
@@ -84,6 +86,7 @@ def json_keys(folder):
         "plan": ["plan", exact],
         "plan of a study": ["plan", study],
         "study": ["run", study, "--store", store],
+        "solve": ["run", write_job(folder, "solve", SOLVE), "--workers", "1"],
         "status": ["status", store],
         "submit": [
             "submit",

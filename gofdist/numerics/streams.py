@@ -95,10 +95,27 @@ def normal(state: Words) -> float:
 @kernel
 def fill_normal(key: Words, first: int, out: Floats) -> None:
     """Fill row i of `out` with standard normal draws from the key's stream `first + i`."""
+    radii = np.empty(out.shape[1])
     for row in range(len(out)):
-        state = open_stream(key, first + row)
-        for i in range(out.shape[1]):
-            out[row, i] = normal(state)
+        _fill_from_stream(open_stream(key, first + row), out[row], radii)
+
+
+@borrowing
+def _fill_from_stream(state: Words, out: Floats, radii: Floats) -> None:
+    """The same numbers as `normal` would give, in half the time: no branch is hard to foresee."""
+    a, b, c, d = state[0], state[1], state[2], state[3]
+    count = 0
+    while count < len(out):
+        first, a, b, c, d = _step(a, b, c, d)
+        second, a, b, c, d = _step(a, b, c, d)
+        x, y = 2 * _fraction(first) - 1, 2 * _fraction(second) - 1
+        radius = x * x + y * y
+        out[count], radii[count] = x, radius
+        count += radius < 1
+    for i in range(len(out)):
+        radii[i] = -2 * math.log(radii[i]) / radii[i]
+    for i in range(len(out)):
+        out[i] *= math.sqrt(radii[i])
 
 
 def normals(key: Words, first: int, count: int, width: int) -> Floats:

@@ -36,6 +36,7 @@ from gofdist.study.tally import OUTPUTS, Tally
 from gofdist.study.term_tests import TermAnswer, TermTest, column_of
 
 NOT_RUN = -1  # in place of a status or a caution
+_GLANCE = 32  # rows, which show a covariate to be continuous
 _MOST_RECURRING = 120  # numbers in a pooled replicate
 _BATCH_CELLS = 750_000  # numbers drawn at a time
 
@@ -53,6 +54,11 @@ def _keep_freed_memory() -> None:
     Else each batch's arrays go back to the system, and faulting them in takes a fifth of the time.
     """
     np.empty(30_000_000, dtype=np.uint8)
+
+
+def _is_continuous(values: Floats) -> bool:
+    first = values[:_GLANCE]
+    return len(np.unique(first)) == _GLANCE and bool((first != first.round(8)).any())
 
 
 def _table(batch: Batch, position: int) -> bytes | None:
@@ -157,6 +163,12 @@ class Block:
         variables |= {name: drawn.columns[name].shown() for name in wanted}
         by = (drawn.columns[name].values for name in self.scenario.study.settings["by"])
         keys, rows = [*design.keys(), *by], context.rows(variables)
+        if (
+            not (tests or self.others)
+            and drawn.n_rows >= _GLANCE
+            and any(map(_is_continuous, keys))
+        ):
+            keys = [np.arange(len(drawn.events))]  # nothing would pool, and no test needs the order
         link = self.scenario.study.link
         batch = fitted_batch(drawn, matrix, design.offset, keys, rows, seeds, link)
         offset_row = 0 if design.offset is None else 2 + batch.rank + len(rows)
