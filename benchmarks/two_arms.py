@@ -75,7 +75,11 @@ def power(test, n, risks):
 
 
 def least_n(test, risks, wanted, low):
-    return next(n for n in range(low, 10_000) if power(test, n, risks) >= wanted)
+    """Among all the tables."""
+    sizes = range(low, 10_000)
+    return next(
+        n for n in sizes if power(test, n, risks) * tables(test, n, risks)[2].sum() >= wanted
+    )
 
 
 def study(risks):

@@ -32,6 +32,15 @@ grid = { n = 40, b2 = [0, 0.5] }
 covariates = { x = "uniform(-2, 2)" }
 truth = { predictor = "-0.3 + 1.3*x + b2*x**2" }
 """
+SOLVE = """
+kind = "study"
+model = "y ~ treated + x"
+replicates = 200
+grid = { b = [0.8, 1.2] }
+covariates = { treated = "cycle([0, 1])", x = "normal(0, 1)" }
+truth = { predictor = "b*treated + x" }
+solve = { test = "wald(term='treated')", power = 0.8, n = [30, 600] }
+"""
 DRAWS = 'method = "sample"\ndraws = 300000'  # enough to need several tasks
 # Groups on which the search makes an early cut.
 GROUPS = zip(
@@ -52,6 +61,10 @@ JOBS = {
     "check": f'kind = "check"\nconditional = true\n{DRAWS}{TOLAZAMIDE}',
     "study": STUDY,
     "study of rates": f'keep = "rates"{STUDY}',
+    "solve": SOLVE,
+    "estimates": STUDY.replace('"stukel_score"', "\"wald(term='x')\""),
+    "clustered": 'kind = "check"\ndraws = 20000\ndata = "example:multicentre"\n'
+    'model = "recovered ~ beds + age"\nclustered_by = "hospital"\nlink_function = "probit"',
     "weighted": f'kind = "exact"\nmethod = "weighted"\ndraws = 4000\ntasks = 4{TOLAZAMIDE}',
     "bootstrap": f'kind = "check"\nbootstrap = true\ndraws = 20000{SELF_ESTEEM}',
     "verdict": 'kind = "check"\ndraws = 40000\ndata = "example:birthwt"\nmodel = "low ~ age + ptl"',

@@ -72,7 +72,13 @@ def json_keys(folder):
             "--bootstrap",
         ],
         "mended": ["check", "example:beetle", "killed/exposed ~ log_dose"],
-        "clustered": ["check", "example:multicentre", "recovered ~ age", "--clustered-by", "hospital"],
+        "clustered": [
+            "check",
+            "example:multicentre",
+            "recovered ~ age",
+            "--clustered-by",
+            "hospital",
+        ],
         "pooled": ["check", "example:titanic", "survived/aboard ~ class"],
         "residuals": ["residuals", *ORING],
         "partition": [

@@ -26,6 +26,7 @@ from gofdist.study.generate import (
     Draw,
     data_set,
     draw,
+    look_at,
     normal_classes,
     replicate_seeds,
     sample_size,
@@ -98,6 +99,9 @@ class Block:
             for at, test in enumerate(tests)
             if isinstance(test, TermTest)
         }
+        if self.terms and not scenario.study.has_generator:
+            columns = look_at(scenario).design().names
+            self.terms = {at: replace(test, columns=columns) for at, test in self.terms.items()}
         self.others = {
             at: test for at, test in enumerate(tests) if not isinstance(test, TestCall | TermTest)
         }
@@ -156,6 +160,8 @@ class Block:
         if self.scenario.formula.has_bases:
             raise InputError("Each replicate has knots of its own.")
         design = drawn.design()
+        if any(test.columns != design.names for test in self.terms.values()):
+            raise InputError("A factor has other levels in these replicates.")
         matrix, context = design.matrix(), self.context(drawn, design)
         tests = {at: ReadyTest.of(call, context) for at, call in self.calls.items()}
         variables: dict[str, Any] = dict(zip(design.names, matrix.T, strict=True))

@@ -30,7 +30,7 @@ class Rates:
 
     sizes: Ints
     rejected: Floats
-    valid: Floats
+    trials: Floats
 
 
 def first_crossings(rates: Rates, power: float, low: int, high: int, is_discrete: bool) -> Ints:
@@ -57,16 +57,19 @@ def first_crossings(rates: Rates, power: float, low: int, high: int, is_discrete
     curves[:, places] += seen[places] * (probits - curves[:, places])
     curves += np.sqrt(teeth * (1 - seen)) * normals[:, 2:]
     reached = curves >= ndtri(power)
-    return np.sort(np.where(reached.any(axis=1), candidates[reached.argmax(axis=1)], high + 1))
+    # Where a drawn line falls short, a larger n may have been seen to have the power.
+    is_enough = (rates.sizes > candidates[-1]) & (rates.rejected >= power * rates.trials)
+    beyond = rates.sizes[is_enough].min(initial=high + 1)
+    return np.sort(np.where(reached.any(axis=1), candidates[reached.argmax(axis=1)], beyond))
 
 
 def _around_crossing(rates: Rates, power: float) -> Rates:
     distances = np.abs(np.log(rates.sizes[:, None] / rates.sizes))
     pools = distances <= np.log(_NEAR)
-    reached = pools @ rates.rejected >= power * (pools @ rates.valid)
+    reached = pools @ rates.rejected >= power * (pools @ rates.trials)
     distances = distances[reached.argmax() if reached.any() else -1]
     near = distances <= max(np.log(_REACH), np.sort(distances)[:_FEWEST_POINTS][-1])
-    return Rates(rates.sizes[near], rates.rejected[near], rates.valid[near])
+    return Rates(rates.sizes[near], rates.rejected[near], rates.trials[near])
 
 
 def _line(design: Floats, values: Floats, variances: Floats) -> tuple[Floats, Floats]:
@@ -79,11 +82,11 @@ def _working_probits(rates: Rates, design: Floats) -> tuple[Floats, Floats]:
     """The rates on the probit scale, and their variances, as in fitting a binomial model."""
     from scipy.special import ndtr, ndtri
 
-    fitted = ndtri((rates.rejected + 0.5) / (rates.valid + 1))
+    fitted = ndtri((rates.rejected + 0.5) / (rates.trials + 1))
     for _ in range(4):
         power, slope = ndtr(fitted), np.exp(-(fitted**2) / 2) / np.sqrt(2 * np.pi)
-        probits = fitted + (rates.rejected / rates.valid - power) / slope
-        variances = power * (1 - power) / rates.valid / slope**2
+        probits = fitted + (rates.rejected / rates.trials - power) / slope
+        variances = power * (1 - power) / rates.trials / slope**2
         fitted = np.clip(design @ _line(design, probits, variances)[0], -3.5, 3.5)
     return probits, variances
 

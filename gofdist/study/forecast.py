@@ -96,5 +96,6 @@ def forecast_study(plan: StudyPlan) -> StudyForecast:
             for rate in dict.fromkeys([*study.settings["alpha"], 0.5])
         ],
         pilot_failed=float(np.mean(failed)),
+        n_searched=int((stop - first).sum()) if isinstance(plan, SolvePlan) else None,
         warnings=list(plan.warnings),
     )

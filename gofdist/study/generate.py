@@ -25,6 +25,8 @@ from gofdist.study.distributions import DISTRIBUTIONS, Source
 from gofdist.study.links import LINKS
 from gofdist.study.scenarios import GENERATOR, Scenario, names_defined, names_in
 
+_LOOK_ROWS = 1000
+
 
 @dataclass(frozen=True)
 class Draw:
@@ -123,6 +125,11 @@ def _distribution_named(text: str) -> str | None:
     except InputError:
         raise unknown_name("distribution", tree.value, [*DISTRIBUTIONS, *FUNCTIONS]) from None
     return None
+
+
+def is_drawn(text: str) -> bool:
+    """Whether a covariate's text calls a distribution, and is no arithmetic on other covariates."""
+    return _distribution_named(text) is not None
 
 
 _expression = lru_cache(maxsize=1024)(parse_expression)
@@ -253,6 +260,12 @@ def draw(
     return Draw(
         scenario, n_rows, columns, events=flat(events), trials=flat(trials), true_eta=true_eta
     )
+
+
+def look_at(scenario: Scenario) -> Draw:
+    """About a thousand rows with their true log odds, by which to judge a scenario."""
+    count = -(-_LOOK_ROWS // sample_size(scenario))
+    return draw(scenario, 0, count, with_truth=True, most_rows=_LOOK_ROWS)
 
 
 def _numbers(values: Any) -> Any:

@@ -24,14 +24,13 @@ from gofdist.model.fit import fit_model
 from gofdist.prices import study as prices
 from gofdist.prices.statistics import TEST_CALL
 from gofdist.study.block import Block
-from gofdist.study.generate import Draw, data_set, draw, sample_size
+from gofdist.study.generate import Draw, data_set, look_at, sample_size
 from gofdist.study.other_tests import ExactTest, OverallTest, OwnTest, reading_options
 from gofdist.study.scenarios import Family, Scenario, Study
 from gofdist.study.settings import DESIGN_KEYS, KEYS
 from gofdist.study.term_tests import EXACT_TERM, TermTest, column_of
-from gofdist.study.truth import TRUE_MODEL, UNKNOWN, model_of_truth, slope_in_truth
+from gofdist.study.truth import TRUE_MODEL, UNKNOWN, model_of_truth, true_coefficient
 
-_LOOK_ROWS = 1000  # drawn to judge a scenario
 _TRIES = 5  # data sets, for a test that may fail on some
 
 
@@ -136,16 +135,13 @@ def _inspect(scenario: Scenario, truths: Floats) -> tuple[int, float]:
             column_of(term.term, patterns.columns, patterns.terms)
     else:
         n_rows = sample_size(scenario)
-        drawn = draw(scenario, 0, -(-_LOOK_ROWS // n_rows), with_truth=True, most_rows=_LOOK_ROWS)
+        drawn = look_at(scenario)
         design = drawn.design()
         matrix = _finite_matrix(drawn, design)
         (null, coefficients), rank = model_of_truth(matrix, design.offset, drawn), matrix.shape[1]
         for at, term in block.terms.items():
             column = column_of(term.term, design.names, design.terms)
-            is_true = null == TRUE_MODEL
-            truths[at] = (
-                coefficients[column] if is_true else slope_in_truth(drawn, design.names[column])
-            )
+            truths[at] = true_coefficient(drawn, design.names[column], coefficients[column])
         distinct = len(group_rows(design.keys(), design.n_rows).starts)
         size = n_rows if distinct > design.n_rows / 2 else min(n_rows, distinct)
         seconds = prices.drawing_seconds(n_rows, len(drawn.columns))

@@ -92,6 +92,11 @@ def often_fails(row: Row) -> bool:
     return row.failed > 0.05 * (row.failed + row.valid)
 
 
+def power_of(row: Row) -> float:
+    """The share of all its replicates that reject. A trial with no p-value has shown nothing."""
+    return row.rate * row.valid / (row.valid + row.failed) if row.rate else 0.0
+
+
 def labelled(name: str, taken: Sequence[str]) -> str:
     """Return a grid's name for a column or a coordinate, with a prefix if it is `taken`."""
     return f"scenario_{name}" if name.lower() in taken else name
@@ -147,9 +152,20 @@ class StudyResult(Result):
                 | {key: getattr(row, key) for key in keys[:at]}
                 | {f"failed_{cause}": count for cause, count in row.failures.items()}
                 | {key: getattr(row, key) for key in keys[at + 1 :]}
+                | self._solved(row)
                 for row in self.rows
             ]
         )
+
+    def _solved(self, row: Row) -> dict[str, Any]:
+        for found in self.solutions or []:
+            if row.scenario.items() >= found.scenario.items():
+                return {
+                    "least_n": found.n,
+                    "least_n_low": found.ci_low,
+                    "least_n_high": found.ci_high,
+                }
+        return {}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -172,3 +188,4 @@ class StudyForecast(Result):
     limit: str  # what stops more: "tasks", "driver" or "store"
     precision: list[dict[str, float]]  # the `stderr` of a `rate`: each level, and one half
     pilot_failed: float  # the share of the pilot's results that had no p-value
+    n_searched: int | None = unlisted()  # with [solve], the replicates of the whole search

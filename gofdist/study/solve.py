@@ -14,21 +14,23 @@ from numpy.typing import NDArray
 
 from gofdist.arrays import Bools, Ints
 from gofdist.data.pooling import group_rows
+from gofdist.errors import InputError
 from gofdist.prices import study as prices
 from gofdist.runtime.plan import Layout, Results
 from gofdist.study.crossing import Rates, first_crossings
-from gofdist.study.generate import draw
+from gofdist.study.generate import look_at
 from gofdist.study.inspection import Inspection, inspect_study
 from gofdist.study.plan import StudyPlan, kept_levels
-from gofdist.study.result import Row, Solution, StudyResult
+from gofdist.study.result import Row, Solution, StudyResult, power_of
 from gofdist.study.scenarios import Scenario, Study
+from gofdist.study.truth import UNKNOWN
 
 _RUNGS = 12  # sizes in the first round
 _FIRST_SHARE = 2  # its replicates, in units of the study's
 NARROWING_ROUNDS = 4
 NARROWING_SHARE = 3  # of each of those
+_FEWEST_MISSES = 40
 _FEW_PATTERNS = 6
-_LOOK_ROWS = 200
 _MOST_SIZES = 24  # in one of those
 _MARGINS = (0.15, 0.08, 0.03, 0.0)  # of n, by which each looks below the answer for an early tooth
 
@@ -52,7 +54,7 @@ class Sized(Study):
         """Of one of the study's own scenarios. A user's generator cannot be asked from a store."""
         if self.has_generator:
             return False
-        design = draw(self[2 * index + 1], 0, 1, most_rows=_LOOK_ROWS).design()
+        design = look_at(self[2 * index + 1]).design()
         return len(group_rows(design.keys(), design.n_rows).starts) <= _FEW_PATTERNS
 
     def __len__(self) -> int:
@@ -105,7 +107,9 @@ class SolvePlan(StudyPlan):
 
     def spread(self, sizes: Mapping[int, list[int]], share: float) -> Wanted:
         """`share` times the study's replicates, evenly over each scenario's sizes."""
-        total = share * self.study.settings["replicates"]
+        solve = self.study.settings["solve"]
+        # Too few trials that miss the power would lead the search astray.
+        total = share * max(solve["replicates"], _FEWEST_MISSES / (1 - solve["power"]))
         return {(at, n): math.ceil(total / len(ns)) for at, ns in sizes.items() for n in ns}
 
     def with_more(self, wanted: Wanted) -> Self:
@@ -127,14 +131,17 @@ class SolvePlan(StudyPlan):
         return replace(self, study=study, inspection=inspection, blocks=blocks)
 
     def _interpolated(self, study: Sized) -> Inspection:
-        """A replicate's cost runs straight between the ends. The rest is that of the upper end."""
+        """A replicate's cost runs straight between the ends. The rest is known where they agree."""
         (low, high), (numbers, sizes) = study.settings["solve"]["n"], np.array(study.points).T
         lower, upper, known = 2 * numbers, 2 * numbers + 1, self.inspection
         shares = (sizes - low) / (high - low)
+        truths = known.truths
+        if truths is not None:
+            truths = np.where(np.isclose(truths[lower], truths[upper]), truths[upper], np.nan)
         return Inspection(
-            nulls=known.nulls[upper],
+            nulls=np.where(known.nulls[lower] == known.nulls[upper], known.nulls[upper], UNKNOWN),
             seconds=(1 - shares) * known.seconds[lower] + shares * known.seconds[upper],
-            truths=None if known.truths is None else known.truths[upper],
+            truths=truths,
         )
 
     def grow(self, results: Results) -> Self | None:
@@ -169,14 +176,14 @@ class SolvePlan(StudyPlan):
         solve = self.study.settings["solve"]
         found: list[list[tuple[int, float, int]]] = [[] for _ in range(self.study.n_unsized)]
         for (number, n), row in zip(self.study.points, rows, strict=True):
-            if row.rate is not None:
-                found[number].append((n, row.rate * row.valid, row.valid))
-        crossings = []
+            if n_trials := row.valid + row.failed:
+                found[number].append((n, power_of(row) * n_trials, n_trials))
+        (low, high), crossings = solve["n"], []
         for number, points in enumerate(found):
-            sizes, rejected, valid = np.array(sorted(points)).reshape(-1, 3).T
-            rates = Rates(sizes.astype(np.int64), rejected, valid)
+            sizes, rejected, trials = np.array(sorted(points)).reshape(-1, 3).T
+            rates = Rates(sizes.astype(np.int64), rejected, trials)
             is_discrete = self.study.has_few_patterns(number)
-            crossings.append(first_crossings(rates, solve["power"], *solve["n"], is_discrete))
+            crossings.append(first_crossings(rates, solve["power"], low, high, is_discrete))
         return crossings
 
     def reduce(self, results: Results) -> StudyResult:
@@ -210,6 +217,14 @@ class SolvePlan(StudyPlan):
         last = self.blocks[self.n_searching or self.n_tasks :, 0].tolist()
         labels = [self.study[place].label for place in set(last)]
         return [row for row in rows if row.scenario in labels]
+
+
+def at_size(study: Study, chosen: object) -> Sized:
+    """Every scenario of a study with `[solve]`, at the n among the values `chosen`."""
+    if not isinstance(chosen, Mapping) or "n" not in chosen:
+        raise InputError("This study solves for n, so name one, as in --scenario n=200.")
+    points = tuple((number, chosen["n"]) for number in range(len(study)))
+    return Sized(study.settings, study.fixed, study.functions, points)
 
 
 def _quantile(draws: Ints, share: float) -> int:

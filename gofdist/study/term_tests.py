@@ -1,6 +1,7 @@
 """A study's tests of one coefficient, by the fits that `check` and `coefficients` make."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,7 +16,7 @@ from gofdist.checks.overall.clustered import too_few
 from gofdist.checks.statistics.common.reference import chi_square_tail
 from gofdist.conventions import ALPHA, LOGIT, Z_95
 from gofdist.data.options import DataOptions
-from gofdist.data.patterns import Patterns
+from gofdist.data.patterns import Patterns, is_aliasing_warning
 from gofdist.data.prepare import prepare
 from gofdist.errors import InputError
 from gofdist.exact.plans.options import ExactOptions
@@ -89,6 +90,7 @@ class TermTest:
     reading: DataOptions
     options: ExactOptions  # of the exact test
     truth: float = math.nan  # the true coefficient, if there is one
+    columns: tuple[str, ...] = ()  # of the design, where every level occurs and nothing is aliased
 
     @classmethod
     def of(cls, name: str, given: Mapping[str, Any], model: str, reading: DataOptions) -> Self:
@@ -141,6 +143,8 @@ class TermTest:
             column = column_of(self.term, patterns.columns, patterns.terms)
         except InputError:  # it does not vary in this data set
             return TermAnswer(status.NOT_APPLICABLE), False
+        if not self._keeps_its_meaning(patterns, patterns.columns[column]):
+            return TermAnswer(status.NOT_APPLICABLE), False
         try:
             if self.name == EXACT_TERM:
                 return self._exact(patterns, column, seed)
@@ -148,6 +152,16 @@ class TermTest:
             return answer(patterns, column), False
         except InputError:
             return TermAnswer(status.NOT_CONVERGED), False
+
+    def _keeps_its_meaning(self, patterns: Patterns, tested: str) -> bool:
+        """It does not if its factor lacks a level, or if a covariate that varies was aliased."""
+        lost = {_variables_of(name) for name in self.columns if name not in patterns.columns}
+        if any(variables & _variables_of(tested) for variables in lost):
+            return False
+        if not any(map(is_aliasing_warning, patterns.warnings)):
+            return True
+        values = (patterns.covariates.get(name) for variables in lost for name in variables)
+        return all(each is not None and len(np.unique(each)) == 1 for each in values)
 
     def _of_fit(self, patterns: Patterns, column: int) -> TermAnswer:
         fit = fit_model(patterns)
@@ -190,6 +204,11 @@ class TermTest:
         estimate = np.nan if term.estimate is None else term.estimate
         statistic = np.nan if term.score is None else term.score
         return TermAnswer(status.OK, statistic, term.pvalue, estimate, covered), bool(term.n_draws)
+
+
+def _variables_of(column: str) -> frozenset[str]:
+    """Those that a column of the design multiplies, as a and x in a[T.2]:x."""
+    return frozenset(re.sub(r"\[.*?\](?=:|$)", "", column).split(":"))
 
 
 def _held_loss(patterns: Patterns, column: int, value: float) -> float:

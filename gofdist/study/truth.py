@@ -7,7 +7,9 @@ import numpy as np
 from gofdist.arrays import Floats
 from gofdist.data.formulas.expression import parse_expression
 from gofdist.model.links import predictor_at
-from gofdist.study.generate import Draw
+from gofdist.study.fixed import FITTED
+from gofdist.study.generate import Draw, is_drawn
+from gofdist.study.scenarios import Scenario, names_in
 
 # Whether a scenario's fitted model is the true one. Stores keep these numbers.
 TRUE_MODEL = 1
@@ -35,17 +37,46 @@ def model_of_truth(matrix: Floats, offset: Floats | None, drawn: Draw) -> tuple[
     return TRUE_MODEL, np.round(solution, _DIGITS) / scales if rank == len(scales) else unknown
 
 
-def slope_in_truth(drawn: Draw, name: str) -> float:
+def true_coefficient(drawn: Draw, name: str, in_true_model: float) -> float:
+    """That of the design's column `name`, or NaN. `in_true_model` is from `model_of_truth`."""
+    if in_true_model and drawn.scenario.formula.has_bases and name not in drawn.columns:
+        return math.nan  # each replicate gives such a column a scale of its own
+    return _slope_in_truth(drawn, name) if math.isnan(in_true_model) else in_true_model
+
+
+def _slope_in_truth(drawn: Draw, name: str) -> float:
     """A covariate's coefficient in the true predictor, where the model omits something else.
 
-    NaN unless the links are the same and a unit of it always adds the same.
+    NaN unless the links are the same, and a unit of it always adds the same.
     """
     scenario, truth = drawn.scenario, drawn.scenario.family.truth
     is_plain = name in drawn.columns and not drawn.columns[name].labels and "predictor" in truth
     if not is_plain or scenario.text(truth.get("link", "logit")) != scenario.study.link:
         return math.nan
+    if not _stands_apart(scenario, name):
+        return math.nan
     predictor = parse_expression(scenario.text(truth["predictor"]))
     known = {**scenario.values, **{key: column.shown() for key, column in drawn.columns.items()}}
+    values = known[name]
     with np.errstate(all="ignore"):
-        steps = predictor.evaluate(known | {name: known[name] + 1}) - predictor.evaluate(known)
-    return round(float(np.mean(steps)), _DIGITS) if np.ptp(steps) < _EXACT else math.nan
+        low, actual, high = (
+            predictor.evaluate(known | {name: each + 0 * values})
+            for each in (values.min(), values, values.max())
+        )
+        rise = float(np.mean(high - low))
+        bends = actual - low - rise * (values - values.min()) / np.ptp(values)
+    is_straight = np.ptp(high - low) < _EXACT and np.abs(bends).max() < _EXACT
+    return round(rise, _DIGITS) / np.ptp(values) if is_straight else math.nan
+
+
+def _stands_apart(scenario: Scenario, name: str) -> bool:
+    """Whether it enters the truth and the model only under its own name."""
+    formula, covariates = scenario.formula, scenario.family.covariates
+    texts = {key: scenario.text(text) for key, text in covariates.items()}
+    is_derived = name in texts and not is_drawn(texts[name])
+    is_source = any(name in names_in(text) for text in texts.values())
+    in_truth = set(names_in(scenario.text(scenario.family.truth["predictor"])))
+    is_hidden = bool(scenario.study.fixed) and (FITTED in in_truth or name not in in_truth)
+    users = [at for at, each in enumerate(formula.variables) if name in each.expression.variables]
+    n_terms = sum(users[0] in term for term in formula.terms)
+    return not (is_derived or is_source or is_hidden) and len(users) == n_terms == 1

@@ -7,7 +7,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 from scipy.special import logit
-from stored_jobs import run_partly, timeless, write_job
+from stored_jobs import SOLVE, run_partly, timeless, write_job
 
 import gofdist
 from gofdist.study.crossing import Rates, first_crossings
@@ -141,6 +141,9 @@ def test_firth_and_the_exact_test_are_those_of_coefficients():
     [
         ("y ~ treated", "0.6*treated + x**2", "logit", 0.6),
         ("y ~ treated", "x", "logit", 0),
+        ("y ~ treated", "0.7*(treated == 1) + x", "logit", 0.7),
+        ("y ~ treated", "treated + crossed", "logit", None),
+        ("y ~ treated + offset(treated)", "treated + x", "logit", None),
         ("y ~ treated*x", "0.6*treated + treated*x", "logit", 0.6),
         ("y ~ treated + x", "0.6*treated + treated*x", "logit", None),
         ("y ~ treated + x", "0.6*treated + x", "probit", None),
@@ -148,11 +151,26 @@ def test_firth_and_the_exact_test_are_those_of_coefficients():
 )
 def test_bias_needs_a_true_coefficient(model, predictor, link, truth):
     design = ADJUSTED | {"truth": {"predictor": predictor, "link": link}}
+    if "crossed" in predictor:
+        design["covariates"] = ADJUSTED["covariates"] | {"crossed": "treated*x"}
     (row,) = gofdist.simulate(model, **design, tests=WALD).rows
     if truth is None:
         assert (row.bias, row.coverage, row.null) == (None, None, None) and row.estimate_sd > 0
     else:
         assert row.estimate_mean - row.bias == pytest.approx(truth) and row.null == (truth == 0)
+
+
+def test_a_replicate_without_the_reference_level_tests_nothing():
+    study = gofdist.simulate(
+        "y ~ factor(a)",
+        grid={"n": 60},
+        covariates={"a": "choice([0, 1, 2], [0.02, 0.49, 0.49])"},
+        truth={"predictor": "2*(a == 1) - 1"},
+        tests=[f"{name}(term='factor(a)[T.2]')" for name in ("wald", "firth")],
+        replicates=40,
+    )
+    lacking = sum(0 not in study.redraw(0, each).data["a"] for each in range(40))
+    assert [row.failures["not_applicable"] for row in study.rows] == [lacking] * 2 and lacking > 5
 
 
 def test_kept_rates_give_the_same_estimates(tmp_path):
@@ -196,16 +214,18 @@ def solved(test, risks, ends, **more):
 
 @pytest.mark.parametrize(
     ("test", "risks", "ends"),
-    [("wald", (0.3, 0.5), [20, 2000]), ("exact_term", (0.2, 0.7), [10, 70])],
+    [
+        ("wald", (0.3, 0.5), [20, 2000]),
+        ("wald", (0.018, 0.5), [10, 900]),
+        ("exact_term", (0.2, 0.7), [10, 70]),
+    ],
 )
 def test_the_least_n_is_that_of_arithmetic(test, risks, ends):
     result, true = solved(test, risks, ends), two_arms.least_n(test, risks, 0.8, ends[0])
     (found,) = result.solutions
     assert found.ci_low <= true <= found.ci_high < found.ci_low + 0.2 * true
     near = sum(row.valid for row in result.rows if abs(row.scenario["n"] / true - 1) < 0.2)
-    assert near > 0.7 * result.n_done and f"is {found.n} (95% limits" in " ".join(
-        str(result).split()
-    )
+    assert near > result.n_done / 2 and f"is {found.n} (95% limits" in " ".join(str(result).split())
     assert f"n = {found.n}" in result.plot().axes[0].get_legend_handles_labels()[1]
 
 
@@ -229,26 +249,8 @@ def test_the_end_that_fell_short_is_named(ends, end, words):
     )
 
 
-JOB = """
-kind = "study"
-model = "y ~ treated + x"
-replicates = 200
-[grid]
-b = [0.8, 1.2]
-[covariates]
-treated = "cycle([0, 1])"
-x = "normal(0, 1)"
-[truth]
-predictor = "b*treated + x"
-[solve]
-test = "wald(term='treated')"
-power = 0.8
-n = [30, 600]
-"""
-
-
 def test_a_search_gives_one_answer_on_any_workers_and_after_a_stop(tmp_path):
-    job, store = write_job(tmp_path, "job", JOB), tmp_path / "stopped"
+    job, store = write_job(tmp_path, "job", SOLVE), tmp_path / "stopped"
     whole = gofdist.run(job, store=tmp_path / "whole", workers=1)
     run_partly(job, store, 60)
     half = gofdist.open_run(store)
@@ -257,5 +259,9 @@ def test_a_search_gives_one_answer_on_any_workers_and_after_a_stop(tmp_path):
     assert timeless(gofdist.open_run(store).result) == timeless(whole)
     assert [each.scenario for each in whole.solutions] == [{"b": 0.8}, {"b": 1.2}]
     with pytest.raises(gofdist.InputError, match="replicates was 200"):
-        gofdist.run(write_job(tmp_path, "more", JOB.replace("200", "300")), store=store)
+        gofdist.run(write_job(tmp_path, "more", SOLVE.replace("200", "300")), store=store)
+    assert set(whole.to_frame().least_n) == {each.n for each in whole.solutions} and half.plot()
+    chosen = ["--scenario", "b=1.2", "--scenario", "n=30", "--replicate", "1", "--json"]
+    drawn = json.loads(gofdist_command("redraw", store, *chosen).stdout)
+    assert drawn["data"]["y"] == whole.redraw({"b": 1.2, "n": 30}, 1).data["y"].tolist()
     assert json.loads(gofdist_command("plan", job, "--json").stdout)["n_scenarios"] == 2

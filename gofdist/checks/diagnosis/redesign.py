@@ -45,11 +45,15 @@ def redesigned(patterns: Patterns, model: Model, change: Change) -> Patterns:
     terms, first = {}, 0
     for name, names, _ in blocks:
         terms[name], first = tuple(range(first, first + len(names))), first + len(names)
+    factors = patterns.factors
+    if change.covariate is not None and change.covariate.is_factor:
+        factors = (*factors, change.covariate.name)
     whole = replace(
         patterns,
         design=design,
         columns=tuple(name for _, names, _ in blocks for name in names),
         terms=terms,
+        factors=factors,
         model=changed.text,
     )
     kept = unaliased(design, INTERCEPT in terms, patterns.strata)

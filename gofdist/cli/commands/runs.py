@@ -167,6 +167,7 @@ def redraw_command(
     from gofdist.jobs.files import read_job
     from gofdist.jobs.study import study_of
     from gofdist.study.inspection import check_form
+    from gofdist.study.solve import at_size
     from gofdist.study.summary import redraw
 
     file = read_job(job)
@@ -175,7 +176,10 @@ def redraw_command(
     require_safe(output, file.job.inputs, {})
     study = study_of(file.job)
     check_form(study)
-    drawn = redraw(study, _chosen(scenario), replicate)
+    chosen = _chosen(scenario)
+    drawn = redraw(
+        at_size(study, chosen) if "solve" in study.settings else study, chosen, replicate
+    )
     if output is not None:
         write_file(drawn, output, "json" if output.lower().endswith(".json") else "csv")
     emit(drawn, as_json)

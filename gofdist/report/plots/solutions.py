@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from gofdist.report.plots.canvas import COLOURS, GREY, as_text, legend_below, new_plot
 from gofdist.report.views.study import scenario_label
-from gofdist.study.result import StudyResult
+from gofdist.study.result import StudyResult, power_of
 
 _NEAR = 1.08  # a factor in n, over which the curve pools the rates
 
@@ -13,18 +13,22 @@ _NEAR = 1.08  # a factor in n, over which the curve pools the rates
 def solutions_figure(result: StudyResult) -> Figure:
     """A point's area shows its replicates. There is room for as many scenarios as colours."""
     solve, (plot, axes) = result.solve, new_plot(7.0, 5.0)
-    rows = [row for row in result.source.rows(solve["alpha"]) if row.test == solve["test"]]
-    for solution, colour in zip(result.solutions or [], COLOURS, strict=False):
-        points = sorted(
-            (row.scenario["n"], row.rate, row.valid)
-            for row in rows
-            if row.rate is not None
-            and row.scenario == {**solution.scenario, "n": row.scenario["n"]}
-        )
-        sizes, rates, counts = np.array(points).reshape(-1, 3).T
+    curves: dict[str, list[tuple[int, float, int]]] = {}
+    for row in result.source.rows(solve["alpha"]):
+        if row.test == solve["test"] and row.valid + row.failed:
+            label = scenario_label(
+                {key: value for key, value in row.scenario.items() if key != "n"}
+            )
+            point = row.scenario["n"], power_of(row), row.valid + row.failed
+            curves.setdefault(label, []).append(point)
+    solutions = {scenario_label(found.scenario): found for found in result.solutions or []}
+    for (label, points), colour in zip(curves.items(), COLOURS, strict=False):
+        solution = solutions.get(label)
+        sizes, rates, counts = np.array(sorted(points)).T
         pools = (np.abs(np.log(sizes[:, None] / sizes)) < np.log(_NEAR)) * counts
-        named = f"{scenario_label(solution.scenario)}: " if solution.scenario else ""
-        found = "outside the range" if solution.n is None else f"n = {solution.n:,}"
+        named, found = f"{label}: " if len(curves) > 1 else "", "not finished"
+        if solution is not None:
+            found = "outside the range" if solution.n is None else f"n = {solution.n:,}"
         totals = pools.sum(axis=1)
         axes.plot(
             pools @ sizes / totals,
@@ -35,7 +39,7 @@ def solutions_figure(result: StudyResult) -> Figure:
         axes.scatter(
             sizes, rates, 4 + 30 * counts / counts.max(initial=1), colour, alpha=0.4, linewidths=0
         )
-        if solution.n is not None:
+        if solution is not None and solution.n is not None:
             limits = solution.ci_low or solve["n"][0], solution.ci_high or solve["n"][1]
             axes.axvspan(*limits, color=colour, alpha=0.12, linewidth=0)
             axes.vlines(solution.n, 0, solve["power"], color=colour, linestyle="--")

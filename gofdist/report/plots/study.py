@@ -45,7 +45,7 @@ def figure(result: StudyResult) -> Figure | None:
     `summarise(alpha).plot()` shows another.
     """
     if result.solve is not None:
-        return solutions_figure(result) if result.solutions else None
+        return solutions_figure(result) if result.n_done else None
     levels = [row.alpha for row in result.rows]
     alpha = ALPHA if ALPHA in levels else levels[0]
     rows = [row for row in result.rows if row.alpha == alpha and row.rate is not None]

@@ -5,7 +5,7 @@ from typing import Any
 
 from gofdist.formatting import count
 from gofdist.report.page import Table
-from gofdist.study.result import Row, Solution, StudyResult
+from gofdist.study.result import Row, Solution, StudyResult, power_of
 
 
 def answer(result: StudyResult) -> str:
@@ -18,17 +18,24 @@ def answer(result: StudyResult) -> str:
         return f"The least n with {goal} was found in {found:,} of {len(solutions):,} scenarios."
     (solution,) = solutions
     if solution.n is None:
-        return f"The range does not hold the least n with {goal}. {_end(solution, solve)}"
+        return f"The range does not hold the least n with {goal}. {_end(solution, result)}"
     return (
         f"The least n with {goal} is {count(solution.n)} (95% limits {_limits(solution, solve)})."
     )
 
 
-def _end(solution: Solution, solve: Mapping[str, Any]) -> str:
-    low, high = solve["n"]
+def _end(solution: Solution, result: StudyResult) -> str:
+    low, high = result.solve["n"]
     if solution.outside == "low":
         return f"Its low end, {count(low)}, already has that power: lower it."
-    return f"Its high end, {count(high)}, falls short: raise it."
+    wanted = {**solution.scenario, "n": high}, result.solve["test"]
+    row = next(row for row in result.rows if (row.scenario, row.test) == wanted)
+    lead = f"Its high end, {count(high)}, falls short, with {power_of(row):.0%}"
+    if row.null:
+        return f"{lead}: there is no effect to find."
+    return (
+        f"{lead}: most trials have no p-value." if row.failed > row.valid else f"{lead}: raise it."
+    )
 
 
 def _limits(solution: Solution, solve: Mapping[str, Any]) -> str:
@@ -45,11 +52,15 @@ def table(result: StudyResult) -> Table:
         [
             *(str(solution.scenario.get(name, "")) for name in names),
             count(solution.n),
-            _end(solution, result.solve) if solution.outside else _limits(solution, result.solve),
+            _end(solution, result) if solution.outside else _limits(solution, result.solve),
         ]
         for solution in solutions
     ]
     notes = ["Power that rises like a saw, as in an exact test, can dip again past that n."]
+    if any(row.failed for row in rows_at_answers(result)):
+        notes.append(
+            "Here a trial with no p-value counts as not rejecting. The rates leave it out."
+        )
     return Table("The least n", [*names, "n", "95% limits"], rows, (len(names) + 1,), notes)
 
 

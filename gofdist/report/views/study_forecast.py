@@ -12,10 +12,15 @@ _LIMITS = {
 
 
 def page(result: StudyForecast) -> Page:
+    replicates = f"{count(result.replicates)} each"
+    if result.n_searched is not None:
+        replicates = (
+            f"about {count(result.n_searched)} in the search for n; {replicates} at its answer"
+        )
     facts = [
         ("Scenarios", count(result.n_scenarios)),
         ("Tests", count(result.n_tests)),
-        ("Replicates", f"{count(result.replicates)} each"),
+        ("Replicates", replicates),
         ("Tasks", count(result.n_tasks)),
         ("Work", f"{duration(result.core_seconds)} on one core, from a timed pilot"),
         ("On a cluster", f"up to about {count(result.most_cores)} cores; {_LIMITS[result.limit]}"),
