@@ -47,5 +47,5 @@ def solutions_figure(result: StudyResult) -> Figure:
     axes.set(xlabel="n", ylabel="Power", ylim=(0, 1.02))
     axes.set_title(as_text(f"Power of {solve['test']}, and the least n with its 95% limits", 80))
     axes.grid(True)
-    legend_below(plot, axes)
+    legend_below(plot, axes, columns=2)
     return plot
