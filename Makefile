@@ -28,4 +28,5 @@ lint: .venv/with-test .venv/with-lint
 	$(BIN)/lint-imports
 
 benchmarks: .venv/with-benchmarks
-	for name in exact conditional fisher check diagnosis dependence study planning driver first_run reading prices; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in exact conditional fisher check study planning driver first_run reading prices; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in diagnosis dependence; do $(BIN)/python benchmarks/$$name.py speed || exit; done

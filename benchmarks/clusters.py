@@ -167,11 +167,17 @@ FALSE = {
     ),
 }
 FALSE["A curve in unequal rows with one dispersion"] = quasi_binomial(0.25)
-# Too large to refit, so that the scores are drawn.
 LARGE = {
     "12 of 2,000": clinics([2000] * 12, by_normals(0.1)),
     "20 of 1,200, slopes that vary": clinics([1200] * 20, by_slopes(0.3)),
     "30 of 800, rare events": clinics([800] * 30, by_normals(0.2), base=-4.5),
     "10,000 pairs": clinics([2] * 10_000, by_normals(0.5)),
     "One of 10,000 and 120 of 100": clinics([10_000] + [100] * 120, by_normals(0.1)),
+}
+# Too large to refit, so that the scores are drawn.
+LARGEST = {
+    "12 of 3,000": clinics([3000] * 12, by_normals(0.1)),
+    "20 of 1,800, slopes that vary": clinics([1800] * 20, by_slopes(0.3)),
+    "30 of 1,200, rare events": clinics([1200] * 30, by_normals(0.2), base=-4.5),
+    "18,000 pairs": clinics([2] * 18_000, by_normals(0.5)),
 }

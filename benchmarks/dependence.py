@@ -1,6 +1,6 @@
 """The verdict for subjects in clusters: its size and power, what is noticed unasked, and its cost.
 
-python benchmarks/dependence.py [size] [large] [power] [unasked] [speed]
+python benchmarks/dependence.py [size] [large] [largest] [power] [unasked] [speed]
 """
 
 import logging
@@ -49,6 +49,10 @@ def size():
 
 def large():
     table("LARGE", 2000)
+
+
+def largest():
+    table("LARGEST", 1000)
 
 
 def power():
@@ -139,4 +143,4 @@ def speed():
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    run_parts(size, large, power, unasked, speed)
+    run_parts(size, large, largest, power, unasked, speed)

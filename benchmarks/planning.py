@@ -40,11 +40,11 @@ def timed_wald(replicates):
 
 
 def speed():
-    """A replicate of each draws its data, fits them and takes the p-value. They take turns."""
+    """A replicate draws its data, fits them and takes the p-value. Only ours pays to start."""
     timed_wald(1000)
     ours, theirs = [], []
     for _ in range(5):
-        ours.append(timed_wald(50_000))
+        ours.append(timed_wald(200_000))
         theirs.append(tuple(map(float, subprocess.check_output(["Rscript", "-e", IN_R]).split())))
     for name, (seconds, rate) in (("gofdist", min(ours)), ("R's glm", min(theirs))):
         print(f"{name}: {1e6 * seconds:.1f} us a replicate; power {rate:.3f}")

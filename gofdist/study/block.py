@@ -162,21 +162,20 @@ class Block:
         design = drawn.design()
         if any(test.columns != design.names for test in self.terms.values()):
             raise InputError("A factor has other levels in these replicates.")
-        matrix, context = design.matrix(), self.context(drawn, design)
+        by = (drawn.columns[name].values for name in self.scenario.study.settings["by"])
+        keys = [*design.keys(), *by]
+        # Where nothing would pool, and no test needs the patterns' order, the rows stay as drawn.
+        stays = not (self.calls or self.others) and drawn.n_rows >= _GLANCE
+        stays = stays and any(map(_is_continuous, keys))
+        matrix, context = design.matrix(order="F" if stays else "C"), self.context(drawn, design)
         tests = {at: ReadyTest.of(call, context) for at, call in self.calls.items()}
         variables: dict[str, Any] = dict(zip(design.names, matrix.T, strict=True))
         wanted = {name for crossed in context.wanted for name in crossed} & drawn.columns.keys()
-        variables |= {name: drawn.columns[name].shown() for name in wanted}
-        by = (drawn.columns[name].values for name in self.scenario.study.settings["by"])
-        keys, rows = [*design.keys(), *by], context.rows(variables)
-        if (
-            not (tests or self.others)
-            and drawn.n_rows >= _GLANCE
-            and any(map(_is_continuous, keys))
-        ):
-            keys = [np.arange(len(drawn.events))]  # nothing would pool, and no test needs the order
+        rows = context.rows(variables | {name: drawn.columns[name].shown() for name in wanted})
         link = self.scenario.study.link
-        batch = fitted_batch(drawn, matrix, design.offset, keys, rows, seeds, link)
+        batch = fitted_batch(
+            drawn, matrix, design.offset, None if stays else keys, rows, seeds, link
+        )
         offset_row = 0 if design.offset is None else 2 + batch.rank + len(rows)
         answers = {
             at: batch_answer(

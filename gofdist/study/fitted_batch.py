@@ -24,6 +24,7 @@ from gofdist.study.generate import Draw
 # The design loses a column, or a variable varies within a pattern. Such a replicate takes the
 # general route, through `prepare`.
 IRREGULAR = -1
+_COEFFICIENT_ACCURACY = 1e-4  # the last Newton step, where no test needs ties: about 1e-9 is left
 _CLEARLY_INDEPENDENT = 1e-7  # a column nearer the others' span is left to `prepare` to judge
 
 
@@ -104,14 +105,30 @@ def _pool(
             take_into(rows[2 + width + j], extra[j], firsts)
 
 
+def _as_drawn(
+    events: Floats, trials: Floats, design: Floats, extra: Floats, pooled: Pooled
+) -> None:
+    """Write each replicate's rows into `pooled`, as `_pool` would if none were alike."""
+    count = len(pooled.starts) - 1
+    matrices = pooled.values.reshape(count, -1, len(events) // count)
+    pooled.starts[:] = np.arange(count + 1) * matrices.shape[2]
+    for row, values in enumerate([events, trials, *design.T, *extra]):
+        matrices[:, row] = values.reshape(count, -1)
+
+
 @kernel
 def _fit(
-    pooled: Pooled, offset_row: int, all_eta: Floats, true_eta: Floats, statuses: Ints
+    pooled: Pooled,
+    offset_row: int,
+    all_eta: Floats,
+    true_eta: Floats,
+    statuses: Ints,
+    is_rough: bool,
 ) -> None:
     """Fit each replicate, writing its log odds into `all_eta`, or a failure into `statuses`.
 
     `offset_row` is the offset's row in a replicate's matrix, or 0 without one. Unless `true_eta`
-    is empty, it is filled from the last row.
+    is empty, it is filled from the last row. `is_rough` says that only coefficients are wanted.
     """
     starts, width = pooled.starts, pooled.n_columns
     values, all_eta = borrowed(pooled.values), borrowed(all_eta)
@@ -125,6 +142,11 @@ def _fit(
         if len(true_eta):
             for i in range(len(eta)):
                 true_eta[starts[index] + i] = rows[-1, i]
+        if is_rough and not offset_row:  # most designs need no better basis than their own
+            if newton.climb(rows[2 : 2 + width], rows[0], rows[1], eta, _COEFFICIENT_ACCURACY):
+                continue
+            for i in range(len(eta)):
+                eta[i] = 0.0
         basis = orthonormal(rows[2 : 2 + width], rows[1], _CLEARLY_INDEPENDENT, 0.0)
         if len(basis) < width:
             statuses[index] = IRREGULAR
@@ -167,7 +189,7 @@ def fitted_batch(
     drawn: Draw,
     design: Floats,
     offset: Floats | None,
-    keys: Sequence[Any],
+    keys: Sequence[Any] | None,
     variables: Sequence[Floats],
     seeds: Ints,
     link: str,
@@ -175,7 +197,7 @@ def fitted_batch(
     """Pool and fit the replicates of `drawn`, of which there is one for each seed.
 
     `design` is rows x columns. `keys` tell patterns apart, and `variables` are those that the tests
-    asked for; each has a value for every row.
+    asked for; each has a value for every row. With no `keys`, every row stays a pattern.
     """
     total, count, width = len(drawn.events), len(seeds), design.shape[1]
     has_truth, offset_row = drawn.true_eta is not None, 0
@@ -185,15 +207,18 @@ def fitted_batch(
     if drawn.true_eta is not None:
         variables = [*variables, np.clip(drawn.true_eta, -700, 700)]
     extra = np.array(variables, dtype=np.float64).reshape(-1, total)
-    key_rows = np.array(keys, dtype=np.float64).reshape(-1, total)
+    key_rows = np.array(keys or [], dtype=np.float64).reshape(-1, total)
     statuses = np.full(count, status.OK)
-    for numbers in (design, drawn.events, *extra, *key_rows):
+    for numbers in (*(design.T if keys is None else [design]), drawn.events, *extra, *key_rows):
         statuses[~np.isfinite(numbers).reshape(count, -1).all(axis=1)] = status.ERROR
     values, starts = np.empty(total * (2 + width + len(extra))), np.zeros(count + 1, np.int64)
     pooled = Pooled(values, starts, n_columns=width, n_variables=len(extra))
-    _pool(drawn.events, drawn.trials, design, extra, key_rows, pooled, statuses)
+    if keys is None:
+        _as_drawn(drawn.events, drawn.trials, design, extra, pooled)
+    else:
+        _pool(drawn.events, drawn.trials, design, extra, key_rows, pooled, statuses)
     eta, true_eta = np.empty(total), np.empty(total if has_truth else 0)
-    _fit(pooled, offset_row, eta, true_eta, statuses)
+    _fit(pooled, offset_row, eta, true_eta, statuses, keys is None)
     if link != LOGIT:
         _change_link(link, pooled, offset_row, eta, statuses)
     return Batch(

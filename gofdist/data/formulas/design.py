@@ -9,7 +9,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -76,12 +76,12 @@ class Design:
         )
         return replace(self, blocks=tuple(blocks))
 
-    def matrix(self, rows: Ints | None = None) -> Floats:
+    def matrix(self, rows: Ints | None = None, order: Literal["C", "F"] = "C") -> Floats:
         """Write out these rows, or all of them, as an array of rows x columns."""
         chosen = slice(None) if rows is None else rows
         shape = (self.n_rows if rows is None else len(rows), len(self.names))
         limits.require("cells in the design", shape[0] * shape[1], limits.DESIGN_CELLS)
-        matrix, start = np.zeros(shape), 0
+        matrix, start = np.zeros(shape, order=order), 0
         for block in self.blocks:
             values = np.ones(1) if block.values is None else block.values[chosen]
             if block.places is None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -93,6 +94,11 @@ def parse_tree(text: str) -> tuple[Node, str]:
     if not isinstance(text, str):
         raise InputError(f"Expected text, not {text!r}.")
     limits.require("characters in an expression", len(text), limits.FORMULA_LENGTH)
+    return _parsed(text)
+
+
+@lru_cache(maxsize=1024)  # a study reads its texts again for each run of replicates
+def _parsed(text: str) -> tuple[Node, str]:
     tree = tree_of(text)
     return tree, text_of(tree)
 
