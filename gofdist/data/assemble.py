@@ -88,9 +88,8 @@ def pooled(rows: Rows, options: DataOptions, apart: Sequence[Ints] = ()) -> tupl
         strata = np.concatenate([[0], np.cumsum(changes)])
     matrix = design.matrix(first)
     kept = _kept_columns(design, matrix, strata, warnings)
-    owners = [block.term for block in design.blocks for _ in block.names]
     terms: dict[str, tuple[int, ...]] = {}
-    for position, term in enumerate(compress(owners, kept)):
+    for position, term in enumerate(compress(design.owners, kept)):
         terms[term] = (*terms.get(term, ()), position)
     covariates = {
         name: column.take(first).shown()

@@ -12,7 +12,7 @@ from gofdist.conventions import LINK_FUNCTIONS
 from gofdist.data.assemble import Rows
 from gofdist.data.column import Column
 from gofdist.data.files.frames import cells_of_series, read_frame
-from gofdist.data.formulas.design import INTERCEPT, Block, Design, nearest_decimals
+from gofdist.data.formulas.design import INTERCEPT, Block, Design, nearest_decimals, without_levels
 from gofdist.data.formulas.response import weighted, whole_counts
 from gofdist.data.formulas.syntax import NAME
 from gofdist.data.options import DataOptions
@@ -209,10 +209,10 @@ def _counts(model: Any) -> tuple[Ints, Ints]:
 
 
 def _term_of_each_column(model: Any, names: list[str]) -> list[str]:
-    """Name each column's term, such as 'C(race):age' for 'C(race)[T.2]:age'."""
+    """Without a formula, each column is a term of its own."""
     if getattr(model, "formula", None) is None:
         return names
-    return [re.sub(r"\[.*?\](?=:|$)", "", name) for name in names]
+    return [without_levels(name) for name in names]
 
 
 def _design(exog: Floats, names: list[str], terms: list[str]) -> Design:

@@ -1,7 +1,6 @@
 """A study's tests of one coefficient, by the fits that `check` and `coefficients` make."""
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +14,7 @@ from gofdist.checks import status
 from gofdist.checks.overall.clustered import too_few
 from gofdist.checks.statistics.common.reference import chi_square_tail
 from gofdist.conventions import ALPHA, LOGIT, Z_95
+from gofdist.data.formulas.design import without_levels
 from gofdist.data.options import DataOptions
 from gofdist.data.patterns import Patterns, is_aliasing_warning
 from gofdist.data.prepare import prepare
@@ -208,7 +208,7 @@ class TermTest:
 
 def _variables_of(column: str) -> frozenset[str]:
     """Those that a column of the design multiplies, as a and x in a[T.2]:x."""
-    return frozenset(re.sub(r"\[.*?\](?=:|$)", "", column).split(":"))
+    return frozenset(without_levels(column).split(":"))
 
 
 def _held_loss(patterns: Patterns, column: int, value: float) -> float:

@@ -6,6 +6,7 @@ and value. Rows are pooled in this form, and only the patterns are ever written 
 
 import itertools
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -50,12 +51,16 @@ class Design:
         return tuple(name for block in self.blocks for name in block.names)
 
     @property
+    def owners(self) -> list[str]:
+        """Each column's term."""
+        return [block.term for block in self.blocks for _ in block.names]
+
+    @property
     def terms(self) -> dict[str, tuple[int, ...]]:
         """Each term's places among the columns."""
-        owners = [block.term for block in self.blocks for _ in block.names]
         return {
             term: tuple(place for place, _ in places)
-            for term, places in itertools.groupby(enumerate(owners), lambda pair: pair[1])
+            for term, places in itertools.groupby(enumerate(self.owners), lambda pair: pair[1])
         }
 
     def keys(self) -> list[Any]:
@@ -254,6 +259,11 @@ def _block(term: str, parts: Sequence[_Multiplier]) -> Block:
     # The first variable's levels change fastest.
     names = tuple(":".join(reversed(chosen)) for chosen in itertools.product(*reversed(pieces)))
     return Block(term, names, places, values)
+
+
+def without_levels(column: str) -> str:
+    """A column's name as that of its term, such as 'C(race):age' for 'C(race)[T.2]:age'."""
+    return re.sub(r"\[.*?\](?=:|$)", "", column)
 
 
 def nearest_decimals(values: Floats) -> Floats:
